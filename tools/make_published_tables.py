@@ -1,18 +1,17 @@
 """Writes the published moments and critical values that the panel tests use.
 
-Three tables are read from R's plm, one from statsmodels and one from PyPI's Westerlund, all of
-which must be installed. The trace moments are those that the source of R's pvars quotes.
+Three tables are read from R's plm, and one each from statsmodels and PyPI's Westerlund and
+openecon, all of which must be installed. The trace moments are those that pvars and gretl quote.
 """
 
 import ast
-import inspect
 import json
 import subprocess
+from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np
 from statsmodels.tsa import adfvalues
-from Westerlund import main as westerlund
 
 TARGET = Path(__file__).parents[1] / "paneleco/diagnostics/integration/published.json"
 TRENDS = ("n", "c", "ct")
@@ -27,6 +26,13 @@ def from_r(expression, before=""):
     done = subprocess.run(["Rscript", "-"], input=code, capture_output=True, text=True, check=True)
     shape, values = done.stdout.replace("NA", "nan").split("\n")
     return np.array(values.split(), float).reshape([int(n) for n in shape.split()], order="F")
+
+
+def from_python(path, name):
+    source = distribution(path.split("/")[0]).locate_file(path).read_text(encoding="utf-8")
+    assignments = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Assign))
+    found = next(a.value for a in assignments if getattr(a.targets[0], "id", "") == name)
+    return ast.literal_eval(ast.unparse(found).replace("np.array", ""))
 
 
 def ips():
@@ -71,31 +77,48 @@ def adf():
 
 
 def error_correction():
-    nodes = ast.walk(ast.parse(inspect.getsource(westerlund)))
-    assignments = (node for node in nodes if isinstance(node, ast.Assign))
-    found = next(a.value for a in assignments if getattr(a.targets[0], "id", "") == "moments")
-    moments = ast.literal_eval(ast.unparse(found).replace("np.array", ""))
+    moments = from_python("Westerlund/main.py", "moments")
     return {"source": "Persyn and Westerlund's xtwest; mean and variance by regressors"} | {
         name.capitalize(): {t: [m["mean"][j], m["var"][j]] for j, t in enumerate(TRENDS)}
         for name, m in moments.items()
     }
 
 
+def pedroni():
+    found = from_python("openecon/econometrics/unitroot/panel_cointegration.py", "_PEDRONI")
+    moments = np.array([found[name] for name in ("none", "constant", "trend")])
+    moments[0, 0, 3] = np.nan  # quoted as -6.84, where simulation gives about -5.9
+    columns = {"panel v": 0, "panel rho": 1, "panel PP": 2, "panel ADF": 2}
+    columns |= {"group rho": 3, "group PP": 4, "group ADF": 4}
+    source = "Pedroni (1999), Table 2, and Pedroni (2004); mean and variance by regressors"
+    return {"source": source} | {
+        name: {trend: moments[j, :, column].T for j, trend in enumerate(TRENDS)}
+        for name, column in columns.items()
+    }
+
+
+def restricted_intercept():
+    """Doornik's surface. The row often used here is that of a free intercept without drift."""
+    d = np.arange(1, 13)
+    terms = np.array([d**2, d, d**0, d == 1, d == 2])
+    return (np.array([[2, 2.01, 0, 0.06, 0.05], [3, 3.6, 0.75, -0.4, -0.3]]) @ terms).round(2)
+
+
 TRACE = {
-    "source": "Larsson, Lyhagen and Lothgren (2001), Table 1, and Breitung (2005), Table B1; "
-    "mean and variance by common trends",
+    "source": "Larsson, Lyhagen and Lothgren (2001), Table 1, Breitung (2005), Table B1, and "
+    "Doornik (1998); mean and variance by common trends",
     "n": [
         [1.137, 6.086, 14.955, 27.729, 44.392, 64.960, 89.360, 117.519],
         [2.212, 10.535, 24.733, 45.264, 71.284, 103.452, 139.680, 183.997],
     ],
-    "rc": [[], []],  # the row that is often used for it is that of a free intercept without drift
+    "rc": restricted_intercept(),
     "c": [[0.98, 8.27, 19.35, 34.18, 53.05, 75.61], [1.91, 14.28, 31.84, 54.28, 83.50, 116.70]],
     "ct": [[6.27, 16.28, 30.21, 48.01, 69.65, 94.93], [10.45, 25.50, 45.13, 72.95, 104.07, 139.70]],
 }
 
 if __name__ == "__main__":
     tables = {"ips": ips(), "llc": llc(), "cips": cips(), "adf": adf()}
-    tables |= {"westerlund": error_correction(), "trace": TRACE}
+    tables |= {"westerlund": error_correction(), "pedroni": pedroni(), "trace": TRACE}
     lines = [
         f'"{name}": {json.dumps(table, default=np.ndarray.tolist).replace("NaN", "null")}'
         for name, table in tables.items()

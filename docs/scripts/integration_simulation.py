@@ -2,7 +2,7 @@
 
     python docs/scripts/integration_simulation.py [replications] [study ...]
 
-The studies are roots, cointegration, rank and autocorrelated.
+The studies are the functions in STUDIES.
 The panels have the sizes of Calderón et al. (88 x 41) and of Iziga and Takagi (130 x 26). Each cell
 is the percentage of rejections at 5%. Power has a fifth of the replications. Each test simulates 19
 panels, which is enough for the right size and costs a little power.
@@ -70,7 +70,7 @@ def cointegration(rng: np.random.Generator, shape: tuple[int, int], null: bool) 
         draws = {keyword: 19, "seed": int(rng.integers(2**31))}
         table = pe.cointegration("y ~ x + z", data, test=test, **draws, **OPTIONS).table
         pvalues |= {f"{label}: {name}": p for name, p in table["pvalue"].items()}
-        if "asymptotic_pvalue" in table and not dependence:
+        if not dependence:
             pvalues |= {f"published {test}: {k}": p for k, p in table["asymptotic_pvalue"].items()}
     return pvalues
 
@@ -102,18 +102,39 @@ def rank(rng: np.random.Generator, shape: tuple[int, int], null: bool) -> dict[s
     }
 
 
+def autocorrelated_changes(
+    rng: np.random.Generator, shape: tuple[int, int], *centres: float
+) -> np.ndarray:
+    """A series for each centre. Each unit's AR(1) coefficient lies within 0.25 of it."""
+    changes = rng.normal(size=(len(centres), shape[0], shape[1] + 30))
+    momentum = np.array(centres)[:, None] + rng.uniform(-0.25, 0.25, changes.shape[:2])
+    for t in range(1, changes.shape[2]):
+        changes[..., t] += momentum * changes[..., t - 1]
+    return changes[..., 30:]
+
+
+def autocorrelated_roots(
+    rng: np.random.Generator, shape: tuple[int, int], null: bool
+) -> dict[str, float]:
+    """The shocks have autocorrelations around 0.4. Under the alternative the root is 0.9."""
+    shocks, pvalues = autocorrelated_changes(rng, shape, 0.4)[0], {}
+    factor = rng.uniform(0.5, 1.5, (shape[0], 1)) * autoregression(rng.normal(size=shape)[:1], 0.4)
+    for test in ("ips", "llc", "fisher", "cips"):
+        y = autoregression(shocks + factor * (test == "cips"), 1.0 if null else 0.9)
+        options = {"simulate": 19, "seed": int(rng.integers(2**31))} | OPTIONS
+        table = pe.unit_root("y", frame(rng, y=y), test=test, **options)["y"].table
+        pvalues |= {f"{test}: {name}": p for name, p in table["pvalue"].items()}
+    return pvalues
+
+
 def autocorrelated(
     rng: np.random.Generator, shape: tuple[int, int], null: bool
 ) -> dict[str, float]:
-    """Each unit's changes have AR(1) coefficients of its own, within 0.25 of 0.2, 0.4 and 0.7.
+    """The three series' changes have autocorrelations around 0.2, 0.4 and 0.7.
 
     Under the alternative the equilibrium error has a root of 0.8.
     """
-    changes = rng.normal(size=(3, shape[0], shape[1] + 30))
-    momentum = np.array([[0.2], [0.4], [0.7]]) + rng.uniform(-0.25, 0.25, (3, shape[0]))
-    for t in range(1, changes.shape[2]):
-        changes[..., t] += momentum * changes[..., t - 1]
-    error, x, z = changes[..., 30:].cumsum(axis=2)
+    error, x, z = autocorrelated_changes(rng, shape, 0.2, 0.4, 0.7).cumsum(axis=2)
     error = error if null else autoregression(rng.normal(size=shape), 0.8)
     data = frame(rng, y=x + 0.5 * z + error, x=x, z=z)
     options = {"simulate": 19, "seed": int(rng.integers(2**31))} | OPTIONS
@@ -122,6 +143,36 @@ def autocorrelated(
         table = pe.cointegration("y ~ x + z", data, test=test, **options).table
         pvalues |= {f"{test}: {name}": p for name, p in table["pvalue"].items()}
     return pvalues
+
+
+def error_correction(
+    rng: np.random.Generator, shape: tuple[int, int], null: bool
+) -> dict[str, float]:
+    """y corrects toward x and z. Each unit has its own slopes, speed, short run and drifts.
+
+    Under the alternative z is stationary too.
+    """
+    long = (shape[0], shape[1] + 30)
+    growth = autocorrelated_changes(rng, long, 0.45, 0.25) + rng.uniform(0, 0.8, (2, shape[0], 1))
+    x, z = growth.cumsum(axis=2)
+    z = z if null else autoregression(rng.normal(size=long), 0.5)
+    slope, speed, impact, own = rng.uniform(
+        [0.5, 0.15, 0, -0.1], [1.5, 0.6, 1, 0.4], (long[0], 4)
+    ).T
+    y = rng.normal(size=long)
+    for t in range(2, long[1]):
+        gap = y[:, t - 1] - slope * x[:, t - 1] - 0.5 * z[:, t - 1]
+        y[:, t] += y[:, t - 1] - speed * gap + impact * growth[0, :, t]
+        y[:, t] += own * (y[:, t - 1] - y[:, t - 2])
+    data = frame(rng, y=y[:, 30:], x=x[:, 30:], z=z[:, 30:])
+    seed = int(rng.integers(2**31))
+    table = pe.cointegration_rank("y + x + z", data, simulate=19, seed=seed, **OPTIONS).table
+    pvalues = {"LR-bar, rank 1": table["pvalue"][1]}
+    pvalues["published LR-bar, rank 1"] = table["asymptotic_pvalue"][1]
+    return pvalues | ({"PC-bar, rank 1": table["pc_pvalue"][1]} if null else {})
+
+
+STUDIES = (roots, autocorrelated_roots, cointegration, autocorrelated, rank, error_correction)
 
 
 def rejections(study: Study, replications: int) -> pd.DataFrame:
@@ -135,8 +186,8 @@ def rejections(study: Study, replications: int) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def main(replications: int = 1000, *names: str) -> None:
-    for study in (roots, cointegration, rank, autocorrelated):
+def main(replications: int = 2000, *names: str) -> None:
+    for study in STUDIES:
         if study.__name__ in names or not names:
             print(rejections(study, replications).round(1).to_string(), flush=True)
 

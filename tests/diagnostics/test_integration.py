@@ -1,4 +1,5 @@
 import pickle
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -7,28 +8,10 @@ from numpy.testing import assert_allclose
 
 import paneleco as pe
 from paneleco.diagnostics.integration import tables
-from tests.plain import INDEX, notes, residuals
-
-
-def roots(formula, data, **options):
-    return pe.unit_root(formula, data, index=INDEX, **options)
-
-
-def cointegration(formula, data, **options):
-    return pe.cointegration(formula, data, index=INDEX, **options)
-
-
-def rank(formula, data, **options):
-    return pe.cointegration_rank(formula, data, index=INDEX, **options)
-
-
-def walks(units, periods, seed=0, names="yxz"):
-    rng = np.random.default_rng(seed)
-    country, year = np.indices((units, periods)).reshape(2, -1)
-    series = {name: rng.normal(size=(units, periods)).cumsum(axis=1).ravel() for name in names}
-    return pd.DataFrame(
-        {"country": country, "year": year, "e": rng.normal(size=len(year))} | series
-    )
+from paneleco.diagnostics.integration.batch import Batch
+from paneleco.diagnostics.integration.rank_statistics import harris
+from tests.integration import cointegration, rank, regions, roots, walks
+from tests.plain import notes, residuals
 
 
 def test_reference_values(infrastructure):
@@ -100,6 +83,41 @@ def test_pedroni_group_adf_is_the_mean_of_plain_regressions():
     assert test.table["raw"]["group ADF"] == pytest.approx(np.mean(ratios))
 
 
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("tied ~ x1 + x2", [-22.034165, -11.835000]),
+        ("tied ~ x1", [-12.931102, -7.605242]),
+        ("tied ~ x1 + x2 | demean()", [-22.126531, -11.891707]),
+        ("loose ~ x3", [-0.978730, -0.531001]),
+    ],
+)
+def test_kao_agrees_with_stata(formula, expected):
+    """xtcointtest leaves out the first period."""
+    table = cointegration(formula, regions().query("year > 0"), test="kao", simulate=0).table
+    assert_allclose(table["stat"][["DF rho", "DF t"]], expected, atol=1e-5)
+
+
+def test_pedroni_is_near_stata():
+    """xtcointtest also centres the residuals and weights the units a little differently."""
+    options = {"lags": 2, "bandwidth": 2, "simulate": 19}
+    table = cointegration("tied ~ x1 + x2 | demean()", regions(), **options).table
+    found = table["asymptotic_stat"][["panel rho", "panel PP"]]
+    assert_allclose(found, [-9.220224, -10.415353], rtol=0.01)
+    assert (table["asymptotic_pvalue"] < 1e-6).all()
+
+
+@pytest.mark.parametrize(("trend", "critical"), [("n", 1.199), ("c", 0.314), ("ct", 0.121)])
+@pytest.mark.parametrize("correlation", [0, 0.6])
+def test_harris_has_shins_critical_values(trend, critical, correlation):
+    """Shin (1994), Table 1, at 5% for one regressor."""
+    own, shock = np.random.default_rng(0).normal(size=(2, 1500, 400))
+    x = shock.cumsum(axis=1)
+    values = np.stack([x + correlation * shock + np.sqrt(1 - correlation**2) * own, x], axis=1)
+    batch = Batch(values[None], np.zeros(1500, np.intp), np.full(1500, 400))
+    assert 0.02 < np.mean(harris(batch, trend, 1, None) > critical) < 0.07
+
+
 def test_simulated_series_have_the_published_moments():
     data = walks(4000, 51)
     t = roots("y", data, lags=0, df_correction=True).units["t"]
@@ -107,9 +125,11 @@ def test_simulated_series_have_the_published_moments():
     assert t.mean() == pytest.approx(mean[0], abs=0.04)
     assert t.var() == pytest.approx(variance[0], abs=0.05)
     long = walks(300, 600)
-    for test, trend in (("kao", "c"), ("westerlund", "c"), ("westerlund", "ct")):
+    for test, trend in product(("pedroni", "westerlund"), ("c", "ct")):
         table = cointegration("y ~ x", long, test=test, trend=trend, lags=0, simulate=0).table
         assert table["stat"].abs().max() < 3
+    kao = cointegration("y ~ x", long, test="kao", lags=0, simulate=0)
+    assert kao.table["stat"].abs().max() < 3
 
 
 @pytest.mark.parametrize("test", ["ips", "llc", "fisher", "choi", "hadri", "cips"])
@@ -193,6 +213,7 @@ def test_useless_units_are_left_out_and_named(call):
         (lambda d: cointegration("y ~ x", d, test="kao", trend="ct"), "intercepts only"),
         (lambda d: cointegration("y ~ x", d, bootstrap=99), "westerlund"),
         (lambda d: cointegration("y ~ x + I(2 * x)", d), "collinear"),
+        (lambda d: cointegration("y ~ x", d, trend="n", simulate=0), "no published moments"),
         (lambda d: rank("y", d), "two variables"),
     ],
 )
@@ -201,19 +222,7 @@ def test_refusals(call, message):
         call(walks(12, 30))
 
 
-def test_autocorrelated_changes_do_not_pass_for_cointegration():
-    data = walks(88, 41)
-    for name in ("y", "x"):
-        data[name] = data.groupby("country")[name].transform(lambda v: v.ewm(alpha=0.5).mean())
-    for test in (
-        cointegration("y ~ x", data, test="kao", simulate=99),
-        rank("y + x", data, simulate=99),
-    ):
-        assert test.pvalue > 0.05
-        assert "changes are autocorrelated" in " ".join(test.notes)
-
-
-@pytest.mark.parametrize(("trend", "drift"), [("n", 0), ("c", 1), ("ct", 1)])
+@pytest.mark.parametrize(("trend", "drift"), [("n", 0), ("rc", 0), ("c", 1), ("ct", 1)])
 def test_trace_moments_are_those_of_long_simulated_series(trend, drift):
     data = walks(300, 600)
     data["x"] += drift * data["year"]

@@ -67,9 +67,12 @@ class Batch:
         later = replace(self, start=self.start + 1)
         return later.holding(np.diff(self.values, prepend=0.0))
 
-    def demeaned(self) -> "Batch":
+    def period_means(self) -> Floats:
         counts = np.maximum(self.present().sum(axis=0), 1)
-        return self.holding(self.values - self.values.sum(axis=1, keepdims=True) / counts)
+        return np.asarray(self.values.sum(axis=1, keepdims=True) / counts)
+
+    def demeaned(self) -> "Batch":
+        return self.holding(self.values - self.period_means())
 
     def innovation_factors(self, centred: bool = True) -> Floats:
         """Lower triangular L, for each unit, such that LL' is the covariance of the differences."""
@@ -171,6 +174,9 @@ class Lags:
     @property
     def least(self) -> int:
         return 0 if self.ic else self.most
+
+    def at_least_one(self) -> "Lags":
+        return replace(self, most=max(self.most, 1))
 
     def __str__(self) -> str:
         return f"{self.ic.upper()}, 0 to {self.most}" if self.ic else str(self.most)

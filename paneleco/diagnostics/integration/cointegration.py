@@ -9,25 +9,18 @@ import pandas as pd
 from formulaic.utils.context import capture_context
 from scipy import special
 
-from ..._typing import Floats
 from ...formula.settings import Settings, require_choice, require_whole
 from . import tables
 from .batch import LEAST_DF, Batch, deterministic
-from .momentum import correlated_changes, matched_momentum, momentum_notes
-from .null import (
-    DEFAULT_DRAWS,
-    Draw,
-    accumulated,
-    read_draws,
-    read_lags,
-    simulate_null,
-)
+from .conditional import Conditional
+from .null import DEFAULT_DRAWS, Draw, read_draws, read_lags, simulate_null
 from .outcome import TRENDS, PanelTest, pvalue_fact
 from .residual_statistics import Options, kao, pedroni
 from .sample import Sample, read_formula
 from .westerlund import bootstrap_draw, westerlund
 
 _TESTS = {"pedroni": pedroni, "kao": kao, "westerlund": westerlund}
+_UPPER_TAIL = "panel v"
 
 
 def cointegration(
@@ -59,8 +52,8 @@ def cointegration(
         leads: The leads of the regressors' differences in Westerlund's test.
         trend: `"n"`, `"c"` or `"ct"`: nothing, unit intercepts, or also unit trends.
         bandwidth: The lags in the long-run variances; by default 4(T/100)^(2/9).
-        simulate: The number of panels to simulate for the p-values; by default 499. With 0, Kao's
-            and Westerlund's are asymptotic.
+        simulate: The number of panels to simulate for the p-values; by default 499. With 0 they
+            are asymptotic.
         bootstrap: For Westerlund's test, the number of draws that keep the dependence between
             units.
 
@@ -87,30 +80,40 @@ def cointegration(
     statistic = partial(_TESTS[test], options=options)
     sample, outcome = sample.evaluate(statistic)
     raw = pd.Series({name: values[0] for name, values in outcome.stats.items()})
-    z = _asymptotic_z(test, raw, sample.raw, trend)
-    asymptotic, notes = special.ndtr(z), []
+    published = z = _asymptotic_z(test, raw, sample.raw, trend)
+    asymptotic = special.ndtr(published.where(raw.index != _UPPER_TAIL, -published))
+    drifting, notes = sample.drifting() if trend != "ct" else [], []
     if draws:
+        draw: Draw
         if bootstrap:
-            draw = bootstrap_draw(sample.batch, options)
-        else:
-            momentum = matched_momentum(sample, seed)
-            draw, notes = _random_walks(sample, trend, momentum), momentum_notes(momentum)
+            draw = bootstrap_draw(sample.batch, options, trend == "ct" or bool(drifting))
+        else:  # a drift too slight to detect in any one unit would still distort the test
+            draw = Conditional.of(sample, options.lags.at_least_one(), True, seed)
+            notes += draw.notes
         null = simulate_null(statistic, draw, sample.raw, draws, settings)
-        pvalues = pd.Series({k: null.pvalue(k, v, upper=k == "panel v") for k, v in raw.items()})
-    elif z.isna().any():
+        pvalues = pd.Series({k: null.pvalue(k, v, upper=k == _UPPER_TAIL) for k, v in raw.items()})
+        if test == "pedroni" or published.isna().any():
+            z = pd.Series({name: null.standardised(name, value) for name, value in raw.items()})
+            notes.append(
+                "Each stat is standardised by the mean and variance of its simulated values."
+            )
+    elif published.isna().any():
         raise ValueError("There are no published moments for this case. Leave out simulate=0.")
     else:
         pvalues = asymptotic
         notes.append("Asymptotic p-values can be far off with many units. Leave out simulate=0.")
-    if z.isna().any():
-        z = pd.Series({name: null.standardised(name, value) for name, value in raw.items()})
-        notes.append("Each stat is standardised by the mean and variance of its simulated values.")
     table = pd.DataFrame({"raw": raw, "stat": z, "pvalue": pvalues})
-    if draws and asymptotic.notna().all():
+    if draws and published.notna().all():
+        if test == "pedroni":
+            table["asymptotic_stat"] = published
         table["asymptotic_pvalue"] = asymptotic
     if not bootstrap:
         notes += sample.dependence_notes('Use test="westerlund" with bootstrap=.')
-    notes += _drift_notes(sample) if trend != "ct" else []
+    if drifting:
+        notes.append(
+            f"{', '.join(drifting)}: many units drift. Simulated p-values allow for that, and "
+            'asymptotic ones do not. Compare with trend="ct".'
+        )
     if 0 < (rejected := (pvalues <= 0.05).sum()) < len(raw):
         notes.append(f"The statistics disagree: {rejected} of {len(raw)} reject at 5%.")
     source = ("p-values", f"{draws:,} bootstrap draws") if bootstrap else None
@@ -138,39 +141,10 @@ def _periods_needed(test: str, nregressors: int, options: Options) -> int:
 
 
 def _asymptotic_z(test: str, raw: pd.Series, batch: Batch, trend: str) -> pd.Series:
-    if test != "westerlund":
-        return raw if test == "kao" else raw * np.nan
+    if test == "kao":
+        return raw
     root, z = np.sqrt(len(batch.start)), {}
     for name, value in raw.items():
         mean, variance = tables.limit_moments(test, name, trend, size=batch.nvariables - 1)
         z[name] = (value * (1 if name == "Pt" else root) - root * mean) / np.sqrt(variance)
     return pd.Series(z)
-
-
-def _random_walks(sample: Sample, trend: str, momentum: Floats) -> Draw:
-    """Independent units, whose differences have exactly the sample covariance of the data's.
-
-    That matrix is sufficient for the true one, so its sampling error does not distort the test.
-    """
-    factors = sample.batch.innovation_factors(centred=trend == "ct")
-
-    def draw(generator: np.random.Generator, count: int) -> Batch:
-        walks = accumulated(correlated_changes(sample.raw, momentum, generator, count))
-        mixing = factors @ np.linalg.inv(walks.innovation_factors(centred=trend == "ct"))
-        return sample.prepared(walks.holding(mixing @ walks.values))
-
-    return draw
-
-
-def _drift_notes(sample: Sample) -> list[str]:
-    batch = sample.batch
-    changes = batch.differenced()
-    spread = np.linalg.norm(batch.innovation_factors(), axis=3)[0]
-    t = changes.values[0].sum(axis=2) / (spread * np.sqrt(changes.lengths)[:, None])
-    shares = (np.abs(t) > 3).mean(axis=0)
-    names = [name for name, share in zip(sample.names, shares, strict=True) if share > 0.25]
-    note = (
-        f"{', '.join(names)}: many units drift, and the p-values assume no drift. Compare with "
-        'trend="ct".'
-    )
-    return [note] * bool(names)

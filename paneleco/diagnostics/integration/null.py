@@ -37,7 +37,7 @@ def simulate_null(
     statistic: Statistic, draw: Draw, like: Batch, count: int, settings: Settings
 ) -> Null:
     """Chunks and their seeds depend on the panel's size alone, never on the number of threads."""
-    size = max(_CHUNK_VALUES // like.values.size, 1)
+    size = 4 * max(_CHUNK_VALUES // (4 * like.values.size), 1)  # the chains run four at a time
 
     def run(first: int) -> dict[str, Floats]:
         generator = np.random.default_rng([settings.seed, first, 0x6E756C6C])
@@ -51,10 +51,6 @@ def simulate_null(
     if valid.mean() < 0.99:
         raise DataError("The series are too short for the test: it fails on simulated ones too.")
     return Null({name: values[valid] for name, values in draws.items()})
-
-
-def white_noise(like: Batch, generator: np.random.Generator, count: int) -> Batch:
-    return like.holding(generator.standard_normal((count, *like.values.shape[1:])))
 
 
 def accumulated(changes: Batch) -> Batch:

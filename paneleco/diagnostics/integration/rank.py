@@ -9,21 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
-from scipy import special
 
 from ..._errors import DataError
-from ..._typing import Floats
 from ...formula.settings import Settings, require_choice, require_whole
 from ...report.document import Document
 from ...report.grids import frame_grid
-from . import tables
-from .batch import LEAST_DF, Batch, Lags
-from .momentum import matched_momentum, momentum_notes
-from .null import DEFAULT_DRAWS, read_draws, read_lags, simulate_null
+from .batch import LEAST_DF
+from .null import DEFAULT_DRAWS, read_draws, read_lags
 from .outcome import PanelTest, pvalue_fact
-from .rank_null import MOST_PERSISTENCE, matched_persistence, rank_draw
-from .rank_statistics import count_terms, harris, johansen
-from .sample import Outcome, Sample, read_formula
+from .rank_rows import Options, first_row, later_row, unit_traces
+from .rank_statistics import count_terms
+from .sample import Sample, read_formula
 
 _TRENDS = {
     "n": "none",
@@ -60,14 +56,6 @@ class RankTest(PanelTest):
         grids = [frame_grid("LR-bar. Null: no unit has a higher rank", lr)]
         grids += [frame_grid("PC-bar. Null: no unit has a lower rank", pc)] * bool(len(pc))
         return Document(self.name, "", self.facts, grids, [self.implication, *self.notes])
-
-
-@dataclass(frozen=True)
-class _Options:
-    trend: str
-    lags: Lags
-    reimers: bool
-    bandwidth: int | None
 
 
 def cointegration_rank(
@@ -120,23 +108,23 @@ def cointegration_rank(
     if p < 2:
         raise DataError("A cointegration rank needs two variables or more. See unit_root.")
     sample = Sample.of(series, list(range(p)), demean)
-    options = _Options(trend, read_lags(lags, max_lags, sample.raw), reimers, bandwidth)
+    rule = read_lags(lags, max_lags, sample.raw)
+    options = Options(trend, rule, reimers, bandwidth, persistence, draws, settings)
     least = options.lags.least
     sample = sample.long_enough(least + p * (least + 2) + count_terms(trend) + LEAST_DF).varying()
-    sample, outcome = sample.evaluate(partial(_units, options=options))
-    units, rows, max_rank = outcome.units, [], p
-    momentum = matched_momentum(sample, seed)
-    for rank in range(p + 1):
+    sample, outcome = sample.evaluate(partial(unit_traces, options=options))
+    rows = [first_row(sample, options)]
+    max_rank = 0 if rows[0].cells["pvalue"] > 0.05 else p
+    for rank in range(1, p + 1):
         if rank < p or max_rank == p:
-            row, pc = _test_rank(
-                sample, options, rank, rank <= max_rank, persistence, momentum, draws, settings
-            )
-            rows.append(row)
-            units |= pc
-            max_rank = min(max_rank, rank) if row.get("pvalue", 0) > 0.05 else max_rank
+            rows.append(later_row(sample, options, rank, with_pc=rank <= max_rank))
+            if rows[-1].cells.get("pvalue", 0) > 0.05:
+                max_rank = min(max_rank, rank)
+    units = outcome.units | {name: part for row in rows for name, part in row.units.items()}
+    doubts = rows[0].notes + (rows[max_rank].notes if max_rank else [])
     columns = ["mean_trace", "lr_bar", "pvalue", "asymptotic_pvalue"]
     columns += ["mean_pc", "pc_bar", "pc_pvalue", "persistence"]
-    table = pd.DataFrame(rows, columns=columns).rename_axis("rank")
+    table = pd.DataFrame([row.cells for row in rows], columns=columns).rename_axis("rank")
     min_rank = next((r for r in range(max_rank, 0, -1) if table.pc_pvalue[r] > 0.05), 0)
     facts = [("Deterministic terms", _TRENDS[trend]), ("Lagged differences", str(options.lags))]
     facts += [("Reimers' correction", "yes" if reimers else "no"), pvalue_fact(draws)]
@@ -147,7 +135,7 @@ def cointegration_rank(
         df=None,
         pvalue=float(table.pvalue[0]),
         table=table,
-        notes=sample.notes() + _notes(sample, table, max_rank) + momentum_notes(momentum),
+        notes=sample.notes() + _notes(sample, trend, table, max_rank) + doubts,
         distribution="LR-bar",
         units=sample.by_unit(units),
         dropped=sample.dropped(),
@@ -158,68 +146,17 @@ def cointegration_rank(
     )
 
 
-def _units(batch: Batch, options: _Options) -> Outcome:
-    fit, ranks = johansen(batch, options.trend, options.lags), range(batch.nvariables)
-    factor = fit.reimers if options.reimers else np.ones(1)
-    traces = {f"trace_{r}": fit.traces[..., r] * factor for r in ranks}
-    eigenvalues = {f"eigenvalue_{r + 1}": fit.eigenvalues[..., r] for r in ranks}
-    return Outcome({}, {"lags": fit.lags, "reimers": factor} | traces | eigenvalues)
-
-
-def _at_rank(batch: Batch, options: _Options, rank: int, both: bool) -> Outcome:
-    stats, units = {}, {}
-    if rank < batch.nvariables:
-        stats["lr"] = _units(batch, options).units[f"trace_{rank}"].mean(axis=1)
-    if rank and both:
-        units[f"pc_{rank}"] = harris(batch, options.trend, rank, options.bandwidth)
-        stats["pc"] = units[f"pc_{rank}"].mean(axis=1)
-    return Outcome(stats, units)
-
-
-def _test_rank(
-    sample: Sample,
-    options: _Options,
-    rank: int,
-    both: bool,
-    persistence: float | None,
-    momentum: Floats,
-    draws: int,
-    settings: Settings,
-) -> tuple[dict[str, float], dict[str, Any]]:
-    """A row of the table, and the units' PC statistics if `both` tests are wanted."""
-    batch, trend = sample.batch, options.trend
-    statistic = partial(_at_rank, options=options, rank=rank, both=both)
-    with np.errstate(all="ignore"):
-        outcome = statistic(batch)
-        if rank and persistence is None:
-            analyse = partial(johansen, trend=trend, lags=options.lags)
-            found = analyse(batch)
-            persistence = matched_persistence(
-                sample, trend, rank, analyse, found, momentum, settings.seed
-            )
-    draw = rank_draw(sample, trend, rank, persistence or 0.0, momentum)
-    null = simulate_null(statistic, draw, batch, draws, settings)
-    row = {"persistence": float(persistence or 0.0) if rank else np.nan}
-    if "lr" in outcome.stats:
-        value = float(outcome.stats["lr"][0])
-        mean, variance = tables.limit_moments("trace", trend, size=batch.nvariables - rank)
-        z = (value - mean) * np.sqrt(len(batch.start) / variance)
-        row |= {"mean_trace": value, "pvalue": null.pvalue("lr", value, upper=True)}
-        row["lr_bar"] = null.standardised("lr", value) if np.isnan(z) else z
-        row["asymptotic_pvalue"] = float(special.ndtr(-z))
-    if "pc" in outcome.stats:
-        value = float(outcome.stats["pc"][0])
-        row |= {"mean_pc": value, "pc_pvalue": null.pvalue("pc", value, upper=True)}
-        row["pc_bar"] = null.standardised("pc", value)
-    return row, outcome.units
-
-
-def _notes(sample: Sample, table: pd.DataFrame, max_rank: int) -> list[str]:
+def _notes(sample: Sample, trend: str, table: pd.DataFrame, max_rank: int) -> list[str]:
     notes = sample.dependence_notes("" if sample.demean else "Add demean().")
     p = sample.raw.nvariables
     asymptotic = next((r for r in range(p) if not table.asymptotic_pvalue[r] <= 0.05), p)
     if asymptotic != max_rank and table.asymptotic_pvalue[:p].notna().all():
         notes.append(f"The asymptotic p-values would put the largest rank at {asymptotic}.")
+    if trend in ("n", "rc") and (drifting := sample.drifting()):
+        notes.append(
+            f'{", ".join(drifting)}: many units drift, which trend="{trend}" rules out. That '
+            'passes for cointegration. Use trend="c".'
+        )
     if max_rank == p:
         notes.append(
             "Full rank means that some units are stationary in every variable. It also comes of "
@@ -230,6 +167,6 @@ def _notes(sample: Sample, table: pd.DataFrame, max_rank: int) -> list[str]:
             "PC-bar has little power in fewer than about 100 periods, so some units may have a "
             "lower rank although it does not reject."
         )
-    if max_rank and table.persistence[max_rank] >= MOST_PERSISTENCE:
+    if max_rank and table.persistence[max_rank] >= 0.9:
         notes.append("The equilibrium errors are so persistent that they may have a unit root.")
     return notes

@@ -90,9 +90,11 @@ def harris(batch: Batch, trend: str, rank: int, bandwidth: int | None) -> Floats
         rotated[:, :, :rank] -= slopes @ zeta[:, :, rank:]
         rotated[:, :, rank:] -= half[..., rank:, :] @ np.linalg.inv(square) @ zeta
     modified = rotated * later
-    if terms:
-        n = (batch.lengths - 1)[:, None, None]
-        modified = (modified - modified.sum(axis=3, keepdims=True) / n) * later
+    time = np.arange(z.shape[3]) - (batch.start + batch.stop)[:, None, None] / 2
+    for term in (1.0 * later, time * later)[: len(terms)]:  # the two are orthogonal
+        modified -= (
+            modified @ term.swapaxes(1, 2) / np.square(term).sum(axis=2, keepdims=True) * term
+        )
     vectors = np.linalg.eigh(_cross(modified))[1][..., :rank]
     # The long-run variance belongs to the first estimate's basis, so the second is turned to it.
     left, _, right = np.linalg.svd(vectors[..., :rank, :])

@@ -191,6 +191,15 @@ class Sample:
             notes.append(f"One period is a step of {panel.step_in_words} in {panel.names[1]}.")
         return notes
 
+    def drifting(self) -> list[str]:
+        """The variables whose mean change has a t ratio beyond 3 in a quarter of the units."""
+        batch = self.batch
+        changes = batch.differenced()
+        spread = np.linalg.norm(batch.innovation_factors(), axis=3)[0]
+        t = changes.values[0].sum(axis=2) / (spread * np.sqrt(changes.lengths)[:, None])
+        shares = (np.abs(t) > 3).mean(axis=0)
+        return [name for name, share in zip(self.names, shares, strict=True) if share > 0.25]
+
     def dependence_notes(self, remedy: str) -> list[str]:
         """A warning if the changes in the first variable move together across units."""
         changes = self.batch.differenced()

@@ -15,9 +15,10 @@ from ...formula.settings import Settings, require_choice, require_whole
 from . import tables
 from . import unit_root_statistics as statistics
 from .batch import LEAST_DF, Batch, deterministic
-from .null import DEFAULT_DRAWS, accumulated, read_draws, read_lags, simulate_null, white_noise
+from .null import DEFAULT_DRAWS, read_draws, read_lags, simulate_null
 from .outcome import TRENDS, PanelTest, pvalue_fact
 from .sample import Outcome, Sample, read_formula
+from .unit_root_null import null_draw
 from .unit_root_result import UnitRootTests
 from .unit_root_statistics import Options
 
@@ -161,7 +162,9 @@ def _run(name: str, sample: Sample, options: Options, draws: int, settings: Sett
     stats = {key: float(values[0]) for key, values in outcome.stats.items()}
     leading = list(stats)[test.leading]
     if draws:
-        null = simulate_null(statistic, partial(_draw, name, sample), sample.raw, draws, settings)
+        draw, doubts = null_draw(name, sample, options, settings.seed)
+        notes += doubts
+        null = simulate_null(statistic, draw, sample.raw, draws, settings)
         pvalues = {key: null.pvalue(key, stat, key in _UPPER_TAIL) for key, stat in stats.items()}
     else:
         pvalues = {key: _published(key, stat, sample.raw, options) for key, stat in stats.items()}
@@ -220,11 +223,3 @@ def _published(key: str, stat: float, batch: Batch, options: Options) -> float:
     if key == "Choi L*":
         return float(special.stdtr(5 * nunits + 4, stat))
     return float(special.ndtr(-stat if key in _UPPER_TAIL else stat))
-
-
-def _draw(name: str, sample: Sample, generator: np.random.Generator, count: int) -> Batch:
-    noise = white_noise(sample.raw, generator, count)
-    if name == "cips":  # one common factor, as in Pesaran's tables
-        factor = generator.standard_normal((count, 1, 1, noise.values.shape[3]))
-        noise = noise.holding(noise.values + factor)
-    return sample.prepared(noise if name == "hadri" else accumulated(noise))

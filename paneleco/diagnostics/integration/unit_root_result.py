@@ -56,14 +56,23 @@ class UnitRootTests(Printable, Mapping[str, PanelTest]):
         """The order of integration that the tests suggest at 5%."""
         return self._gather("order", [self._order(variable) for variable in self])
 
+    def _stationary(self, test: PanelTest) -> bool:
+        return (test.pvalue <= 0.05) != self._stationary_null
+
+    def _contradicted(self, variable: str) -> bool:
+        """Whether the levels pass for stationary although their changes do not."""
+        changes = self.differences.get(variable)
+        if changes is None or self._stationary_null:
+            return False
+        return self._stationary(self[variable]) and not self._stationary(changes)
+
     def _order(self, variable: str) -> str:
-        stages = (self[variable], self.differences.get(variable))
-        for order, test in enumerate(stages):
-            if test is None:
-                return "I(1) or more"
-            if (test.pvalue <= 0.05) != self._stationary_null:
-                return f"I({order})"
-        return "I(2) or more"
+        changes = self.differences.get(variable)
+        if self._stationary(self[variable]) and not self._contradicted(variable):
+            return "I(0)"
+        if changes is None:
+            return "I(1) or more"
+        return "I(1)" if self._stationary(changes) else "I(2) or more"
 
     @property
     def table(self) -> pd.DataFrame:
@@ -94,6 +103,11 @@ class UnitRootTests(Printable, Mapping[str, PanelTest]):
         """Each note once, led by its variables unless it concerns them all."""
         notes = {variable: list(test.notes) for variable, test in self.items()}
         for variable, test in self.differences.items():
+            if self._contradicted(variable):
+                notes[variable].append(
+                    "A unit root is rejected in levels but not in differences. The test in levels "
+                    "assumes stationary differences, so do not rely on it."
+                )
             new = (note for note in test.notes if note not in notes[variable])
             notes[f"diff({variable})"] = [note for note in new if not note.startswith("Changes in")]
         return shared_notes(notes, self)

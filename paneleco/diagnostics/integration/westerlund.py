@@ -59,22 +59,25 @@ def westerlund(batch: Batch, options: Options) -> Outcome:
     return Outcome(stats, {"lags": own.lags, "nobs": own.nobs, "alpha": alpha, "t": t})
 
 
-def bootstrap_draw(batch: Batch, options: Options) -> Draw:
+def bootstrap_draw(batch: Batch, options: Options, drift: bool) -> Draw:
     """Panels without error correction, in which all residuals of a period share a random sign.
 
     The regressors stay as they are, so units depend on each other as they do in the data.
     """
-    ahead, changes = deterministic(options.trend), _regressor_changes(batch, options)
+    ahead, changes = [Column(CONSTANT)] * drift, _regressor_changes(batch, options)
     most = options.lags.most
     columns = [*ahead, *changes, *lagged_differences([0], most), Column(DIFFERENCE)]
     with np.errstate(all="ignore"):
         fit = options.lags.regress(batch, columns, leads=options.leads)
-    resids = fit.residuals()[0] * np.sqrt(fit.nobs / fit.df)[0, :, None]
-    weights = np.zeros_like(fit.coefficients)
-    driving = slice(len(ahead), len(ahead) + len(changes))
-    weights[..., driving] = fit.coefficients[..., driving]
+    coefficients = _shrunk(fit)
+    resids = fit.residuals(coefficients)[0]
+    weights = np.zeros_like(coefficients)
+    driving = slice(len(ahead) + len(changes))
+    weights[..., driving] = coefficients[..., driving]
     explained = (fit.residuals(0 * weights) - fit.residuals(weights))[0]
-    own = _stable(fit.coefficients[0, :, driving.stop :])
+    own = coefficients[0, :, driving.stop :]
+    # Estimating a drift lowers each autoregressive coefficient by about 1/T.
+    own = _stable(own + drift * fit.used[0, :, driving.stop : -1] / fit.nobs[0, :, None])
     actual = batch.differenced().values[0, :, 0]
     fitted = batch.present(1 + np.broadcast_to(fit.lags, fit.nobs.shape)[0])
     fitted &= np.arange(actual.shape[1]) < (batch.stop - options.leads)[:, None]
@@ -91,6 +94,28 @@ def bootstrap_draw(batch: Batch, options: Options) -> Draw:
         return replace(batch, values=values)
 
     return draw
+
+
+def _shrunk(fit: Regression) -> Floats:
+    """The coefficients, with their spread across units cut to the part that is not chance.
+
+    Chance fits would take some of a common shock out of the residuals. A drift is
+    refitted, not shrunk.
+    """
+    k = sum(column.kind != DIFFERENCE for column in fit.columns)
+    r, used, slopes = fit.r[0], fit.used[0, :, :-1], fit.coefficients[0]
+    inverse = np.linalg.inv(r[:, :-1, :-1] + np.eye(used.shape[1]) * ~used[:, None])
+    sizes = np.linalg.norm(r[:, k:], axis=1)
+    scale = np.where(used, sizes[:, :-1], 0.0) / sizes[:, -1:]
+    noise = (inverse**2).sum(axis=2) * (r[:, -1, -1] ** 2 / fit.df[0])[:, None] * scale**2
+    counts = np.maximum(used.sum(axis=0), 1)
+    gaps = (slopes * scale - (slopes * scale).sum(axis=0) / counts) * used
+    # James and Stein's factor, which is zero for three units or fewer.
+    chance = noise.sum(axis=0) / counts * (counts - 3).clip(min=0)
+    share = (chance / np.maximum((gaps**2).sum(axis=0), 1e-300)).clip(max=1)
+    moves = -share * gaps / np.where(scale > 0, scale, np.inf)
+    moves[:, :k] = -(inverse[:, :k, :k] @ r[:, :k, k:-1] @ moves[:, k:, None])[..., 0]
+    return np.asarray(slopes + moves)[None]
 
 
 def _stable(coefficients: Floats) -> Floats:

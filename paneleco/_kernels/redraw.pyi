@@ -1,0 +1,5 @@
+from .._typing import Floats, Ints
+
+def redraw(
+    values: Floats, fixed: Floats, plans: Ints, count: int, seed: int, backward: bool
+) -> Floats: ...

@@ -1,0 +1,114 @@
+"""Integrated panels in which every unit keeps the autocovariances of its own changes.
+
+Those are sufficient for the unit's VAR, so no estimate of its dynamics enters the p-value. The
+draws come from Markov chains, by Besag and Clifford's (1989) scheme: one chain runs backward from
+the data, and each draw runs forward from its end. Data and draws are then exchangeable under the
+null however slowly the chains mix.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import counted
+from ..._kernels.redraw import redraw
+from ..._typing import Floats, Ints
+from .batch import Batch, Lags
+from .sample import Sample
+
+# Mostly changing signs overshoots, which moves slow swings much faster than even odds do.
+_ODDS, _EVEN_ODDS = 230, 128
+_MOST_SWEEPS = 100
+_VERY_PERSISTENT = 0.85
+# The chains amplify rounding errors, so they start from a grid that units of measurement miss.
+_GRID = 2.0**14
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """Call it to draw panels."""
+
+    sample: Sample
+    fixed: Floats
+    plans: Ints
+    hub: Floats
+    factors: Floats
+    notes: list[str]
+
+    @classmethod
+    def of(
+        cls, sample: Sample, lags: Lags, drift: bool, seed: int, regressors: Sequence[Floats] = ()
+    ) -> "Conditional":
+        """The changes follow a VAR with the test's lags or, in a short unit, as many as it allows.
+
+        They may also depend on `regressors`, each a series that all units share.
+        """
+        batch = sample.batch
+        changes, factors = batch.differenced(), batch.innovation_factors(centred=drift)[0]
+        white = _on_grid(np.linalg.solve(factors, changes.values[0]))
+        fixed = np.ones((white.shape[2], drift + len(regressors)))
+        for j, series in enumerate(regressors):
+            fixed[:, j] = _on_grid(series / (np.abs(series).max() or 1.0))
+        slowest = _largest_autocorrelations(changes.holding(white[None]), drift)
+        plans = _plans(changes, lags.most, fixed.shape[1], slowest)
+        bits = _bits(np.random.default_rng([seed, 0x687562]))
+        hub = redraw(white, fixed, plans, 1, bits, True)[0]
+        whole_lags = plans[:, 3 if batch.nvariables > 1 else 2]
+        return cls(sample, fixed, plans, hub, factors, _notes(lags, whole_lags, slowest))
+
+    def __call__(self, generator: np.random.Generator, count: int) -> Batch:
+        batch = self.sample.batch
+        white = redraw(self.hub, self.fixed, self.plans, count, _bits(generator), False)
+        first = batch.values[0, np.arange(len(batch.start)), :, batch.start, None]
+        return self.sample.prepared(batch.holding(first + (self.factors @ white).cumsum(axis=3)))
+
+
+def _on_grid(values: Floats) -> Floats:
+    return np.ascontiguousarray(np.round(values * _GRID) / _GRID)
+
+
+def _notes(lags: Lags, orders: Ints, slowest: Floats) -> list[str]:
+    notes = []
+    wanted = max(lags.least, min(lags.most, 1))
+    if (short := orders < wanted).any():
+        notes.append(
+            "With so few periods, the simulation cannot keep all the serial correlation of "
+            f"{counted(short.sum(), 'unit')} at lag {orders[short].max() + 1} or beyond. If there "
+            "is any, the p-values are rough."
+        )
+    if (typical := np.median(slowest)) > _VERY_PERSISTENT:
+        notes.append(
+            f"The changes are very persistent (autocorrelation {typical:.2f}), as in series that "
+            "are I(2), trending or interpolated. The p-values then lean on normal errors, and vary "
+            "more with seed=."
+        )
+    return notes
+
+
+def _bits(generator: np.random.Generator) -> int:
+    return int(generator.integers(2**63))
+
+
+def _largest_autocorrelations(white: Batch, drift: bool) -> Floats:
+    """Of any mixture of a unit's changes. The chains keep it, so it may set their length."""
+    x, n = white.values, white.lengths[:, None, None]
+    x = white.holding(x - drift * x.sum(axis=3, keepdims=True) / n).values[0]
+    lagged = x[..., 1:] @ x[..., :-1].swapaxes(1, 2) / n
+    return np.asarray(np.linalg.eigvalsh(lagged + lagged.swapaxes(1, 2))[:, -1].clip(0, 1.98) / 2)
+
+
+def _plans(changes: Batch, order: int, nfixed: int, slowest: Floats) -> Ints:
+    """For each unit the richest dynamics that leave its chain room to move."""
+    p, n = changes.nvariables, changes.lengths
+    orders, directed, room = np.zeros_like(n), np.zeros_like(n), np.ones(len(n))
+    # A lag that is not directed keeps only the symmetric part of its autocovariance.
+    for k in range(1, order + 1):
+        for d in (k - 1, k) if p > 1 else (0,):
+            rows = (n - 2 * k) // (k + 1)
+            free = rows - nfixed - p * (k + d)
+            fits = (free >= 2) & (5 * free >= rows)
+            orders[fits], directed[fits], room[fits] = k, d, free[fits] / rows[fits]
+    sweeps = np.ceil(2.5 / np.sqrt(room) * (1 + slowest) / (1 - slowest)).clip(max=_MOST_SWEEPS)
+    moves = np.where(orders > 0, sweeps, 1), np.where(orders > 0, _ODDS, _EVEN_ODDS)
+    return np.column_stack([changes.start, changes.stop, orders, directed, *moves]).astype(np.intp)

@@ -1,0 +1,119 @@
+"""Simulated p-values under nulls with nuisance parameters.
+
+With 600 units, a bias of a tenth of one unit's standard deviation would all but ensure a rejection.
+"""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.integration import autoregression, cointegration, frame, rank, roots, walks
+from tests.plain import notes
+
+UNITS, PERIODS = 600, 26
+
+
+def changes(seed, *centres):
+    """Each unit has its own AR(1) coefficients, within 0.25 of these."""
+    rng = np.random.default_rng(seed)
+    own = np.array(centres)[:, None] + rng.uniform(-0.25, 0.25, (len(centres), UNITS))
+    return autoregression(rng.normal(size=(len(centres), UNITS, PERIODS + 30)), own)
+
+
+def central(pvalues):
+    """Of 99 draws, some lie on either side."""
+    return bool(np.all((np.asarray(pvalues) > 0.01) & (np.asarray(pvalues) < 1)))
+
+
+@pytest.mark.parametrize("test", ["ips", "llc", "fisher", "cips"])
+@pytest.mark.parametrize("centre", [-0.4, 0.5])
+def test_unit_roots_allow_each_unit_its_serial_correlation(test, centre):
+    """One panel in fifty is extreme by chance, so a second may speak."""
+
+    def pvalues(seed):
+        shocks = changes(seed, centre)[0]
+        if test == "cips":
+            shocks += np.linspace(0.5, 1.5, UNITS)[:, None] * changes(seed + 9, centre)[0, 0]
+        return roots("y", frame(y=shocks.cumsum(axis=1)), test=test, simulate=99)["y"].table.pvalue
+
+    assert any(central(pvalues(seed)) for seed in range(2))
+
+
+def test_hadri_allows_unequal_variances():
+    rng = np.random.default_rng(0)
+    panels = (frame(y=rng.normal(size=(20, 20)) * rng.lognormal(size=(20, 1))) for _ in range(60))
+    tests = (roots("y", data, test="hadri", simulate=19, n_jobs=1)["y"] for data in panels)
+    pvalues = np.array([test.table["pvalue"]["z, equal variances"] for test in tests])
+    assert np.mean((pvalues <= 0.1) | (pvalues > 0.9)) < 0.33
+
+
+@pytest.mark.parametrize("test", ["kao", "pedroni", "westerlund", "rank"])
+def test_dynamics_and_drift_do_not_pass_for_cointegration(test):
+    error, x, z = (changes(2, 0.2, 0.4, 0.7) + 0.3).cumsum(axis=2)
+    data = frame(y=x + 0.5 * z + error, x=x, z=z)
+    if test == "rank":
+        assert central(rank("y + x", data, simulate=99).pvalue)
+    else:
+        assert central(cointegration("y ~ x + z", data, test=test, simulate=99).table["pvalue"])
+
+
+def correcting(units, periods):
+    """y corrects toward x and moves with it, so equilibrium errors and trends are correlated."""
+    rng = np.random.default_rng(0)
+    growth = autoregression(rng.normal(size=(units, periods + 60)), 0.6) + 0.4
+    gap = autoregression(rng.normal(size=growth.shape) - 0.8 * growth, 0.6)
+    x, z = growth[:, 30:].cumsum(axis=1), rng.normal(size=gap.shape).cumsum(axis=1)
+    return frame(y=rng.uniform(0.5, 1.5, (units, 1)) * x + z + gap, x=x, z=z)
+
+
+@pytest.mark.parametrize("trend", ["c", "ct"])
+def test_a_true_rank_of_one_is_kept(trend):
+    test = rank("y + x + z", correcting(300, 41), trend=trend, simulate=99)
+    assert central(test.table.loc[1, ["pvalue", "pc_pvalue"]])
+    assert test.rank == 1
+    assert test.table["persistence"][1] == pytest.approx(0.76, abs=0.08)
+    assert "rough" not in notes(test)
+
+
+def test_the_order_of_the_variables_does_not_change_the_matched_model():
+    data = correcting(30, 40)
+    first, second = (rank(formula, data, simulate=39) for formula in ("y + x + z", "z + y + x"))
+    assert_allclose(first.table["mean_trace"], second.table["mean_trace"])
+    assert first.table["persistence"][1] == pytest.approx(second.table["persistence"][1], abs=0.003)
+
+
+def test_a_given_persistence_is_that_of_the_simulated_errors():
+    test = rank("y + x + z", correcting(30, 40), persistence=0.3, simulate=19)
+    assert_allclose(test.table["persistence"].dropna(), 0.3)
+
+
+def test_units_that_share_no_model_get_a_warning():
+    data = correcting(200, 41)
+    values = data[["y", "x", "z"]].to_numpy().reshape(200, 41, 3)
+    y, x, z = np.moveaxis(values @ np.random.default_rng(0).normal(size=(200, 3, 3)), 2, 0)
+    assert "fits these units badly" in notes(rank("y + x + z", frame(y=y, x=x, z=z), simulate=19))
+
+
+def test_other_doubts_are_named():
+    assert "at lag 1 or beyond" in notes(cointegration("y ~ x + z", walks(20, 11), simulate=19))
+    twice = frame(y=np.random.default_rng(0).normal(size=(20, 60)).cumsum(axis=1).cumsum(axis=1))
+    assert "very persistent" in notes(roots("y", twice, simulate=19))
+    drifting = walks(20, 30).eval("x = x + year")
+    assert "x: many units drift" in notes(rank("y + x", drifting, trend="rc", simulate=19))
+
+
+def test_stationary_levels_need_stationary_differences():
+    found = roots("e", walks(20, 30), simulate=19)
+    assert found.order == "I(0)"
+    found.differences["e"] = roots("y", walks(20, 30), simulate=19)["y"]
+    assert found.order == "I(2) or more"
+    assert "not in differences" in notes(found)
+
+
+@pytest.mark.parametrize("lags", [0, 1, "aic"])
+def test_series_that_move_in_rare_steps(lags):
+    steps = np.random.default_rng(0).poisson(0.15, (2, 40, 30)).cumsum(axis=2).astype(float)
+    data, options = frame(y=steps[0], x=steps[1]), {"lags": lags, "simulate": 39}
+    for test in (roots("y", data, **options), cointegration("y ~ x", data, **options)):
+        assert 0.025 < test.pvalue <= 1
+    assert rank("y + x", data, **options).table["pvalue"][:2].notna().all()
