@@ -64,7 +64,7 @@ def test_dynamic_simulation_script(monkeypatch, capsys):
 
 def test_integration_simulation_script(monkeypatch, capsys):
     script("integration_simulation", monkeypatch).main(1)
-    assert capsys.readouterr().out.count("power, 88 x 41") == 6
+    assert capsys.readouterr().out.count("power, 88 x 41") == 7
 
 
 def test_wu_feng_wang_script(monkeypatch, capsys):

@@ -145,6 +145,21 @@ def autocorrelated(
     return pvalues
 
 
+def drift(rng: np.random.Generator, shape: tuple[int, int], null: bool) -> dict[str, float]:
+    """The regressors drift by 0.1 standard deviations, which is hard to detect.
+
+    Under the alternative the equilibrium error has a root of 0.9.
+    """
+    x, z = rng.normal(0.1, size=(2, *shape)).cumsum(axis=2)
+    error = autoregression(rng.normal(size=shape), 1.0 if null else 0.9)
+    data, pvalues = frame(rng, y=x + 0.5 * z + error, x=x, z=z), {}
+    options = {"simulate": 19, "seed": int(rng.integers(2**31))} | OPTIONS
+    for test in ("kao", "pedroni", "westerlund"):
+        table = pe.cointegration("y ~ x + z", data, test=test, **options).table
+        pvalues |= {f"{test}: {name}": p for name, p in table["pvalue"].items()}
+    return pvalues
+
+
 def error_correction(
     rng: np.random.Generator, shape: tuple[int, int], null: bool
 ) -> dict[str, float]:
@@ -172,7 +187,15 @@ def error_correction(
     return pvalues | ({"PC-bar, rank 1": table["pc_pvalue"][1]} if null else {})
 
 
-STUDIES = (roots, autocorrelated_roots, cointegration, autocorrelated, rank, error_correction)
+STUDIES = (
+    roots,
+    autocorrelated_roots,
+    cointegration,
+    autocorrelated,
+    drift,
+    rank,
+    error_correction,
+)
 
 
 def rejections(study: Study, replications: int) -> pd.DataFrame:

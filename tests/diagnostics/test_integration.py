@@ -214,6 +214,8 @@ def test_useless_units_are_left_out_and_named(call):
         (lambda d: cointegration("y ~ x", d, bootstrap=99), "westerlund"),
         (lambda d: cointegration("y ~ x + I(2 * x)", d), "collinear"),
         (lambda d: cointegration("y ~ x", d, trend="n", simulate=0), "no published moments"),
+        (lambda d: cointegration("y ~ x", d, drift="yes"), "True, False or None"),
+        (lambda d: cointegration("y ~ x", d, trend="ct", drift=False), "allows for drift"),
         (lambda d: rank("y", d), "two variables"),
     ],
 )

@@ -3,10 +3,14 @@
 With 600 units, a bias of a tenth of one unit's standard deviation would all but ensure a rejection.
 """
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from paneleco.diagnostics.integration.batch import Batch
+from paneleco.diagnostics.integration.rank_null import _arranged
 from tests.integration import autoregression, cointegration, frame, rank, roots, walks
 from tests.plain import notes
 
@@ -72,14 +76,17 @@ def test_a_true_rank_of_one_is_kept(trend):
     assert central(test.table.loc[1, ["pvalue", "pc_pvalue"]])
     assert test.rank == 1
     assert test.table["persistence"][1] == pytest.approx(0.76, abs=0.08)
-    assert "rough" not in notes(test)
+    assert "fragile" not in notes(test)
 
 
 def test_the_order_of_the_variables_does_not_change_the_matched_model():
-    data = correcting(30, 40)
-    first, second = (rank(formula, data, simulate=39) for formula in ("y + x + z", "z + y + x"))
-    assert_allclose(first.table["mean_trace"], second.table["mean_trace"])
-    assert first.table["persistence"][1] == pytest.approx(second.table["persistence"][1], abs=0.003)
+    values = correcting(30, 40)[["y", "x", "z"]].to_numpy().reshape(1, 30, 40, 3).swapaxes(2, 3)
+    batches = (
+        Batch(values[:, :, list(v)], np.zeros(30, int), np.full(30, 40))
+        for v in permutations(range(3))
+    )
+    first, *others = (_arranged(batch, 1, 1).values for batch in batches)
+    assert all(np.array_equal(first, other) for other in others)
 
 
 def test_a_given_persistence_is_that_of_the_simulated_errors():
@@ -87,11 +94,46 @@ def test_a_given_persistence_is_that_of_the_simulated_errors():
     assert_allclose(test.table["persistence"].dropna(), 0.3)
 
 
-def test_units_that_share_no_model_get_a_warning():
-    data = correcting(200, 41)
-    values = data[["y", "x", "z"]].to_numpy().reshape(200, 41, 3)
-    y, x, z = np.moveaxis(values @ np.random.default_rng(0).normal(size=(200, 3, 3)), 2, 0)
-    assert "fits these units badly" in notes(rank("y + x + z", frame(y=y, x=x, z=z), simulate=19))
+def test_data_that_no_simulation_resembles_get_a_warning():
+    twice = walks(40, 30).eval("x = x + 0.2 * year ** 2").assign(y=lambda d: d.e + d.year % 5)
+    assert "conclusion is fragile" in notes(rank("y + x + z", twice, simulate=19))
+
+
+@pytest.mark.parametrize("keyword", ["simulate", "bootstrap"])
+def test_drift_is_kept_if_found_or_asked_for(keyword):
+    def kept(data, **options):
+        test = cointegration("y ~ x", data, test="westerlund", **{keyword: 19}, **options)
+        return dict(test.facts)["Simulated drift"] != "none"
+
+    plain = walks(100, 30)
+    slight = plain.eval("x = x + 0.2 * year")
+    assert [kept(plain), kept(plain, drift=True), kept(plain, trend="ct")] == [False, True, True]
+    assert [kept(slight), kept(slight, drift=False)] == [True, False]
+
+
+def test_the_bootstrap_keeps_the_levels():
+    panels = (walks(100, 30, seed).eval("y = y + 50").eval("x = x + 50") for seed in range(12))
+    options = {"test": "westerlund", "trend": "n", "bootstrap": 19}
+    assert np.mean([cointegration("y ~ x", data, **options).pvalue for data in panels]) < 0.75
+
+
+@pytest.mark.parametrize("lags", [0, 1, "aic"])
+def test_rounding_does_not_decide_for_a_single_step(lags):
+    steps = 1.0 * (np.arange(30) >= 5 + np.arange(20)[:, None])
+    first, second = (roots("y", frame(y=c * steps), lags=lags, simulate=99) for c in (1, 3))
+    assert first.pvalue == second.pvalue > 0.5
+    assert first.order == "I(1)"
+
+
+def test_two_short_units_can_be_demeaned():
+    assert 0 < rank("y + x | demean()", walks(2, 12), simulate=99).pvalue <= 1
+    assert 0 < roots("y | demean()", walks(2, 7), lags=0, simulate=99).pvalue <= 1
+
+
+def test_interpolated_series_are_named():
+    data = walks(20, 41)
+    data["x"] = data.x.where(data.year % 5 == 0).interpolate()
+    assert "changes in x often repeat" in notes(cointegration("y ~ x", data, simulate=19))
 
 
 def test_other_doubts_are_named():

@@ -12,7 +12,7 @@ from scipy import special
 from ...formula.settings import Settings, require_choice, require_whole
 from . import tables
 from .batch import LEAST_DF, Batch, deterministic
-from .conditional import Conditional
+from .conditional import Conditional, has_drift
 from .null import DEFAULT_DRAWS, Draw, read_draws, read_lags, simulate_null
 from .outcome import TRENDS, PanelTest, pvalue_fact
 from .residual_statistics import Options, kao, pedroni
@@ -36,6 +36,7 @@ def cointegration(
     bandwidth: int | None = None,
     simulate: int | None = None,
     bootstrap: int | None = None,
+    drift: bool | None = None,
     subset: Any = None,
     seed: int = 0,
     n_jobs: int | None = None,
@@ -56,6 +57,8 @@ def cointegration(
             are asymptotic.
         bootstrap: For Westerlund's test, the number of draws that keep the dependence between
             units.
+        drift: Whether the simulated panels keep each unit's drifts, which costs power. By default
+            they do with `trend="ct"`, or if a test over all units finds any drift.
 
     The other keywords are those of `fit`.
     """
@@ -68,6 +71,10 @@ def cointegration(
         raise ValueError('leads= and bootstrap= go with test="westerlund".')
     if test == "kao" and trend != "c":
         raise ValueError('Kao\'s test has unit intercepts only. For trends, use test="pedroni".')
+    if drift not in (None, True, False):
+        raise ValueError(f"drift must be True, False or None, not {drift!r}.")
+    if trend == "ct" and drift is not None and not drift:
+        raise ValueError('trend="ct" allows for drift, so it does not go with drift=False.')
     if bootstrap and simulate:
         raise ValueError("Pass simulate= or bootstrap=, not both.")
     draws = read_draws("bootstrap", bootstrap, 0) or read_draws("simulate", simulate, DEFAULT_DRAWS)
@@ -82,13 +89,16 @@ def cointegration(
     raw = pd.Series({name: values[0] for name, values in outcome.stats.items()})
     published = z = _asymptotic_z(test, raw, sample.raw, trend)
     asymptotic = special.ndtr(published.where(raw.index != _UPPER_TAIL, -published))
-    drifting, notes = sample.drifting() if trend != "ct" else [], []
+    facts, notes = [("Deterministic terms", TRENDS[trend]), ("Lags", str(options.lags))], []
     if draws:
         draw: Draw
+        dynamics = options.lags.at_least_one()
+        drift = trend == "ct" or has_drift(sample, dynamics) if drift is None else bool(drift)
+        facts.append(("Simulated drift", "each unit's own" if drift else "none"))
         if bootstrap:
-            draw = bootstrap_draw(sample.batch, options, trend == "ct" or bool(drifting))
-        else:  # a drift too slight to detect in any one unit would still distort the test
-            draw = Conditional.of(sample, options.lags.at_least_one(), True, seed)
+            draw = bootstrap_draw(sample.batch, options, drift)
+        else:
+            draw = Conditional.of(sample, dynamics, drift, seed)
             notes += draw.notes
         null = simulate_null(statistic, draw, sample.raw, draws, settings)
         pvalues = pd.Series({k: null.pvalue(k, v, upper=k == _UPPER_TAIL) for k, v in raw.items()})
@@ -109,15 +119,15 @@ def cointegration(
         table["asymptotic_pvalue"] = asymptotic
     if not bootstrap:
         notes += sample.dependence_notes('Use test="westerlund" with bootstrap=.')
-    if drifting:
+    if trend != "ct" and (drifting := sample.drifting()):
+        which = "asymptotic p-values" if draws and drift else "p-values"
         notes.append(
-            f"{', '.join(drifting)}: many units drift. Simulated p-values allow for that, and "
-            'asymptotic ones do not. Compare with trend="ct".'
+            f"{', '.join(drifting)}: many units drift, and the {which} assume no drift. Compare "
+            'with trend="ct".'
         )
     if 0 < (rejected := (pvalues <= 0.05).sum()) < len(raw):
         notes.append(f"The statistics disagree: {rejected} of {len(raw)} reject at 5%.")
     source = ("p-values", f"{draws:,} bootstrap draws") if bootstrap else None
-    facts = [("Deterministic terms", TRENDS[trend]), ("Lags", str(options.lags))]
     return PanelTest(
         name=f"{test.capitalize()}'s cointegration test: {formula}",
         null="no unit is cointegrated",

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._errors import counted
-from ..._kernels.redraw import redraw
-from ..._typing import Floats, Ints
+from ..._kernels import redraw
+from ..._typing import Bools, Floats, Ints
 from .batch import Batch, Lags
 from .sample import Sample
 
@@ -21,8 +21,9 @@ from .sample import Sample
 _ODDS, _EVEN_ODDS = 230, 128
 _MOST_SWEEPS = 100
 _VERY_PERSISTENT = 0.85
+_DRIFT_DRAWS = 12
 # The chains amplify rounding errors, so they start from a grid that units of measurement miss.
-_GRID = 2.0**14
+_GRID = 2.0**20
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Conditional:
     plans: Ints
     hub: Floats
     factors: Floats
+    stuck: Bools
     notes: list[str]
 
     @classmethod
@@ -53,15 +55,58 @@ class Conditional:
         slowest = _largest_autocorrelations(changes.holding(white[None]), drift)
         plans = _plans(changes, lags.most, fixed.shape[1], slowest)
         bits = _bits(np.random.default_rng([seed, 0x687562]))
-        hub = redraw(white, fixed, plans, 1, bits, True)[0]
+        hub = redraw.redraw(white, fixed, plans, 1, bits, True)[0]
         whole_lags = plans[:, 3 if batch.nvariables > 1 else 2]
-        return cls(sample, fixed, plans, hub, factors, _notes(lags, whole_lags, slowest))
+        # Changes of sign cannot move a lone step or two short mirror images. They get white noise.
+        stuck = _mostly_equal(changes.holding(white[None]))
+        stuck |= (plans[:, 2] == 0) & (sample.demean and len(white) == 2)
+        notes = _notes(lags, whole_lags, slowest) + _shape_notes(changes, sample.names)
+        return cls(sample, fixed, plans, hub, factors, stuck, notes)
 
     def __call__(self, generator: np.random.Generator, count: int) -> Batch:
         batch = self.sample.batch
-        white = redraw(self.hub, self.fixed, self.plans, count, _bits(generator), False)
+        white = redraw.redraw(self.hub, self.fixed, self.plans, count, _bits(generator), False)
+        white[:, self.stuck] = generator.standard_normal(white[:, self.stuck].shape)
+        white *= batch.present(1)[:, None]
         first = batch.values[0, np.arange(len(batch.start)), :, batch.start, None]
         return self.sample.prepared(batch.holding(first + (self.factors @ white).cumsum(axis=3)))
+
+
+def has_drift(sample: Sample, lags: Lags) -> bool:
+    """Whether some variable's mean changes, over all units, exceed those of draws without drift.
+
+    A drift too slight to see in any one unit still distorts a panel test.
+    """
+
+    def squares(batch: Batch) -> Floats:
+        changes = batch.differenced().values
+        return np.asarray(changes.sum(axis=3) ** 2 / (changes**2).sum(axis=3))
+
+    if sample.drifting():
+        return True
+    draws = squares(Conditional.of(sample, lags, False, 0)(np.random.default_rng(0), _DRIFT_DRAWS))
+    excess = (squares(sample.batch)[0] - draws.mean(axis=0)).sum(axis=0)
+    variance = draws.var(axis=0, ddof=1).sum(axis=0) * (1 + 1 / _DRIFT_DRAWS)
+    return bool((excess > 2.5 * np.sqrt(variance)).any())
+
+
+def _mostly_equal(white: Batch) -> Bools:
+    """The units in which every variable has one and the same change in all but two periods."""
+    x = np.where(white.present()[:, None], white.values[0], np.nan)
+    same = np.abs(x - np.nanmedian(x, axis=2, keepdims=True)) < 10 / _GRID
+    return np.asarray((same.sum(axis=2) >= white.lengths[:, None] - 2).all(axis=1))
+
+
+def _shape_notes(changes: Batch, names: Sequence[str]) -> list[str]:
+    x = changes.values[0]
+    repeated = np.abs(np.diff(x)) <= 1e-3 * np.abs(x).mean(axis=2, keepdims=True)
+    shares = (repeated * changes.present(1)[:, None, 1:]).sum(axis=(0, 2)) / changes.lengths.sum()
+    odd = ", ".join(name for name, share in zip(names, shares, strict=True) if share > 1 / 3)
+    note = (
+        f"The changes in {odd} often repeat, as in interpolated series or rare steps. The p-values "
+        "assume normal errors, and may be far too small."
+    )
+    return [note] * bool(odd)
 
 
 def _on_grid(values: Floats) -> Floats:
@@ -80,7 +125,7 @@ def _notes(lags: Lags, orders: Ints, slowest: Floats) -> list[str]:
     if (typical := np.median(slowest)) > _VERY_PERSISTENT:
         notes.append(
             f"The changes are very persistent (autocorrelation {typical:.2f}), as in series that "
-            "are I(2), trending or interpolated. The p-values then lean on normal errors, and vary "
+            "are I(2) or trending. The p-values then lean on normal errors, and vary "
             "more with seed=."
         )
     return notes

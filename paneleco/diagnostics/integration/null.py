@@ -16,6 +16,7 @@ Draw = Callable[[np.random.Generator, int], Batch]
 DEFAULT_DRAWS = 499
 _CHUNK_VALUES = 200_000
 _MOST_LAGS = 50
+_TIE = 1e-5  # more than the chains round away
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Null:
 
     def pvalue(self, name: str, observed: float, upper: bool = False) -> float:
         draws = self.draws[name]
-        beyond = draws >= observed if upper else draws <= observed
+        tie = _TIE * (1 + abs(observed))
+        beyond = draws >= observed - tie if upper else draws <= observed + tie
         return float((1 + beyond.sum()) / (1 + len(draws)))
 
     def standardised(self, name: str, observed: float) -> float:
@@ -49,7 +51,9 @@ def simulate_null(
     draws = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
     valid = np.isfinite(list(draws.values())).all(axis=0)
     if valid.mean() < 0.99:
-        raise DataError("The series are too short for the test: it fails on simulated ones too.")
+        raise DataError(
+            "The test fails on simulated series like these: they are too short or vary too little."
+        )
     return Null({name: values[valid] for name, values in draws.items()})
 
 

@@ -17,7 +17,7 @@ from ...report.grids import frame_grid
 from .batch import LEAST_DF
 from .null import DEFAULT_DRAWS, read_draws, read_lags
 from .outcome import PanelTest, pvalue_fact
-from .rank_rows import Options, first_row, later_row, unit_traces
+from .rank_rows import Options, Row, first_row, later_row, unit_traces
 from .rank_statistics import count_terms
 from .sample import Sample, read_formula
 
@@ -121,7 +121,6 @@ def cointegration_rank(
             if rows[-1].cells.get("pvalue", 0) > 0.05:
                 max_rank = min(max_rank, rank)
     units = outcome.units | {name: part for row in rows for name, part in row.units.items()}
-    doubts = rows[0].notes + (rows[max_rank].notes if max_rank else [])
     columns = ["mean_trace", "lr_bar", "pvalue", "asymptotic_pvalue"]
     columns += ["mean_pc", "pc_bar", "pc_pvalue", "persistence"]
     table = pd.DataFrame([row.cells for row in rows], columns=columns).rename_axis("rank")
@@ -135,7 +134,11 @@ def cointegration_rank(
         df=None,
         pvalue=float(table.pvalue[0]),
         table=table,
-        notes=sample.notes() + _notes(sample, trend, table, max_rank) + doubts,
+        notes=[
+            *_doubts(rows[: max_rank + 1], draws),
+            *sample.notes(),
+            *_notes(sample, trend, table, max_rank),
+        ],
         distribution="LR-bar",
         units=sample.by_unit(units),
         dropped=sample.dropped(),
@@ -144,6 +147,20 @@ def cointegration_rank(
         min_rank=min_rank,
         rank=max_rank if min_rank == max_rank else None,
     )
+
+
+def _doubts(rows: list[Row], draws: int) -> list[str]:
+    """About the simulations behind the conclusion. A rank far too low is bound to fit badly."""
+    ranks = [
+        str(rank)
+        for rank, row in enumerate(rows)
+        if row.misfit and (row is rows[-1] or row.cells["pvalue"] > 1.5 / (1 + draws))
+    ]
+    note = (
+        f"The conclusion is fragile. The panels simulated for a rank of {' or '.join(ranks)} do "
+        "not resemble the data, so those p-values are rough. Compare other seeds, lags and trends."
+    )
+    return [note] * bool(ranks) + list(rows[0].notes)
 
 
 def _notes(sample: Sample, trend: str, table: pd.DataFrame, max_rank: int) -> list[str]:

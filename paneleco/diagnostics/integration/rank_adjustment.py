@@ -2,7 +2,7 @@
 
 The simulated panels are matched to the data, so the data lie nearer their centre than the panels
 themselves do, and plain p-values would be too large. Taking the same regression's fit out of both
-removes that, and most of what comes of differences between the units.
+removes that, and much of what the match misses.
 """
 
 from collections.abc import Mapping

@@ -1,14 +1,14 @@
-"""Panels of a given cointegration rank, from one error-correction model matched to the data.
+"""Panels of a given cointegration rank, from error-correction models matched to the data.
 
-Each unit is first scaled to orthonormal changes, and its own VAR is estimated. The model is then
-moved until its simulated units give the same mean estimates, which removes their bias.
+Each unit is scaled to orthonormal changes, and its own VAR is estimated. The estimates are biased,
+and spread more than the truth. So they are shifted, and drawn toward their mean, until simulated
+units give estimates with the same mean and spread.
 """
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ..._typing import Floats
 from .batch import (
@@ -21,65 +21,21 @@ from .batch import (
     Regression,
     lagged_differences,
 )
+from .error_correction import Models
 from .sample import Sample
 
-_LARGEST_ROOT = 0.97
 _ROUNDS = 4
-_BURN_IN = 30
+_DAMPING = 0.7
 
 
 class Estimates(NamedTuple):
-    """The units' mean Π, Γ₁ … Γₖ and error covariance, stacked; and each unit's mean change."""
+    """By draw and unit: Π, Γ₁ … Γₖ and the error covariance, stacked; and the mean change.
+
+    The matrices are NaN for a unit that is too short.
+    """
 
     matrices: Floats
     drifts: Floats
-
-
-@dataclass(frozen=True)
-class Model:
-    """Δx = αβ'x₋₁ + ΣΓⱼΔx₋ⱼ + e, with β orthonormal."""
-
-    alpha: Floats
-    beta: Floats
-    short_run: Floats
-    covariance: Floats
-
-    @property
-    def matrices(self) -> Floats:
-        return np.array([self.alpha @ self.beta.T, *self.short_run, self.covariance])
-
-    @property
-    def persistence(self) -> float:
-        """The largest first autocorrelation among the equilibrium errors."""
-        (companion, loadings), rank = self._state_space(), self.beta.shape[1]
-        variance = linalg.solve_discrete_lyapunov(
-            companion, loadings @ self.covariance @ loadings.T
-        )
-        slopes = np.linalg.solve(variance[:rank, :rank], (companion @ variance)[:rank, :rank])
-        return float(np.linalg.eigvals(slopes).real.max())
-
-    def largest_root(self) -> float:
-        return float(np.abs(np.linalg.eigvals(self._state_space()[0])).max(initial=0))
-
-    def _state_space(self) -> tuple[Floats, Floats]:
-        """How the equilibrium errors and the recent changes follow from their past and from e."""
-        (p, rank), order = self.beta.shape, len(self.short_run)
-        size = rank + p * order
-        loadings = np.vstack([self.beta.T, np.eye(p * order, p)])
-        carried = linalg.block_diag(np.eye(rank), np.eye(p * order, k=-p))[:size, :size]
-        return carried + loadings @ np.hstack([self.alpha, *self.short_run]), loadings
-
-    def paths(self, generator: np.random.Generator, count: int, nperiods: int) -> Floats:
-        """By series, variable and period."""
-        p, order = len(self.beta), len(self.short_run)
-        steps = np.array([-np.eye(p) - self.alpha @ self.beta.T, *self.short_run, np.zeros((p, p))])
-        weights = np.hstack(list(np.diff(steps, axis=0)[::-1]))
-        shocks = generator.standard_normal((order + _BURN_IN + nperiods, p, count))
-        x = np.linalg.cholesky(self.covariance) @ shocks
-        x[:order] = 0
-        for t in range(order + 1, len(x)):
-            x[t] += np.einsum("ij,jn->in", weights, x[t - order - 1 : t].reshape(-1, count))
-        return np.ascontiguousarray(x[-nperiods:].T)
 
 
 @dataclass(frozen=True)
@@ -87,7 +43,7 @@ class Matched:
     """Call it to draw panels, of some mixture of the variables. The rank tests ignore which."""
 
     sample: Sample
-    model: Model
+    models: Models
     drifts: Floats
     origins: Floats
 
@@ -106,40 +62,56 @@ class Matched:
         order, nunits = _order(sample.raw, lags), len(sample.raw.start)
         batch = _arranged(sample.batch, order, rank)
         target = _estimate(batch, order)
-        centre, spread = target.drifts.mean(axis=0), max(target.drifts.var(axis=0).sum(), 1e-12)
         first = _whitened(batch).values[0, np.arange(nunits), :, batch.start]
+        mean, gaps, spread = _moments(target.matrices)
+        drift, own_drifts, drift_spread = _moments(target.drifts)
+        # Less a standard error, or chance alone would set the units apart.
+        spread *= max(1 - 1.5 / np.sqrt(nunits), 1e-6)
+        length = max(float(np.linalg.norm(drift)), 1e-6)
 
-        def matched(matrices: Floats, common: float, own: float) -> "Matched":
-            drifts = common * centre + np.sqrt(own) * (target.drifts - centre)
-            model = _nearest_model(matrices, rank, persistence)
-            return cls(sample, model, drifts * (trend == "c"), first * (trend == "n"))
+        def matched() -> "Matched":
+            models = Models.nearest(centre + np.sqrt(shares) * gaps[0], rank, persistence)
+            drifts = common * drift + np.sqrt(own) * own_drifts[0]
+            return cls(sample, models, drifts * (trend == "c"), first * (trend == "n"))
 
-        # The shares of the mean drift, and of the drifts' variance, that are not chance.
-        common, own, length = 1.0, 0.25, max(float(np.linalg.norm(centre)), 1e-6)
-        draw = matched(target.matrices, common, own)
+        # What is not chance: of the mean drift, of the drifts' variance and of the matrices'.
+        centre, common, own, shares = mean, 1.0, 0.25, np.zeros_like(mean)
         for _ in range(_ROUNDS):
             generator = np.random.default_rng([seed, rank, 0x6D61746368])
-            found = _estimate(draw(generator, count), order)
-            gap = 1 - np.linalg.norm(found.drifts.mean(axis=0)) / length
-            common = float(np.clip(common + 0.7 * gap, 0, 1.5))
-            own = float(np.clip(own + 0.7 * (1 - found.drifts.var(axis=0).sum() / spread), 0, 1.5))
-            draw = matched(draw.model.matrices + target.matrices - found.matrices, common, own)
-        return draw
+            found = _estimate(matched()(generator, count), order)
+            found_mean, _, found_spread = _moments(found.matrices)
+            centre = _truncated(centre, rank) + mean - found_mean
+            shares = (shares + _DAMPING * (1 - found_spread / spread)).clip(0, 1)
+            found_mean, _, found_spread = _moments(found.drifts)
+            common = np.clip(common + _DAMPING * (1 - np.linalg.norm(found_mean) / length), 0, 1.5)
+            own = np.clip(own + _DAMPING * (1 - found_spread.sum() / drift_spread.sum()), 0, 1.5)
+        return matched()
 
     def __call__(self, generator: np.random.Generator, count: int) -> Batch:
-        like = self.sample.raw
-        nunits, p, nperiods = like.values.shape[1:]
-        x = self.model.paths(generator, count * nunits, nperiods).reshape(count, nunits, p, -1)
-        free = np.eye(p) - self.model.beta @ self.model.beta.T
-        x -= (x.swapaxes(2, 3)[:, np.arange(nunits), like.start] @ free)[..., None]
-        drifts, origins = (_turned(part, free)[..., None] for part in (self.drifts, self.origins))
+        like, free = self.sample.raw, self.models.free
+        nunits, _, nperiods = like.values.shape[1:]
+        x = self.models.paths(generator, count, nperiods)
+        x -= free @ x.swapaxes(2, 3)[:, np.arange(nunits), like.start, :, None]
+        drifts, origins = (_turned(part[..., None], free) for part in (self.drifts, self.origins))
         lines = origins + drifts * (np.arange(nperiods) - like.start[:, None, None])
         return like.holding(self.sample.prepared(like.holding(x)).values + lines)
 
 
-def _turned(vectors: Floats, projection: Floats) -> Floats:
+def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean over draws and units, the gaps to it, and a variance that outliers move little."""
+    mean = np.nanmean(values, axis=(0, 1))
+    spread = np.nanmean(np.abs(values - mean), axis=(0, 1)) ** 2
+    return mean, np.nan_to_num(values - mean), spread.clip(min=1e-12)
+
+
+def _truncated(matrices: Floats, rank: int) -> Floats:
+    left, sizes, right = np.linalg.svd(matrices[0])
+    return np.array([left[:, :rank] * sizes[:rank] @ right[:rank], *matrices[1:]])
+
+
+def _turned(vectors: Floats, projections: Floats) -> Floats:
     """As long as before, in the projection's range if it has any."""
-    projected = vectors @ projection
+    projected = projections @ vectors
     before, after = (np.linalg.norm(v, axis=1, keepdims=True) for v in (vectors, projected))
     return np.asarray(projected * before / np.where(after > 1e-9 * before, after, np.inf))
 
@@ -161,7 +133,7 @@ def _arranged(batch: Batch, order: int, rank: int) -> Batch:
         return replace(batch, values=batch.values[:, :, sorted(start, key=lambda v: v == last)])
 
     def agreement(arranged: Batch) -> float:
-        sizes = np.linalg.svd(_estimate(arranged, order).matrices[0], compute_uv=False)
+        sizes = np.linalg.svd(_moments(_estimate(arranged, order).matrices)[0][0], compute_uv=False)
         return round(float(sizes[:rank].sum()), 9)
 
     return max(map(with_last, start), key=agreement)
@@ -184,29 +156,13 @@ def _estimate(batch: Batch, order: int) -> Estimates:
     lagged = sorted(lagged_differences(range(p), order), key=lambda column: column.lag)
     columns = [Column(CONSTANT), *(Column(LEVEL, v, 1) for v in range(p)), *lagged]
     columns += [Column(DIFFERENCE, v) for v in range(p)]
-    fit = Regression(white.units(spare >= min(LEAST_DF - 1, spare.max())), columns, order)
+    long = spare >= min(LEAST_DF - 1, spare.max())
+    fit = Regression(white.units(long), columns, order)
     # A collinear regressor gets a coefficient of zero.
     square = fit.r[..., 1:-p, 1:-p] + np.eye(p * (order + 1)) * ~fit.used[..., None, 1:-p]
-    slopes = np.linalg.solve(square, fit.r[..., 1:-p, -p:]).reshape(-1, order + 1, p, p)
+    slopes = np.linalg.solve(square, fit.r[..., 1:-p, -p:])
     errors = fit.r[..., -p:, -p:] / np.sqrt(fit.nobs - len(columns) + p)[..., None, None]
-    covariance = (errors.swapaxes(2, 3) @ errors).mean(axis=(0, 1))
-    matrices = np.array([*slopes.mean(axis=0).swapaxes(1, 2), covariance])
-    return Estimates(matrices, drifts.reshape(-1, p))
-
-
-def _nearest_model(matrices: Floats, rank: int, persistence: float | None) -> Model:
-    """Of this rank and, by a move toward independent AR(1) errors if need be, stable."""
-    _, sizes, right = np.linalg.svd(matrices[0])
-    beta = right[:rank].T
-    alpha, plain = matrices[0] @ beta, -beta * sizes[:rank].clip(0.1, 1)
-    short_run = matrices[1:-1]
-    if persistence is not None:
-        plain, free = (persistence - 1) * beta, np.eye(len(beta)) - beta @ beta.T
-        alpha, short_run = plain + free @ alpha, free @ short_run
-    variances, axes = np.linalg.eigh(matrices[-1])
-    covariance = axes * variances.clip(min=0.01) @ axes.T
-    for kept in np.linspace(1, 0, 51):
-        model = Model(kept * alpha + (1 - kept) * plain, beta, kept * short_run, covariance)
-        if model.largest_root() <= max(_LARGEST_ROOT, (1 + (persistence or 0)) / 2):
-            break
-    return model
+    matrices = np.full((*drifts.shape[:2], order + 2, p, p), np.nan)
+    matrices[:, long, :-1] = slopes.reshape(len(slopes), -1, order + 1, p, p).swapaxes(3, 4)
+    matrices[:, long, -1] = errors.swapaxes(2, 3) @ errors
+    return Estimates(matrices, drifts)

@@ -39,7 +39,8 @@ class Row:
 
     cells: dict[str, float]
     units: dict[str, Floats]
-    notes: list[str]
+    notes: tuple[str, ...] = ()
+    misfit: bool = False
 
 
 def unit_traces(batch: Batch, options: Options) -> Outcome:
@@ -56,7 +57,7 @@ def first_row(sample: Sample, options: Options) -> Row:
     draw = Conditional.of(sample, options.lags.at_least_one(), drift, options.settings.seed)
     null = simulate_null(statistic, draw, sample.raw, options.draws, options.settings)
     mean = float(statistic(sample.batch).stats["lr"][0])
-    return Row(_lr_bar(sample.raw, options.trend, 0, mean, mean, null), {}, draw.notes)
+    return Row(_lr_bar(sample.raw, options.trend, 0, mean, mean, null), {}, tuple(draw.notes))
 
 
 def later_row(sample: Sample, options: Options, rank: int, with_pc: bool) -> Row:
@@ -75,7 +76,7 @@ def later_row(sample: Sample, options: Options, rank: int, with_pc: bool) -> Row
 
     null = simulate_null(statistic, draw, sample.raw, options.draws, options.settings)
     adjusted = {name: float(mean[0]) for name, mean in adjustment.means(own, stats).items()}
-    cells = {"persistence": draw.model.persistence}
+    cells = {"persistence": float(np.median(draw.models.persistence()))}
     if "lr" in stats:
         mean = float(stats["lr"].mean())
         cells |= _lr_bar(sample.raw, options.trend, rank, mean, adjusted["lr"], null)
@@ -83,12 +84,8 @@ def later_row(sample: Sample, options: Options, rank: int, with_pc: bool) -> Row
         cells["mean_pc"] = float(stats["pc"].mean())
         cells["pc_bar"] = null.standardised("pc", adjusted["pc"])
         cells["pc_pvalue"] = null.pvalue("pc", adjusted["pc"], upper=True)
-    note = (
-        f"The p-values for a rank of {rank} are rough. They come from one error-correction model "
-        "for all units, and it fits these units badly."
-    )
     units = {f"pc_{rank}": stats["pc"]} if with_pc else {}
-    return Row(cells, units, [note] * (adjustment.misfit(own[0]) > _MOST_MISFIT))
+    return Row(cells, units, misfit=adjustment.misfit(own[0]) > _MOST_MISFIT)
 
 
 def _training_panels(like: Batch, draws: int) -> int:

@@ -219,7 +219,6 @@ class Sample:
 
 def _label_free_order(batch: Batch) -> Ints:
     """Units in an order set by their data alone, so that labels cannot change a simulation."""
-    changes = batch.differenced().values[0, :, 0]
-    sizes = np.abs(changes)
-    timing = sizes @ np.sqrt(np.arange(sizes.shape[1])) / np.maximum(sizes.sum(axis=1), 1e-300)
-    return np.lexsort((timing.round(9), batch.stop, batch.start))
+    sizes = np.abs(batch.differenced().values[0])
+    timing = sizes @ np.sqrt(np.arange(sizes.shape[2])) / np.maximum(sizes.sum(axis=2), 1e-300)
+    return np.lexsort((*timing.round(9).T[::-1], batch.stop, batch.start))

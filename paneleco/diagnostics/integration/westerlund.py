@@ -81,7 +81,7 @@ def bootstrap_draw(batch: Batch, options: Options, drift: bool) -> Draw:
     actual = batch.differenced().values[0, :, 0]
     fitted = batch.present(1 + np.broadcast_to(fit.lags, fit.nobs.shape)[0])
     fitted &= np.arange(actual.shape[1]) < (batch.stop - options.leads)[:, None]
-    resids = np.where(fitted, resids, actual)
+    resids, units = np.where(fitted, resids, actual), np.arange(len(actual))
 
     def draw(generator: np.random.Generator, count: int) -> Batch:
         signs = generator.choice([-1.0, 1.0], (count, 1, actual.shape[1]))
@@ -90,6 +90,7 @@ def bootstrap_draw(batch: Batch, options: Options, drift: bool) -> Draw:
             for j in range(1, min(most, t) + 1):
                 growth[..., t] += own[:, j - 1] * fitted[:, t] * growth[..., t - j]
         values = np.repeat(batch.values, count, axis=0)
+        growth[:, units, batch.start] = batch.values[0, units, 0, batch.start]
         values[:, :, :1] = accumulated(batch.holding(growth[:, :, None])).values
         return replace(batch, values=values)
 
