@@ -106,7 +106,7 @@ def test_drift_is_kept_if_found_or_asked_for(keyword):
         return dict(test.facts)["Simulated drift"] != "none"
 
     plain = walks(100, 30)
-    slight = plain.eval("x = x + 0.2 * year")
+    slight = plain.eval("y = y + 0.2 * year")
     assert [kept(plain), kept(plain, drift=True), kept(plain, trend="ct")] == [False, True, True]
     assert [kept(slight), kept(slight, drift=False)] == [True, False]
 

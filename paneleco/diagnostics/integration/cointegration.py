@@ -17,7 +17,7 @@ from .null import DEFAULT_DRAWS, Draw, read_draws, read_lags, simulate_null
 from .outcome import TRENDS, PanelTest, pvalue_fact
 from .residual_statistics import Options, kao, pedroni
 from .sample import Sample, read_formula
-from .westerlund import bootstrap_draw, westerlund
+from .westerlund import bootstrap_draw, residuals_drift, westerlund
 
 _TESTS = {"pedroni": pedroni, "kao": kao, "westerlund": westerlund}
 _UPPER_TAIL = "panel v"
@@ -93,7 +93,11 @@ def cointegration(
     if draws:
         draw: Draw
         dynamics = options.lags.at_least_one()
-        drift = trend == "ct" or has_drift(sample, dynamics) if drift is None else bool(drift)
+        if drift is None and trend != "ct":
+            drift = (
+                residuals_drift(sample.batch, options) if bootstrap else has_drift(sample, dynamics)
+            )
+        drift = trend == "ct" or bool(drift)
         facts.append(("Simulated drift", "each unit's own" if drift else "none"))
         if bootstrap:
             draw = bootstrap_draw(sample.batch, options, drift)
@@ -120,7 +124,7 @@ def cointegration(
     if not bootstrap:
         notes += sample.dependence_notes('Use test="westerlund" with bootstrap=.')
     if trend != "ct" and (drifting := sample.drifting()):
-        which = "asymptotic p-values" if draws and drift else "p-values"
+        which = "asymptotic p-values" if bootstrap or (draws and drift) else "p-values"
         notes.append(
             f"{', '.join(drifting)}: many units drift, and the {which} assume no drift. Compare "
             'with trend="ct".'

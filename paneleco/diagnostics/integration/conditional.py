@@ -11,16 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import counted
 from ..._kernels import redraw
 from ..._typing import Bools, Floats, Ints
 from .batch import Batch, Lags
+from .doubts import dynamics_notes, repetition_notes
 from .sample import Sample
 
 # Mostly changing signs overshoots, which moves slow swings much faster than even odds do.
 _ODDS, _EVEN_ODDS = 230, 128
 _MOST_SWEEPS = 100
-_VERY_PERSISTENT = 0.85
 _DRIFT_DRAWS = 12
 # The chains amplify rounding errors, so they start from a grid that units of measurement miss.
 _GRID = 2.0**20
@@ -60,7 +59,7 @@ class Conditional:
         # Changes of sign cannot move a lone step or two short mirror images. They get white noise.
         stuck = _mostly_equal(changes.holding(white[None]))
         stuck |= (plans[:, 2] == 0) & (sample.demean and len(white) == 2)
-        notes = _notes(lags, whole_lags, slowest) + _shape_notes(changes, sample.names)
+        notes = dynamics_notes(lags, whole_lags, slowest) + repetition_notes(changes, sample.names)
         return cls(sample, fixed, plans, hub, factors, stuck, notes)
 
     def __call__(self, generator: np.random.Generator, count: int) -> Batch:
@@ -97,38 +96,8 @@ def _mostly_equal(white: Batch) -> Bools:
     return np.asarray((same.sum(axis=2) >= white.lengths[:, None] - 2).all(axis=1))
 
 
-def _shape_notes(changes: Batch, names: Sequence[str]) -> list[str]:
-    x = changes.values[0]
-    repeated = np.abs(np.diff(x)) <= 1e-3 * np.abs(x).mean(axis=2, keepdims=True)
-    shares = (repeated * changes.present(1)[:, None, 1:]).sum(axis=(0, 2)) / changes.lengths.sum()
-    odd = ", ".join(name for name, share in zip(names, shares, strict=True) if share > 1 / 3)
-    note = (
-        f"The changes in {odd} often repeat, as in interpolated series or rare steps. The p-values "
-        "assume normal errors, and may be far too small."
-    )
-    return [note] * bool(odd)
-
-
 def _on_grid(values: Floats) -> Floats:
     return np.ascontiguousarray(np.round(values * _GRID) / _GRID)
-
-
-def _notes(lags: Lags, orders: Ints, slowest: Floats) -> list[str]:
-    notes = []
-    wanted = max(lags.least, min(lags.most, 1))
-    if (short := orders < wanted).any():
-        notes.append(
-            "With so few periods, the simulation cannot keep all the serial correlation of "
-            f"{counted(short.sum(), 'unit')} at lag {orders[short].max() + 1} or beyond. If there "
-            "is any, the p-values are rough."
-        )
-    if (typical := np.median(slowest)) > _VERY_PERSISTENT:
-        notes.append(
-            f"The changes are very persistent (autocorrelation {typical:.2f}), as in series that "
-            "are I(2) or trending. The p-values then lean on normal errors, and vary "
-            "more with seed=."
-        )
-    return notes
 
 
 def _bits(generator: np.random.Generator) -> int:

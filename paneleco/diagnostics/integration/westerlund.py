@@ -59,20 +59,33 @@ def westerlund(batch: Batch, options: Options) -> Outcome:
     return Outcome(stats, {"lags": own.lags, "nobs": own.nobs, "alpha": alpha, "t": t})
 
 
+def _without_correction(batch: Batch, options: Options, drift: bool) -> Regression:
+    columns = [Column(CONSTANT)] * drift + _regressor_changes(batch, options)
+    columns += [*lagged_differences([0], options.lags.most), Column(DIFFERENCE)]
+    with np.errstate(all="ignore"):
+        return options.lags.regress(batch, columns, leads=options.leads)
+
+
+def residuals_drift(batch: Batch, options: Options) -> bool:
+    """Whether y drifts beyond what the regressors explain, allowing for dependent units."""
+    fit = _without_correction(batch, options, False)
+    resids = fit.residuals(_shrunk(fit))[0]
+    resids /= np.linalg.norm(resids, axis=1, keepdims=True)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (resids.shape[1], 499))
+    flipped = ((resids @ signs) ** 2).sum(axis=0)
+    return bool((resids.sum(axis=1) ** 2).sum() > np.quantile(flipped, 0.99))
+
+
 def bootstrap_draw(batch: Batch, options: Options, drift: bool) -> Draw:
     """Panels without error correction, in which all residuals of a period share a random sign.
 
     The regressors stay as they are, so units depend on each other as they do in the data.
     """
-    ahead, changes = [Column(CONSTANT)] * drift, _regressor_changes(batch, options)
-    most = options.lags.most
-    columns = [*ahead, *changes, *lagged_differences([0], most), Column(DIFFERENCE)]
-    with np.errstate(all="ignore"):
-        fit = options.lags.regress(batch, columns, leads=options.leads)
+    fit, most = _without_correction(batch, options, drift), options.lags.most
     coefficients = _shrunk(fit)
     resids = fit.residuals(coefficients)[0]
     weights = np.zeros_like(coefficients)
-    driving = slice(len(ahead) + len(changes))
+    driving = slice(drift + len(_regressor_changes(batch, options)))
     weights[..., driving] = coefficients[..., driving]
     explained = (fit.residuals(0 * weights) - fit.residuals(weights))[0]
     own = coefficients[0, :, driving.stop :]
