@@ -130,6 +130,7 @@ def table_2(data: pd.DataFrame) -> None:
         ours["PC-bar, rank 1"] = rank.table["pc_bar"][1]
         cells = pd.Series(beside(list(ours.values()), TABLE_2), list(ours))
         largest = (rank.table["asymptotic_pvalue"] > 0.05).idxmax()
+        cells = cells.str.replace("nan", "none")
         cells["largest rank, asymptotic p"] = beside([largest], "1")[0]
         cells["ranks, simulated p"] = f"{rank.min_rank} to {rank.max_rank} (1)" + "!" * (
             rank.rank != 1
@@ -140,8 +141,8 @@ def table_2(data: pd.DataFrame) -> None:
         pd.DataFrame(columns),
         "The paper states no lags or deterministic terms, and none of these choices gives its "
         "figures. It reads its negative IPS statistics as not rejecting a unit root, although the "
-        "test rejects below -1.645. Simulated p-values give its common rank of 1 with intercepts, "
-        "but not with trends.",
+        "test rejects below -1.645. Simulated p-values give its common rank of 1 with one lag. "
+        "With two they find no cointegration, so PC-bar is not reached.",
     )
 
 
