@@ -92,7 +92,10 @@ def rank(rng: np.random.Generator, shape: tuple[int, int], null: bool) -> dict[s
 
     none, one = (table(0), table(1)) if null else (table(1), table(2))
     half = shape[0] // 2
-    longer = {} if null else {"PC-bar, rank 1, T = 100": table(1, half, 100)["pc_pvalue"][1]}
+    longer = {
+        f"PC-bar, rank 1, T = {periods}": table(1, half, periods)["pc_pvalue"][1]
+        for periods in (() if null else (100, 200))
+    }
     return longer | {
         "LR-bar, rank 0": none["pvalue"][0],
         "LR-bar, rank 1": one["pvalue"][1],

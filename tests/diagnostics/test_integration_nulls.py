@@ -79,6 +79,14 @@ def test_a_true_rank_of_one_is_kept(trend):
     assert "fragile" not in notes(test)
 
 
+def test_units_without_the_relation_do_not_pass_for_slow_ones():
+    rng = np.random.default_rng(0)
+    gap = autoregression(rng.normal(size=(60, 280)), np.tile([0.5, 1], 30))
+    x = rng.normal(size=gap.shape).cumsum(axis=1)
+    test = rank("y + x", frame(y=x + gap, x=x), simulate=39)
+    assert (test.min_rank, test.max_rank, test.rank) == (0, 1, None)
+
+
 def test_the_order_of_the_variables_does_not_change_the_matched_model():
     values = correcting(30, 40)[["y", "x", "z"]].to_numpy().reshape(1, 30, 40, 3).swapaxes(2, 3)
     batches = (

@@ -1,6 +1,6 @@
 """A stable vector error-correction model of a given rank for each unit, and its paths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,11 +34,23 @@ class Models:
         limit = max(_LARGEST_ROOT, (1 + (persistence or 0)) / 2)
         for left in range(20, 0, -1):
             part = cls(alpha[unstable], beta[unstable], short_run[unstable], covariance[unstable])
-            roots = np.abs(np.linalg.eigvals(part._state_space()[0])).max(axis=1)
-            unstable = unstable[roots > limit]
+            unstable = unstable[part._largest_roots() > limit]
             alpha[unstable] += (plain - alpha)[unstable] / left
             short_run[unstable] *= 1 - 1 / left
         return cls(alpha, beta, short_run, covariance)
+
+    def without_laggards(self) -> "Models":
+        """No unit's equilibrium errors fade less than half as fast as the average unit's.
+
+        Without such a bound a unit that lacks a relation passes for one that adjusts slowly.
+        """
+        models, bound = self, (1 + self.persistence().mean()) / 2
+        for _ in range(2):
+            excess = (models.persistence() - bound).clip(min=0)[:, None, None]
+            faster = replace(models, alpha=models.alpha - excess * self.beta)
+            stable = (faster._largest_roots() <= _LARGEST_ROOT)[:, None, None]
+            models = replace(models, alpha=np.where(stable, faster.alpha, models.alpha))
+        return models
 
     @property
     def free(self) -> Floats:
@@ -68,6 +80,9 @@ class Models:
             window = x[t - order - 1 : t + 1].reshape(-1, count, nunits)
             x[t] = np.einsum("ijn,jdn->idn", weights, window)
         return np.ascontiguousarray(x[-nperiods:].transpose(2, 3, 1, 0))
+
+    def _largest_roots(self) -> Floats:
+        return np.asarray(np.abs(np.linalg.eigvals(self._state_space()[0])).max(axis=1))
 
     def _state_space(self) -> tuple[Floats, Floats]:
         """How the equilibrium errors and the recent changes follow from their past and from e."""

@@ -179,10 +179,10 @@ def _notes(sample: Sample, trend: str, table: pd.DataFrame, max_rank: int) -> li
             "Full rank means that some units are stationary in every variable. It also comes of "
             "too few lags, or of variables that are I(2). Try more lags."
         )
-    if max_rank and table.pc_pvalue[max_rank] > 0.05 and np.median(sample.raw.lengths) < 100:
+    if max_rank and table.pc_pvalue[max_rank] > 0.05 and np.median(sample.raw.lengths) < 200:
         notes.append(
-            "PC-bar has little power in fewer than about 100 periods, so some units may have a "
-            "lower rank although it does not reject."
+            "PC-bar needs 100 to 200 periods to be powerful, so some units may have a lower rank "
+            "although it does not reject."
         )
     if max_rank and table.persistence[max_rank] >= 0.9:
         notes.append("The equilibrium errors are so persistent that they may have a unit root.")

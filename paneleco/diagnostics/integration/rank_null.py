@@ -85,7 +85,8 @@ class Matched:
             found_mean, _, found_spread = _moments(found.drifts)
             common = np.clip(common + _DAMPING * (1 - np.linalg.norm(found_mean) / length), 0, 1.5)
             own = np.clip(own + _DAMPING * (1 - found_spread.sum() / drift_spread.sum()), 0, 1.5)
-        return matched()
+        draw = matched()
+        return replace(draw, models=draw.models.without_laggards())
 
     def __call__(self, generator: np.random.Generator, count: int) -> Batch:
         like, free = self.sample.raw, self.models.free
