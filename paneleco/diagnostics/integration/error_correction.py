@@ -40,11 +40,11 @@ class Models:
         return cls(alpha, beta, short_run, covariance)
 
     def without_laggards(self) -> "Models":
-        """No unit's equilibrium errors fade less than half as fast as the average unit's.
+        """No unit's equilibrium errors fade less than a third as fast as the average unit's.
 
         Without such a bound a unit that lacks a relation passes for one that adjusts slowly.
         """
-        models, bound = self, (1 + self.persistence().mean()) / 2
+        models, bound = self, 1 - (1 - self.persistence().mean()) / 3
         for _ in range(2):
             excess = (models.persistence() - bound).clip(min=0)[:, None, None]
             faster = replace(models, alpha=models.alpha - excess * self.beta)
