@@ -87,6 +87,15 @@ def test_units_without_the_relation_do_not_pass_for_slow_ones():
     assert (test.min_rank, test.max_rank, test.rank) == (0, 1, None)
 
 
+def test_conclusions_that_rest_on_not_rejecting_say_so():
+    data = walks(20, 30)
+    data["twice"] = data.groupby("country")["y"].cumsum()
+    assert "I(2) rests on not rejecting" in notes(roots("twice", data, simulate=19))
+    assert "I(2)" not in notes(roots("y", data, simulate=19))
+    assert "often misses" in notes(rank("y + x", data, simulate=19))
+    assert "often misses" not in notes(rank("y + x", data.eval("y = x + e"), simulate=19))
+
+
 def test_the_order_of_the_variables_does_not_change_the_matched_model():
     values = correcting(30, 40)[["y", "x", "z"]].to_numpy().reshape(1, 30, 40, 3).swapaxes(2, 3)
     batches = (

@@ -174,6 +174,11 @@ def _notes(sample: Sample, trend: str, table: pd.DataFrame, max_rank: int) -> li
             f'{", ".join(drifting)}: many units drift, which trend="{trend}" rules out. That '
             'passes for cointegration. Use trend="c".'
         )
+    if max_rank == 0 and np.median(sample.raw.lengths) < 100:
+        notes.append(
+            "In short series LR-bar often misses a relation that adjusts slowly. If you know which "
+            "variable adjusts, the tests of cointegration() have more power."
+        )
     if max_rank == p:
         notes.append(
             "Full rank means that some units are stationary in every variable. It also comes of "

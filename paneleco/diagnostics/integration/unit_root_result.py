@@ -108,6 +108,11 @@ class UnitRootTests(Printable, Mapping[str, PanelTest]):
                     "A unit root is rejected in levels but not in differences. The test in levels "
                     "assumes stationary differences, so do not rely on it."
                 )
+            elif self._order(variable) == "I(2) or more" and not self._stationary_null:
+                notes[variable].append(
+                    "I(2) rests on not rejecting a unit root in differences, which also happens "
+                    "when growth is persistent or the series are short."
+                )
             new = (note for note in test.notes if note not in notes[variable])
             notes[f"diff({variable})"] = [note for note in new if not note.startswith("Changes in")]
         return shared_notes(notes, self)
