@@ -71,7 +71,7 @@ class Runner:
 
     def __init__(self, threads: int, progress: bool | None) -> None:
         self.stop = objective.StopSignal()
-        self._threads = threads
+        self.threads = threads
         self._progress = Progress(progress)
         self._inline = threads == 1 and threading.current_thread() is not threading.main_thread()
         self._tasks: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
@@ -94,8 +94,14 @@ class Runner:
     def map(
         self, function: Callable[[_Item], _Answer], items: Sequence[_Item], label: str
     ) -> list[_Answer]:
+        return self.start(function, items, label)()
+
+    def start(
+        self, function: Callable[[_Item], _Answer], items: Sequence[_Item], label: str
+    ) -> Callable[[], list[_Answer]]:
+        """Begin a `map`, and return what waits for it, so that the caller can work meanwhile."""
         if self._inline:
-            return [function(item) for item in items]
+            return lambda: [function(item) for item in items]
         answers: dict[int, _Answer] = {}
         outcomes: SimpleQueue[BaseException | None] = SimpleQueue()
 
@@ -108,13 +114,21 @@ class Runner:
 
         for number in range(len(items)):
             self._tasks.put(partial(run, number))
-        while len(self._workers) < min(self._threads, len(items)):
+        while len(self._workers) < min(self.threads, len(items)):
             worker = threading.Thread(target=self._work, name="paneleco", daemon=True)
             worker.start()
             self._workers.append(worker)
+
+        def collect() -> list[_Answer]:
+            self._wait(outcomes, len(items), label)
+            return [answers[number] for number in range(len(items))]
+
+        return collect
+
+    def _wait(self, outcomes: "SimpleQueue[BaseException | None]", count: int, label: str) -> None:
         if label != self._label:
             self._label, self._done = label, 0
-        total = self._done + len(items)
+        total = self._done + count
         while self._done < total:
             try:
                 failure = outcomes.get(timeout=0.1)
@@ -125,7 +139,6 @@ class Runner:
                     raise failure
                 self._done += 1
             self._progress.show(label, self._done, total)
-        return [answers[number] for number in range(len(items))]
 
     def _work(self) -> None:
         while (task := self._tasks.get()) and not self._closed:

@@ -75,7 +75,7 @@ cdef class Climber:
         cdef Py_ssize_t m, _, count = self.sizes[group]
         cdef double gain, length = 1.0
         cdef double predicted = self.objective.newton(
-            center, members, count, &self.step[0], &state.curvatures[group, 0], &self.work[0]
+            center, members, count, NULL, &self.step[0], &state.curvatures[group, 0], &self.work[0]
         )
         if not 0 < predicted < INFINITY:
             return 0
@@ -99,13 +99,14 @@ cdef class Climber:
         cdef Py_ssize_t g
         cdef double* center
         self.objective.share(
-            &state.centers[0, 0], self.ngroups, &self.members[0, 0], &self.sizes[0], &self.work[0]
+            &state.centers[0, 0], self.ngroups, &self.members[0, 0], &self.sizes[0], NULL,
+            &self.work[0],
         )
         for g in range(self.ngroups):
             center = &state.centers[g, 0]
             self.objective.newton(
-                center, &self.members[g, 0], self.sizes[g], &self.step[0], &state.curvatures[g, 0],
-                &self.work[0],
+                center, &self.members[g, 0], self.sizes[g], NULL, &self.step[0],
+                &state.curvatures[g, 0], &self.work[0],
             )
             self.objective.move(center, &self.step[0], 1.0, center)
             self.objective.score(center, &state.scores[g, 0], &self.work[0])

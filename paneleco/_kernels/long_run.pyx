@@ -90,7 +90,7 @@ cdef dispatched score_units(
 
 cdef inline void sum_derivatives(
     const double* rows, Py_ssize_t nunits, Py_ssize_t dim, const double* v,
-    const int* members, Py_ssize_t count, double* out, double* work,
+    const int* members, Py_ssize_t count, const double* weights, double* out, double* work,
 ) noexcept nogil:
     # The gradient, then A and B with Hessian B - A. A alone is the matrix of back-substitution.
     cdef Py_ssize_t packed = dim * (dim + 1) // 2, width = packed + dim + 2
@@ -111,6 +111,9 @@ cdef inline void sum_derivatives(
             batch[j] = rows + width * (members[at] if at < count else nunits)  # a row of no weight
         for j in range(width):
             c[j] = gather(batch, j)
+        if weights:
+            for j in range(min(<Py_ssize_t>LANES, count - m * LANES)):
+                (<double*>(b + dim))[j] *= weights[m * LANES + j]
         at = 0
         for j in range(dim):
             first = c[at + j] * v[j]
@@ -180,7 +183,8 @@ cdef inline bint factor_on_sphere(
 
 cdef inline double newton_step(
     const double* rows, Py_ssize_t nunits, Py_ssize_t dim, const double* v,
-    const int* members, Py_ssize_t count, double* step, double* factor, double* work,
+    const int* members, Py_ssize_t count, const double* weights, double* step, double* factor,
+    double* work,
 ) noexcept nogil:
     cdef double* sums = work
     cdef double* a = sums + dim
@@ -188,7 +192,7 @@ cdef inline double newton_step(
     cdef Py_ssize_t attempt
     work += dim + 2 * dim * dim
     work += (-<Py_ssize_t>work & 31) // sizeof(double)  # vector loads are faster when aligned
-    sum_derivatives(rows, nunits, dim, v, members, count, sums, work)
+    sum_derivatives(rows, nunits, dim, v, members, count, weights, sums, work)
     # Away from a maximum, retreat from Newton's matrix towards that of back-substitution.
     for attempt in range(4):
         blend = 1.0 - attempt * (attempt + 1) / 12.0
@@ -206,18 +210,19 @@ cdef inline double newton_step(
 
 cdef dispatched step_group(
     const double* rows, Py_ssize_t n, Py_ssize_t dim, const double* v, const int* members,
-    Py_ssize_t count, double* step, double* factor, double* work, double* gain,
+    Py_ssize_t count, const double* weights, double* step, double* factor, double* work,
+    double* gain,
 ) noexcept nogil:
     if dim == 2:
-        gain[0] = newton_step(rows, n, 2, v, members, count, step, factor, work)
+        gain[0] = newton_step(rows, n, 2, v, members, count, weights, step, factor, work)
     elif dim == 3:
-        gain[0] = newton_step(rows, n, 3, v, members, count, step, factor, work)
+        gain[0] = newton_step(rows, n, 3, v, members, count, weights, step, factor, work)
     elif dim == 4:
-        gain[0] = newton_step(rows, n, 4, v, members, count, step, factor, work)
+        gain[0] = newton_step(rows, n, 4, v, members, count, weights, step, factor, work)
     elif dim == 5:
-        gain[0] = newton_step(rows, n, 5, v, members, count, step, factor, work)
+        gain[0] = newton_step(rows, n, 5, v, members, count, weights, step, factor, work)
     else:
-        gain[0] = newton_step(rows, n, dim, v, members, count, step, factor, work)
+        gain[0] = newton_step(rows, n, dim, v, members, count, weights, step, factor, work)
 
 
 cdef inline double unit_pull(
@@ -254,7 +259,7 @@ cdef class LongRunObjective(Objective):
         if not all(np.isfinite(array).all() for array in (cross, moments, periods, own)):
             raise ValueError("the moment arrays are not finite")
         padded = (nunits // LANES + 1) * LANES
-        lower, upper = np.tril_indices(dim)
+        lower, upper = np.tri(dim, dtype=bool).nonzero()
         rows = np.zeros((padded, len(lower) + dim + 2))
         rows[:nunits, :len(lower)] = moments[:, lower, upper]
         rows[:nunits, len(lower):-2] = cross
@@ -278,12 +283,12 @@ cdef class LongRunObjective(Objective):
         score_units(&self.blocks[0], &self.weights[0], self.nunits, self.dim, center, scores, work)
 
     cdef double newton(
-        self, const double* center, const int* members, Py_ssize_t count,
+        self, const double* center, const int* members, Py_ssize_t count, const double* weights,
         double* step, double* curvature, double* work,
     ) noexcept nogil:
         cdef double gain = 0
         step_group(
-            &self.rows[0, 0], self.nunits, self.dim, center, members, count,
+            &self.rows[0, 0], self.nunits, self.dim, center, members, count, weights,
             step, curvature, work, &gain,
         )
         return gain

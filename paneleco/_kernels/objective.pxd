@@ -7,7 +7,7 @@ cdef class Objective:
 
     cdef void score(self, const double* center, double* scores, double* work) noexcept nogil
     cdef double newton(
-        self, const double* center, const int* members, Py_ssize_t count,
+        self, const double* center, const int* members, Py_ssize_t count, const double* weights,
         double* step, double* curvature, double* work,
     ) noexcept nogil
     cdef void move(
@@ -15,7 +15,7 @@ cdef class Objective:
     ) noexcept nogil
     cdef void share(
         self, double* centers, Py_ssize_t ngroups, const int* members, const int* sizes,
-        double* work,
+        const double* weights, double* work,
     ) noexcept nogil
     cdef double pull(
         self, const double* center, const double* curvature, Py_ssize_t unit, double* work

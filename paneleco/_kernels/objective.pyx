@@ -15,12 +15,13 @@ cdef class Objective:
         """Write every unit's score at `center`."""
 
     cdef double newton(
-        self, const double* center, const int* members, Py_ssize_t count,
+        self, const double* center, const int* members, Py_ssize_t count, const double* weights,
         double* step, double* curvature, double* work,
     ) noexcept nogil:
         """Write an uphill step for the members' total, and return the gain it predicts.
 
-        `curvature` (`curvature_size` doubles) receives whatever `pull` needs.
+        Unless `weights` is NULL, member m counts `weights[m]` times. `curvature` (`curvature_size`
+        doubles) receives whatever `pull` needs.
         """
         return 0
 
@@ -34,11 +35,11 @@ cdef class Objective:
 
     cdef void share(
         self, double* centers, Py_ssize_t ngroups, const int* members, const int* sizes,
-        double* work,
+        const double* weights, double* work,
     ) noexcept nogil:
         """Refit the first `nshared` parameters, which all groups have in common, in every center.
 
-        Group g's members start at `members[g * nunits]`. `newton` leaves these parameters alone.
+        Group g's members, and any weights, start at `g * nunits`. `newton` leaves these alone.
         """
 
     cdef double pull(

@@ -50,16 +50,17 @@ cdef class SlopeObjective(Objective):
         score_units(&self.features[0, 0], self.nunits, self.dim, center, scores)
 
     cdef double newton(
-        self, const double* center, const int* members, Py_ssize_t count,
+        self, const double* center, const int* members, Py_ssize_t count, const double* weights,
         double* step, double* curvature, double* work,
     ) noexcept nogil:
         cdef Py_ssize_t m, j, dim = self.dim, width = self.work_size
         cdef const double* row
+        cdef double weight
         memset(work, 0, width * sizeof(double))
         for m in range(count):
-            row = &self.rows[members[m], 0]
+            row, weight = &self.rows[members[m], 0], weights[m] if weights else 1.0
             for j in range(width):
-                work[j] += row[j]
+                work[j] += weight * row[j]
         for j in range(dim):
             step[j] = work[j] - dot(work + dim + j * dim, center, dim)
         memcpy(curvature, work + dim, dim * dim * sizeof(double))

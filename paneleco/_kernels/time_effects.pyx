@@ -51,15 +51,20 @@ cdef dispatched score_units(
 
 
 cdef dispatched add_blocks(
-    const double* blocks, Py_ssize_t width, const int* members, Py_ssize_t count, double* sums
+    const double* blocks, Py_ssize_t width, const int* members, Py_ssize_t count,
+    const double* weights, double* sums,
 ) noexcept nogil:
     cdef Py_ssize_t m, j
     cdef const double* block
     memset(sums, 0, width * sizeof(double))
     for m in range(count):
         block = blocks + members[m] * width
-        for j in range(width):
-            sums[j] += block[j]
+        if weights:
+            for j in range(width):
+                sums[j] += weights[m] * block[j]
+        else:
+            for j in range(width):
+                sums[j] += block[j]
 
 
 @cython.final
@@ -111,10 +116,10 @@ cdef class TimeEffectsObjective(Objective):
         return net
 
     cdef double* sum_members(
-        self, const int* members, Py_ssize_t count, double* work
+        self, const int* members, Py_ssize_t count, const double* weights, double* work
     ) noexcept nogil:
         cdef double* sums = work + 1 + self.k + self.nunits * self.span
-        add_blocks(&self.blocks[0, 0], self.width, members, count, sums)
+        add_blocks(&self.blocks[0, 0], self.width, members, count, weights, sums)
         return sums
 
     cdef void add_within_moments(self, const double* sums, double* system) noexcept nogil:
@@ -145,11 +150,11 @@ cdef class TimeEffectsObjective(Objective):
         )
 
     cdef double newton(
-        self, const double* center, const int* members, Py_ssize_t count,
+        self, const double* center, const int* members, Py_ssize_t count, const double* weights,
         double* step, double* curvature, double* work,
     ) noexcept nogil:
         cdef Py_ssize_t j, t, k = self.k, span = self.span
-        cdef double* sums = self.sum_members(members, count, work)
+        cdef double* sums = self.sum_members(members, count, weights, work)
         cdef double* system = sums + self.width
         cdef double gain = 0, resid, moved
         memset(step, 0, self.dim * sizeof(double))
@@ -171,14 +176,16 @@ cdef class TimeEffectsObjective(Objective):
 
     cdef void share(
         self, double* centers, Py_ssize_t ngroups, const int* members, const int* sizes,
-        double* work,
+        const double* weights, double* work,
     ) noexcept nogil:
         cdef Py_ssize_t g, k = self.k
         cdef double* system = work + self.work_size - k * (k + 1)
+        cdef const double* own
         memset(system, 0, k * (k + 1) * sizeof(double))
         for g in range(ngroups):
+            own = weights + g * self.nunits if weights else NULL
             self.add_within_moments(
-                self.sum_members(members + g * self.nunits, sizes[g], work), system
+                self.sum_members(members + g * self.nunits, sizes[g], own, work), system
             )
         # From zero, so that the same partition always gives the very same slopes.
         solve_normal_equations(system + k, system, k)
