@@ -53,7 +53,8 @@ def fit(
         data: A pandas frame, a polars or Arrow table, or a file's path. It is never modified.
         index: The unit and time columns. A two-level MultiIndex serves without it.
         vcov: For least-squares models: `"iid"`, `"hc1"`, `"hc3"`, `"cluster"`, `"newey_west"`,
-            `"driscoll_kraay"` or `"pcse"`.
+            `"driscoll_kraay"` or `"pcse"`. For `pmg` and `groups`: `"jackknife"`, the default for
+            latent groups. `"classical"` is another name for `"iid"`, and suits both.
         cluster: The column or columns to cluster by, or to resample by; by default the unit.
         vcov_lags: The lags of `"newey_west"` and `"driscoll_kraay"`.
         weights: A column or array of weights, proportional to the inverse of the error variance.
@@ -92,6 +93,7 @@ def fit(
     parsed = parse_formula(formula)
     frame, caller = as_frame(data), capture_context(1)
     keywords = ["vcov"] * bool(settings.covariance) + ["weights"] * (weights is not None)
+    keywords += ["jackknife"] * (settings.covariance == "jackknife")
     clause, modifiers = resolve(parsed, keywords, frame.columns)
     if bootstrap_method and not (bootstrap or _corrects_bias(clause) or clause.kwargs.get("test")):
         raise ValueError("bootstrap_method= needs draws. Pass bootstrap=999.")

@@ -3,6 +3,8 @@
 import argparse
 from typing import Any, NoReturn
 
+from ..formula.settings import COVARIANCES
+
 FORMATS = ("text", "markdown", "html", "latex", "csv", "excel")
 READING = (
     "long",
@@ -49,7 +51,7 @@ def build_parser(version: str) -> argparse.ArgumentParser:
         return own.add_argument
 
     add = command("fit", "fit a model and show its summary", "y ~ x | fe()")
-    add("--vcov", help="iid, hc1, hc3, cluster, newey_west, driscoll_kraay or pcse")
+    add("--vcov", help=", ".join(COVARIANCES))
     add("--vcov-lags", type=int, metavar="N", help="for newey_west and driscoll_kraay")
     add("--cluster", nargs="+", metavar="COLUMN", help="what to cluster or resample by")
     add("--weights", metavar="COLUMN", help="the rows' weights")

@@ -1,16 +1,19 @@
 """Do coefficients differ across units?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from .._errors import DataError, counted, listing
 from ..inference.hypothesis import HypothesisTest
+from ..inference.simulation import Simulated
 from ..inference.unit_regressions import UnitRegressions
 from ..panel.least_squares import least_squares
 
 
-def pesaran_yamagata(model: UnitRegressions, dynamic: bool) -> HypothesisTest:
+def pesaran_yamagata(model: UnitRegressions) -> HypothesisTest:
     """Swamy's dispersion of the units' slopes about the weighted pooled ones, standardised.
 
     With m own columns, a unit's term d_i is (T - m) times a Beta(k/2, (T - m - k)/2) variable under
@@ -35,10 +38,6 @@ def pesaran_yamagata(model: UnitRegressions, dynamic: bool) -> HypothesisTest:
     )
     table = pd.DataFrame({"stat": stats, "pvalue": 2 * special.ndtr(-stats.abs())})
     notes = ["It assumes errors without serial correlation; with it, it rejects too often."]
-    if dynamic:
-        notes.append(
-            "It tests phi with the long run, and rejects too often with integrated regressors."
-        )
     if not usable.all():
         notes.append(f"It omits {counted((~usable).sum(), 'unit')} without slopes of their own.")
     return HypothesisTest(
@@ -50,6 +49,29 @@ def pesaran_yamagata(model: UnitRegressions, dynamic: bool) -> HypothesisTest:
         table=table,
         notes=notes,
         distribution="z",
+    )
+
+
+def with_long_run_test(
+    classical: HypothesisTest, simulated: Simulated, terms: Sequence[str]
+) -> HypothesisTest:
+    """The simulated test of the long run, with Pesaran and Yamagata's rows beneath it."""
+    row = pd.DataFrame({"stat": simulated.stat, "pvalue": simulated.pvalue}, ["long_run"])
+    return HypothesisTest(
+        name="Long-run homogeneity",
+        null=f"all units have the same long-run coefficients on {listing(terms)}",
+        stat=simulated.stat,
+        df=None,
+        pvalue=simulated.pvalue,
+        table=pd.concat([row, classical.table]),
+        notes=[
+            f"The p-value is from {len(simulated.values)} draws, in which the statistic averages "
+            f"{simulated.values.mean():.1f}.",
+            "The delta rows are Pesaran and Yamagata's. They test phi with the long run, and "
+            "reject too often with integrated regressors.",
+            *classical.notes[1:],
+        ],
+        distribution="LR",
     )
 
 

@@ -1,8 +1,8 @@
 """The `groups(...)` clause: units share coefficients within groups, known or found in the data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,14 @@ from ..formula.design import Design
 from ..formula.parser import Unquoted
 from ..formula.registry import estimator
 from ..inference.criteria import classical_criteria, grouping_criteria
+from ..inference.heterogeneity import AMPLE
 from ..results.estimate import Estimate
-from ..results.heterogeneous import Grouping
-from .group_test import Family, test_one_more_group
+from ..results.grouping import Grouping
+from ..results.heterogeneous import HeterogeneousEstimate
+from ..results.profile import unit_traits
+from .errors import wants_jackknife, with_jackknife
+from .latent.family import Family
+from .latent.inquiry import Inquiry
 from .long_run.family import Bias, LongRunFamily
 from .search import Maxima, check_effort
 from .static_groups.slopes import GroupedSlopes
@@ -25,12 +30,12 @@ from .static_groups.time_effects import GroupedTimeEffects
 _MAX_GROUPS = 100
 
 
-@estimator("groups", accepts=["ardl", "vcov"], refuses=["fe", "ar1"])
+@estimator("groups", accepts=["ardl", "vcov", "jackknife"], refuses=["fe", "ar1"])
 def groups(
     design: Design,
     G: int | range | str,
     *,
-    ic: Literal["lee_phillips", "liu", "aic", "bic"] | None = None,
+    ic: Literal["test", "lee_phillips", "liu", "aic", "bic"] | None = None,
     bias: Bias | None = None,
     min_size: int | None = None,
     effort: float = 1.0,
@@ -42,11 +47,13 @@ def groups(
     """`G` is a number of latent groups, a range to choose from by `ic`, or a column."""
     check_effort(effort)
     make_family = _choose_family(design, effects, slopes, bias, start)
+    jackknife = wants_jackknife(design, by_default=not isinstance(G, str))
     if isinstance(G, str):
         for name, value in {"ic": ic, "min_size": min_size, "start": start, "test": test}.items():
             if value is not None:
                 raise OptionError(name, f"{name}= is for latent groups, and these are known.")
-        return _known_groups(make_family(design), G, effort)
+        estimate = _known_groups(make_family(design), G, effort)
+        return with_jackknife(estimate) if jackknife else estimate
 
     candidates = G if isinstance(G, range) else range(G, G + 1)
     min_size = 2 if min_size is None else min_size
@@ -64,23 +71,20 @@ def groups(
         hints, test = original.centers, None
         candidates = range(len(hints), len(hints) + 1)
     _check_room(candidates[-1] + (test is not None), min_size, family.design)
-
-    with Runner(design.n_jobs, design._settings.progress) as runner:
-        found = {g: family.search(g, min_size, effort, runner, hints) for g in candidates}
+    signs = design._settings.bootstrap_method if test else None
+    if signs == "units":
+        raise OptionError("test", 'test= needs wild draws, not bootstrap_method="units".')
+    inquiry = Inquiry(family, candidates, min_size, effort, test, signs, hints)
+    with inquiry.runner() as runner:
+        found = {g: inquiry.search(g, runner) for g in candidates}
         if start is not None and isinstance(family, LongRunFamily):
             found = {g: family.from_start(start, found[g], min_size, runner) for g in found}
-        criteria = {g: _criteria(family, found[g]) for g in candidates}
-        chosen_by = ic or family.default_ic
-        best = min(candidates, key=lambda g: criteria[g].get(chosen_by, 0.0))
-        if test is not None:
-            found[candidates[-1] + 1] = family.search(candidates[-1] + 1, min_size, effort, runner)
-            for g in candidates:
-                pair = (found[g], found[g + 1])
-                criteria[g] |= test_one_more_group(
-                    family, make_family, pair, min_size, test, runner
-                )
-        grouping = Grouping(found[best].labels[0], range(1, best + 1), criteria, chosen_by)
-        estimate = family.estimate(found[best], grouping, runner)
+            inquiry.found |= found
+        best, criteria = _choose(inquiry, ic or "test", runner)
+        labels, names, traits = found[best].labels[0], range(1, best + 1), _traits(family.design)
+        grouping = Grouping(labels, names, criteria, ic or "test", inquiry=inquiry, traits=traits)
+        make = partial(family.estimate, found[best], grouping, runner)
+        estimate = inquiry.with_jackknife(best, make, runner) if jackknife else make()
     if unsure := [str(g) for g in found if g not in (1, best) and found[g].hits[0] < 3]:
         estimate.notes = [
             *estimate.notes,
@@ -88,6 +92,32 @@ def groups(
             "likelihood there may be too low. Raise effort= to search longer.",
         ]
     return estimate
+
+
+def _choose(inquiry: Inquiry, rule: str, runner: Runner) -> tuple[int, dict[int, dict[str, float]]]:
+    """The number of groups, and each candidate's criteria and tests."""
+    candidates, found = inquiry.candidates, inquiry.found
+    criteria = {g: _criteria(inquiry.family, found[g]) for g in candidates}
+    best = min(candidates, key=lambda g: criteria[g].get(rule, 0.0))
+    if rule == "test" and len(candidates) > 1:
+        best = next(inquiry.accepted(candidates, runner), candidates[-1])
+        for g in range(best, candidates[-1] + 1):  # as far as the data leave G open
+            if inquiry.test(g, runner).pvalue > AMPLE:
+                break
+    for g in candidates if inquiry.draws else ():
+        inquiry.test(g, runner)
+        criteria[g]["lr"] = 2 * float(inquiry.search(g + 1, runner).values[0] - found[g].values[0])
+    for g, test in inquiry.tests.items():
+        criteria[g] |= {
+            "lr_mixture": test.stat,
+            "lr_pvalue": test.pvalue,
+            "lr_draws": len(test.values),
+        }
+    return best, criteria
+
+
+def _traits(design: Design) -> dict[Hashable, Any] | None:
+    return unit_traits(design) if design._original is None else None
 
 
 def _choose_family(
@@ -98,8 +128,6 @@ def _choose_family(
     if design._dynamics:
         if effects == "time":
             raise OptionError("effects", 'effects="time" cannot be combined with `ardl`.')
-        if design._settings.covariance:
-            raise ValueError("`groups` with `ardl` has its own covariance, and takes no vcov=.")
         return partial(LongRunFamily.of, bias=bias)
     for name, value in {"bias": bias, "start": start}.items():
         if value is not None:
@@ -121,7 +149,7 @@ def _criteria(family: Family, found: Maxima) -> dict[str, float]:
     )
 
 
-def _known_groups(family: Family, column: str, effort: float) -> Estimate:
+def _known_groups(family: Family, column: str, effort: float) -> HeterogeneousEstimate:
     design = family.design
     original = design._original
     if original is not None and design._source is None:  # a wild draw has the same units
@@ -130,7 +158,9 @@ def _known_groups(family: Family, column: str, effort: float) -> Estimate:
         labels, names = _read_groups(design, column)
     with Runner(design.n_jobs, design._settings.progress) as runner:
         found = family.given(labels, effort, runner)
-        grouping = Grouping(labels, names, {len(names): _criteria(family, found)}, None)
+        grouping = Grouping(
+            labels, names, {len(names): _criteria(family, found)}, None, traits=_traits(design)
+        )
         return family.estimate(found, grouping, runner)
 
 

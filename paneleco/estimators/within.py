@@ -47,6 +47,8 @@ def fit_slopes(
     """Regress on the blocks of `X`, from which `absorbed` parameters have been projected out."""
     fit = least_squares(X, y)
     kind = "cluster" if design._settings.bootstrap and design._dynamics else None  # dfe's short run
+    if design._settings.covariance == "jackknife":  # its caller replaces these errors
+        kind = "iid"
     cov = covariance(
         design,
         fit.columns(X),

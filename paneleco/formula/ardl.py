@@ -141,3 +141,12 @@ def _choose_orders(dynamics: Dynamics, design: Design, ic: str) -> Dynamics:
     included[r[:, -1, -1] == 0] = True  # an exact fit, which the estimator reports and leaves out
     dynamics.columns[:, :nshort] *= included[design.unit]
     return replace(dynamics, included=included)
+
+
+def at_longest_lags(design: Design) -> Design:
+    """The design that tests of homogeneity use: choosing lags by unit spreads the coefficients."""
+    if design._dynamics is None or design._dynamics.included is None:
+        return design
+    steps = design._require_source().steps
+    form = next(step for step in steps if isinstance(step, ErrorCorrectionForm))
+    return design._with_dynamics(form.dynamics(design._table, design._sample.rows))

@@ -220,6 +220,12 @@ class Source:
         objects = {name: v for name, v in self._objects.items() if isinstance(v, plain)}
         return vars(self) | {"_objects": objects}
 
+    @property
+    def data(self) -> pd.DataFrame:
+        """The user's own frame, which is at hand only while the estimator runs."""
+        assert self._data is not None
+        return self._data
+
     def release_data(self) -> None:
         self._data = None
 

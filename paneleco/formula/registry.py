@@ -145,6 +145,9 @@ def resolve(
                 f"{', '.join(able)}."
             )
     for keyword in [*keywords, *("bias" for m in modifiers if m.kwargs.get("bias"))]:
+        if keyword == "jackknife" and keyword not in entry.accepts:
+            able = [n for n, e in _clauses.items() if keyword in getattr(e, "accepts", ())]
+            raise ValueError(f'vcov="jackknife" is for {" and ".join(able)}, not `{chosen.name}`.')
         if keyword not in entry.accepts:
             raise ValueError(f"`{chosen.name}` takes no {keyword}=.")
         for name in seen & {"demean", "cce", "ar1"} if keyword == "weights" else ():

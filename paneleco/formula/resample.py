@@ -68,11 +68,7 @@ class WildModel:
 
         # The gap between the drawn and the observed response obeys the fitted autoregression.
         lagged = np.flatnonzero(dynamics.variable == 0)
-        momentum = np.nan_to_num(self.coefficients[:, lagged])
-        weights = np.zeros((design.nunits, len(lagged) + 1))
-        weights[:, 0] = 1.0 + self.coefficients[:, -1]
-        weights[:, :-1] += momentum
-        weights[:, 1:] -= momentum
+        weights = autoregression(self.coefficients, lagged)
         age = design._sample.panel.history(design._sample.used)[design._sample.rows] - 1
         gap = recursion.autoregress(shocks, age, design.unit, weights)
         past = [_earlier(gap, age, lag) for lag in range(len(lagged) + 2)]
@@ -83,6 +79,16 @@ class WildModel:
             used = True if dynamics.included is None else dynamics.included[design.unit, j]
             columns[:, j] += (past[lag] - past[lag + 1]) * used
         return design._with_dynamics(replace(dynamics, columns=columns))
+
+
+def autoregression(coefficients: Floats, lagged: Ints) -> Floats:
+    """Each unit's weights on the lags of y, from φ, which is last, and the `lagged` differences."""
+    momentum = np.nan_to_num(coefficients[:, lagged])
+    weights = np.zeros((len(coefficients), len(lagged) + 1))
+    weights[:, 0] = 1.0 + coefficients[:, -1]
+    weights[:, :-1] += momentum
+    weights[:, 1:] -= momentum
+    return weights
 
 
 def _earlier(values: Floats, age: Ints, lag: int) -> Floats:

@@ -7,7 +7,10 @@ from typing import Any
 
 from .._errors import suggest
 
-COVARIANCES = ("iid", "hc1", "hc3", "cluster", "newey_west", "driscoll_kraay", "pcse")
+COVARIANCES = (
+    *("iid", "classical", "hc1", "hc3", "cluster", "newey_west", "driscoll_kraay", "pcse"),
+    "jackknife",
+)
 BOOTSTRAP_METHODS = ("units", "wild", "wild_unit", "wild_period")
 
 
@@ -61,7 +64,8 @@ class Settings:
     @property
     def covariance(self) -> str | None:
         """With draws, `cluster` says what they resample."""
-        return None if self.bootstrap else "cluster" if self.cluster is not None else self.vcov
+        kind = "iid" if self.vcov == "classical" else self.vcov
+        return None if self.bootstrap else "cluster" if self.cluster is not None else kind
 
     @property
     def drawn_cluster(self) -> Hashable | None:

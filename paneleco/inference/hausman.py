@@ -1,10 +1,11 @@
 """Hausman's comparison of a consistent estimator with an efficient one."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._errors import listing
 from .._typing import Floats
@@ -21,13 +22,17 @@ _TRUNCATED = (
 
 @dataclass(frozen=True)
 class Contrast:
-    """Two estimates of the same coefficients."""
+    """Two estimates of the same coefficients.
+
+    Where the first is a mean over units, `own` has their estimates, or NaN for those it omits.
+    """
 
     terms: Sequence[str]
     consistent: Floats
     consistent_cov: Floats
     efficient: Floats
     efficient_cov: Floats
+    own: Floats | None = None
 
 
 def hausman_test(
@@ -96,6 +101,67 @@ def hausman_test(
         table=table.droplevel("group") if None in contrasts else table,
         notes=notes,
     )
+
+
+def with_jackknife_variance(
+    classical: HypothesisTest,
+    contrasts: Sequence[Contrast],
+    moves: Sequence[Floats],
+    draws: Sequence[Floats] | None,
+) -> HypothesisTest:
+    """The same comparison, with the variance of each difference from leaving out each unit.
+
+    That needs no estimator to be efficient, and is never negative. For each group, `moves` has the
+    fall in the pooled estimate without each unit. `draws` (draws × units × terms) has the errors
+    of the units' own estimates under the null; they carry the mean group's bias into the p-values.
+    """
+    stats, pvalues, joint = [], [], []
+    for g, (contrast, pooled) in enumerate(zip(contrasts, moves, strict=True)):
+        assert contrast.own is not None
+        usable, k = np.isfinite(contrast.own).all(axis=1), len(contrast.terms)
+        count = int(usable.sum())
+        falls = np.nan_to_num(contrast.own - contrast.consistent) / max(count - 1, 1) - pooled
+        found = _studentised((contrast.consistent - contrast.efficient)[None], falls[None], count)
+        if draws is not None and count > 1:
+            errors = np.nan_to_num(draws[g][:, usable])
+            found = np.vstack([found, _studentised(errors.mean(1), errors / (count - 1), count)])
+        sizes = np.append(np.ones(k), k)
+        left = np.maximum(count - sizes, 1)
+        tails = special.fdtrc(sizes, left, found * left / (max(count - 1, 1) * sizes))
+        stats += list(found[0])
+        pvalues += list(tails[0] if draws is None else _share_beyond(found))
+        if np.isfinite(found[0, -1]):  # on the scale of χ², so that small groups do not swamp a sum
+            joint.append(special.chdtri(k, np.maximum(tails[:, -1], 1e-300)))
+    total, df = np.sum(joint, axis=0) if joint else np.full(1, np.nan), k * len(joint)
+    pvalue = chi2_pvalue(total[0], df) if draws is None else float(_share_beyond(total))
+    table = classical.table.assign(
+        stat=stats,
+        df=np.tile(sizes.astype(int), len(moves)),
+        pvalue=pvalues,
+        classical_stat=classical.table["stat"],
+        classical_pvalue=classical.table["pvalue"],
+    )
+    omitted = ["Hausman test: a joint statistic needs estimates, and more units than terms."]
+    stat, notes = total[0] if len(moves) > 1 else stats[-1], omitted * (len(joint) < len(moves))
+    return replace(classical, stat=float(stat), df=df, pvalue=pvalue, table=table, notes=notes)
+
+
+def _studentised(gaps: Floats, falls: Floats, count: int) -> Floats:
+    """For each row of `gaps`, each term's squared t ratio and then Hotelling's T²."""
+    falls = falls - falls.mean(axis=1, keepdims=True)
+    errors = np.sqrt((falls**2).sum(axis=1) * (1 - 1 / falls.shape[1]))
+    ratios = gaps / np.where(errors > 0, errors, np.nan)
+    joint, known = np.full(len(gaps), np.nan), np.isfinite(ratios).all(axis=1)
+    if count > gaps.shape[1] and known.any():
+        scaled = falls[known] / np.linalg.norm(falls[known], axis=1, keepdims=True)
+        inverse = np.linalg.pinv(scaled.transpose(0, 2, 1) @ scaled, 1e-13, hermitian=True)
+        joint[known] = np.einsum("ni,nij,nj->n", ratios[known], inverse, ratios[known])
+    return np.column_stack([ratios**2, joint])
+
+
+def _share_beyond(values: Floats) -> Floats:
+    """The first row is the data's, and the others are draws."""
+    return np.where(np.isnan(values[0]), np.nan, (~(values < values[0])).mean(axis=0))
 
 
 def _joint(gap: Floats, consistent_cov: Floats, efficient_cov: Floats) -> tuple[float, int, str]:

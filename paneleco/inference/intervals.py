@@ -8,7 +8,11 @@ from .._typing import Floats
 
 
 def coefficient_table(
-    estimates: Floats, errors: Floats, index: pd.Index, df: int | None = None, level: float = 0.95
+    estimates: Floats,
+    errors: Floats,
+    index: pd.Index,
+    df: float | Floats | None = None,
+    level: float = 0.95,
 ) -> pd.DataFrame:
     """Student's t with `df` degrees of freedom, or the normal distribution where that is None."""
     if not 0 < level < 1:

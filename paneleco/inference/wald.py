@@ -11,32 +11,45 @@ from .._typing import Floats
 from .expressions import Evaluated, evaluate
 from .hypothesis import HypothesisTest, chi2_pvalue
 from .intervals import coefficient_table, standard_errors
+from .small_samples import DegreesOfFreedom
 
 
 def derive(
     text: str | Sequence[str],
     params: pd.Series,
     cov: Floats,
-    df: int | None,
+    df: int | DegreesOfFreedom | None,
     level: float,
     shared: bool,
 ) -> pd.DataFrame:
     found = evaluate(text, params, False, shared)
     errors = standard_errors(found.covariance(cov))
     index = pd.Index(found.labels, name="expression")
-    return coefficient_table(found.values, errors, index, df, level)
+    each = df.of_each(found.jacobian, cov) if isinstance(df, DegreesOfFreedom) else df
+    return coefficient_table(found.values, errors, index, each, level)
 
 
-def wald(text: str | Sequence[str], params: pd.Series, cov: Floats, shared: bool) -> HypothesisTest:
+def read_restrictions(text: str | Sequence[str], params: pd.Series, shared: bool) -> Evaluated:
     restrictions = evaluate(text, params, True, shared)
     constant = ~restrictions.jacobian.any(axis=1)
     if constant.all():
         raise FormulaError(f"`{restrictions.labels[0]}` does not depend on the coefficients.")
-    return wald_test(restrictions, cov)
+    return restrictions
 
 
-def wald_test(restrictions: Evaluated, cov: Floats) -> HypothesisTest:
-    """r' (J V J')⁻ r against chi-squared. Restrictions that the others imply are not counted."""
+def linear(contrasts: Floats, params: Floats) -> Evaluated:
+    """The restrictions that each row's combination of the coefficients is zero."""
+    values = np.where(contrasts != 0, contrasts * params, 0.0).sum(axis=1)
+    return Evaluated([""] * len(values), values, contrasts)
+
+
+def wald_test(
+    restrictions: Evaluated, cov: Floats, few: DegreesOfFreedom | None = None
+) -> HypothesisTest:
+    """r' (J V J')⁻ r against chi-squared, or against Hotelling's T² if V rests on `few` units.
+
+    Restrictions that the others imply are not counted.
+    """
     values, spread = restrictions.values, restrictions.covariance(cov)
     errors = standard_errors(spread)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -46,11 +59,13 @@ def wald_test(restrictions: Evaluated, cov: Floats) -> HypothesisTest:
             "value": values,
             "std_error": errors,
             "stat": singles,
-            "pvalue": special.chdtrc(1, singles),
+            "pvalue": special.chdtrc(1, singles)
+            if few is None
+            else special.fdtrc(1, few.of_each(restrictions.jacobian, cov), singles),
         },
         index=pd.Index(restrictions.labels, name="restriction"),
     )
-    stat, df, notes = np.nan, len(values), []
+    stat, df, pvalue, notes = np.nan, len(values), np.nan, []
     if not (np.isfinite(spread).all() and np.isfinite(values).all()):
         notes.append("A coefficient in these restrictions has no estimate or no standard error.")
     else:
@@ -61,12 +76,20 @@ def wald_test(restrictions: Evaluated, cov: Floats) -> HypothesisTest:
         stat = _quadratic_form(values[keep], spread[np.ix_(keep, keep)])
         if np.isnan(stat):
             notes.append("The covariance of these restrictions is singular: no joint test exists.")
+        elif few is None:
+            pvalue = chi2_pvalue(stat, df)
+        else:
+            pvalue, behind = few.pvalue(stat, restrictions.jacobian[keep], cov)
+            notes.append(
+                f"The p-value is that of Hotelling's T², with {behind:.0f} degrees of freedom in "
+                "the jackknife's covariance."
+            )
     return HypothesisTest(
         name="Wald test",
         null="; ".join(restrictions.labels),
         stat=stat,
         df=df,
-        pvalue=chi2_pvalue(stat, df),
+        pvalue=pvalue,
         table=table,
         notes=notes,
     )

@@ -1,6 +1,7 @@
 """Standard tables, from frames of finished numbers."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from .numbers import fixed, number, pvalue, stars
 def coefficient_grid(
     title: str, table: pd.DataFrame, digits: int, statistic: str, footnote: str = ""
 ) -> Grid:
-    """One model, with a row for each term."""
+    """One model, with a row for each term, and the jackknife's errors if the table has them."""
     header = ["", "Estimate", "Std. error", statistic, "p", "95% low", "95% high"]
     rows = [
         [
@@ -25,7 +26,20 @@ def coefficient_grid(
         ]
         for row in table.itertuples()
     ]
+    if "jackknife" in table:
+        header += ["Jackknife error", "Jackknife p"]
+        for row, error, p in zip(rows, table["jackknife"], table["jackknife_p"], strict=True):
+            row += [number(error, digits), pvalue(p)]
     return Grid(title, header, rows, footnote)
+
+
+def wald_grid(tests: Mapping[str, Any], jackknife: Sequence[float] = ()) -> Grid:
+    """`jackknife` has other p-values, to show beside the tests' own."""
+    header = ["Null hypothesis", "chi2", "df", "p"]
+    rows = [[null, fixed(t.stat), str(t.df), pvalue(t.pvalue)] for null, t in tests.items()]
+    for row, p in zip(rows, jackknife, strict=False):
+        row.append(pvalue(p))
+    return Grid("Wald tests", header + ["Jackknife p"] * bool(jackknife), rows)
 
 
 def side_by_side(
@@ -41,6 +55,8 @@ def side_by_side(
         cells = [table.iloc[position] for table in tables.values()]
         rows.append([str(term), *(number(c.estimate, digits) + stars(c.p_value) for c in cells)])
         rows.append(["", *(f"({number(c.std_error, digits)})" for c in cells)])
+        if "jackknife" in cells[0]:
+            rows.append(["", *(f"[{number(c.jackknife, digits)}]" for c in cells)])
     return Grid(title, ["", *tables], [*rows, *below], footnote)
 
 

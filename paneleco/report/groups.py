@@ -17,7 +17,10 @@ def by_group(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def hausman_grid(test: Any, grouped: bool, digits: int) -> Grid:
+def hausman_grid(test: Any, grouped: bool, digits: int, corrected: Any = None) -> Grid:
+    """`corrected` is a test to show beside a classical one."""
+    robust = "classical_stat" in test.table
+    method = "Corrected to hold its size." * robust
     if not grouped:
         rows = [
             [
@@ -31,15 +34,24 @@ def hausman_grid(test: Any, grouped: bool, digits: int) -> Grid:
             for row in test.table.itertuples()
         ]
         rows[-1][1:3] = ["", ""]
-        return Grid(test.name, ["", "Mean group", "Pooled", "chi2", "df", "p"], rows)
+        header = ["", "Mean group", "Pooled", "chi2", "df", "p"]
+        if corrected:
+            header.append("Corrected p")
+            for row, p in zip(rows, corrected.table["pvalue"], strict=True):
+                row.append(numbers.pvalue(p))
+        return Grid(test.name, header, rows, method)
     parts = by_group(test.table)
     rows = [
         [str(term)] + [grids.stat_with_pvalue(p.stat[term], p.pvalue[term]) for p in parts.values()]
         for term in next(iter(parts.values())).index
     ]
+    if robust:
+        ends = [part.iloc[-1] for part in parts.values()]
+        cells = (grids.stat_with_pvalue(end.classical_stat, end.classical_pvalue) for end in ends)
+        rows.append(["joint, classical", *cells])
     rows.append(["df of joint", *(str(part.df.iloc[-1]) for part in parts.values())])
     overall = f"All groups: chi2({test.df}) = {grids.stat_with_pvalue(test.stat, test.pvalue)}."
-    return Grid(f"{test.name}, chi2 [p]", ["", *parts], rows, overall)
+    return Grid(f"{test.name}, chi2 [p]", ["", *parts], rows, f"{overall} {method}".strip())
 
 
 def criteria_grid(table: pd.DataFrame, latent: bool) -> Grid:
@@ -55,11 +67,25 @@ def criteria_grid(table: pd.DataFrame, latent: bool) -> Grid:
     ]
     header = ["", "Log likelihood", *CRITERIA.values()]
     footnote = "* lowest." if len(table) > 1 else ""
-    if "lr" in table:
-        header.append("LR [p]")
-        for row, lr, p in zip(rows, table["lr"], table["lr_pvalue"], strict=True):
-            row.append(grids.stat_with_pvalue(lr, p))
-        footnote += f" LR tests G against G + 1, by {table['lr_draws'].min()} bootstrap draws."
+    if "lr_pvalue" in table:
+        header.append("G + 1? [p]")
+        for row, lr, p in zip(rows, table["lr_mixture"], table["lr_pvalue"], strict=True):
+            row.append("" if pd.isna(p) else grids.stat_with_pvalue(lr, p))
+        footnote += " G + 1? is the mixture's likelihood ratio, with a simulated p-value."
     elif len(table) == 1 and latent:
         footnote = "Use a range, such as groups(1:10), to compare."
     return Grid("Information criteria", header, rows, footnote.strip())
+
+
+def heterogeneity_grid(test: Any) -> Grid:
+    rows = [
+        [
+            str(null),
+            numbers.fixed(row.stat),
+            numbers.fixed(row.expected),
+            numbers.pvalue(row.pvalue),
+        ]
+        for null, row in test.table.iterrows()
+    ]
+    header = ["Null hypothesis", "Statistic", "Expected", "p"]
+    return Grid(test.name, header, rows, " ".join(test.notes))

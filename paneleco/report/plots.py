@@ -78,11 +78,11 @@ def criteria(table: pd.DataFrame, ax: Any = None) -> Any:
     return _finish(ax)
 
 
-def membership(shares: pd.DataFrame, ax: Any = None) -> Any:
+def membership(shares: pd.DataFrame, measure: str, ax: Any = None) -> Any:
     """A stacked bar for each unit."""
     named = len(shares) <= 150
     size = (max(6.4, 0.09 * len(shares) + 1.5) if named else 8, 3.6)
-    ax = _axes(ax, f"{shares.index.name}, by group and certainty", "Share of draws", size)
+    ax = _axes(ax, f"{shares.index.name}, by group and certainty", measure, size)
     edges, floor = np.arange(len(shares) + 1) - 0.5, np.zeros(len(shares))
     for group in shares:
         top = floor + shares[group].fillna(0).to_numpy()

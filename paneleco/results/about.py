@@ -6,6 +6,20 @@ from typing import Any
 
 import pandas as pd
 
+STATISTIC_LABELS = {
+    "r2": "R-squared",
+    "adj_r2": "Adjusted R-squared",
+    "r2_within": "Within R-squared",
+    "ninstruments": "Instruments",
+    "first_stage_rows": "Rows in the first stage",
+    "process_r2": "R-squared of the process",
+    "cragg_donald": "Cragg-Donald F",
+    "pseudo_r2": "Pseudo R-squared",
+    "sigma_unit": "S.d. of unit effects",
+    "sigma_time": "S.d. of time effects",
+    "sigma_error": "S.d. of errors",
+}
+
 
 @dataclass(frozen=True)
 class About:

@@ -13,6 +13,7 @@ from ..formula.derivatives import Inputs
 from ..formula.design import Design
 from ..formula.settings import require_choice
 from ..inference.intervals import coefficient_table
+from ..inference.small_samples import DegreesOfFreedom
 from ..panel.transform import means_by
 
 
@@ -26,10 +27,10 @@ class Effects:
         params: pd.Series,
         cov: Floats,
         labels: Ints | None,
-        df: int | None,
+        df: int | DegreesOfFreedom | None,
         caller: Mapping[str, Any],
     ) -> None:
-        self._source, self._design, self._df = source, design, df
+        self._source, self._design = source, design
         self._inputs = Inputs(source, caller)
         self._rows = design._sample.rows
         self._terms = list(params.index.get_level_values(-1).unique())
@@ -37,6 +38,7 @@ class Effects:
         self._group = np.zeros(design.nobs, np.intp) if labels is None else labels[design.unit]
         k = len(self._terms)
         self._params = params.to_numpy().reshape(-1, k)
+        self._df = df.single[::k] if isinstance(df, DegreesOfFreedom) else df
         self._cov = np.array(
             [cov[g * k : (g + 1) * k, g * k : (g + 1) * k] for g in range(len(self._params))]
         )
@@ -92,10 +94,10 @@ class Effects:
             index, group = self._source.index[design._sample.panel.order[self._rows]], self._group
             where = {"unit": design.units[design.unit], "period": design.periods[design.time]}
         where |= {} if self._groups is None else {"group": self._groups[group]}
-        parts = []
+        parts, df = [], self._df[group] if isinstance(self._df, np.ndarray) else self._df
         for effect in effects:
             errors = effect.std_errors(group, self._cov)
-            table = coefficient_table(effect.values, errors, index, self._df, level)
+            table = coefficient_table(effect.values, errors, index, df, level)
             numbers = {name: column.to_numpy() for name, column in table.items()}
             parts.append(pd.DataFrame({"input": effect.label, **where, **numbers}, index))
         return pd.concat(parts)

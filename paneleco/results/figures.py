@@ -67,11 +67,11 @@ def _criteria(fit: Result, ax: Any) -> Any:
 
 
 def _membership(fit: Result, ax: Any) -> Any:
-    shares = _member(fit, "membership", "latent groups and bootstrap=")
+    drawn = hasattr(fit, "membership")
+    shares = _member(fit, "membership" if drawn else "probabilities", "latent groups")
     own = shares.columns.get_indexer(_member(fit, "groups", "groups"))
-    return plots.membership(
-        shares.iloc[np.lexsort((-shares.to_numpy()[range(len(own)), own], own))], ax
-    )
+    order = np.lexsort((-shares.to_numpy()[range(len(own)), own], own))
+    return plots.membership(shares.iloc[order], "Share of draws" if drawn else "Probability", ax)
 
 
 def _optima(fit: Result, ax: Any) -> Any:

@@ -13,6 +13,7 @@ from ..formula.build import Source
 from ..formula.design import Design
 from ..formula.relations import functions_of, initial_levels, lags_of, mentions
 from ..inference.intervals import coefficient_table, standard_errors
+from ..inference.small_samples import DegreesOfFreedom
 
 _LEAST_PERSISTENCE = 0.1
 
@@ -23,7 +24,7 @@ class GrowthMethods(ABC):
     _source: Source
     _design: Design
     _cov: Floats
-    _df: int | None
+    _df: int | DegreesOfFreedom | None
 
     @property
     @abstractmethod
@@ -79,7 +80,11 @@ class GrowthMethods(ABC):
                 jacobian.append(gradient)
         index = pd.MultiIndex.from_tuples(rows, names=["group", "parameter"])
         errors = [self._delta_error(gradient) for gradient in jacobian]
-        table = coefficient_table(np.array(values), np.array(errors), index, self._df, level)
+        few = self._df
+        df = (
+            few.of_each(np.array(jacobian), self._cov) if isinstance(few, DegreesOfFreedom) else few
+        )
+        table = coefficient_table(np.array(values), np.array(errors), index, df, level)
         return table if grouped else table.droplevel("group")
 
     def country_effects(self, *, initial: str | None = None) -> pd.DataFrame:

@@ -1,47 +1,39 @@
 """Results of models whose coefficients differ by unit or by group."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+import copy
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, counted, listing, suggest
+from .._errors import DataError, listing, suggest
 from .._typing import Floats, Ints
 from ..diagnostics.homogeneity import compare_means
 from ..formula.build import Source
 from ..formula.design import Design
 from ..formula.resample import WildModel
 from ..formula.table import Table
-from ..inference.hausman import Contrast, hausman_test
+from ..inference import wald
+from ..inference.expressions import Evaluated
+from ..inference.hausman import Contrast, hausman_test, with_jackknife_variance
 from ..inference.hypothesis import HypothesisTest
+from ..inference.intervals import coefficient_table, standard_errors
+from ..inference.jackknife import Influence, Jackknife
 from ..inference.labels import match_groups
 from ..inference.unit_regressions import UnitRegressions
-from ..report import grids
+from ..report import grids, numbers
 from ..report.document import Grid
-from ..report.groups import CRITERIA, by_group, criteria_grid, hausman_grid
+from ..report.groups import by_group, criteria_grid, hausman_grid
 from .estimate import Estimate
+from .group_methods import GroupMethods
+from .grouping import Grouping
 from .optima import Optima
 from .result import Result, make_result
 
-
-@dataclass(frozen=True)
-class Grouping:
-    """`labels` gives each unit's position in `names`. `criteria` has a row for each G tried.
-
-    `chosen_by` names the criterion for latent groups, and is None for known ones.
-    """
-
-    labels: Ints
-    names: Sequence[Hashable]
-    criteria: Mapping[int, dict[str, float]]
-    chosen_by: str | None
-    shared_slopes: bool = False
-
-    @property
-    def latent(self) -> bool:
-        return self.chosen_by is not None and len(self.names) > 1
+_REPORT = 'Classical errors are often too small: report the jackknife\'s, with vcov="jackknife".'
+_FEW_UNITS = 8
 
 
 @dataclass(eq=False, kw_only=True)
@@ -51,6 +43,7 @@ class HeterogeneousEstimate(Estimate):
     `unit_params` holds each unit's coefficients under the fitted model, and `contrasts` the
     mean-group estimate beside the pooled one, for each group. `centers` are the groups' parameters
     as the search holds them, and `own_counts` the coefficients that each unit fits for itself.
+    `influence` gives the means of a jackknife, and `jackknife` is set if `cov` comes from one.
     """
 
     unit_statistics: Mapping[str, Floats | Ints]
@@ -63,6 +56,8 @@ class HeterogeneousEstimate(Estimate):
     own_counts: Ints | None = None
     resampling: tuple[str, ...] = ("units",)
     uncorrected: Floats | None = None
+    influence: Callable[[], Influence] | None = None
+    jackknife: Jackknife | None = None
 
     def _resampling(self, design: Design) -> tuple[str, ...]:
         return self.resampling
@@ -97,12 +92,20 @@ class HeterogeneousEstimate(Estimate):
         return params.ravel(), renamed[draw.grouping.labels]
 
 
-class HeterogeneousResult(Result):
+class HeterogeneousResult(GroupMethods):
     """Adds `units`, and where the model has them, `groups` and `optima`."""
 
     _estimate: HeterogeneousEstimate
     _pooled_name = "pooled"
     _coefficients = "Coefficients"
+
+    def __init__(
+        self, estimate: HeterogeneousEstimate, design: Design, source: Source, formula: str
+    ) -> None:
+        super().__init__(estimate, design, source, formula)
+        self._grouping = estimate.grouping
+        if estimate.jackknife:
+            self._df = estimate.jackknife.df
 
     @cached_property
     def _terms(self) -> pd.Index:
@@ -133,30 +136,12 @@ class HeterogeneousResult(Result):
         return pd.DataFrame(columns, self._design.units, copy=True)
 
     @property
-    def groups(self) -> pd.Series:
-        """Each unit's group. Latent groups are numbered from 1 by falling size."""
-        grouping = self._estimate.grouping
-        if grouping is None:
-            raise AttributeError("This fit has no groups. Add a clause such as `| groups(3)`.")
-        names = pd.Index(list(grouping.names))
-        return pd.Series(names[grouping.labels], self._design.units, name="group")
-
-    @property
     def optima(self) -> pd.DataFrame:
         """The maxima found, best first, with the number of searches that reached each."""
         optima = self._estimate.optima
         if optima is None:
             raise AttributeError("This fit needed no search, so it has no list of optima.")
         return optima.frame(self._estimate.grouping.names if self._estimate.grouping else None)
-
-    @property
-    def membership(self) -> pd.DataFrame:
-        """The share of bootstrap draws in which each unit fell in each latent group."""
-        shares, grouping = self._require_draws().membership, self._estimate.grouping
-        if shares is None or grouping is None:
-            raise AttributeError("This fit has no latent groups.")
-        groups = pd.Index(list(grouping.names), name="group")
-        return pd.DataFrame(shares, self._design.units, groups, copy=True)
 
     @property
     def time_effects(self) -> pd.DataFrame:
@@ -192,9 +177,17 @@ class HeterogeneousResult(Result):
         return compare_means(units[term], pd.Series(by))
 
     def hausman(self) -> HypothesisTest:
-        """The mean-group estimate against the pooled one, within each group."""
+        """The mean-group estimate against the pooled one, within each group.
+
+        With groups, or with the jackknife's errors, the test is corrected to hold its size.
+        """
         if not self._estimate.contrasts:
             return super().hausman()
+        by_default = self._estimate.grouping and self._design._settings.covariance != "iid"
+        corrected = self._corrected_hausman if self._few or by_default else None
+        return copy.deepcopy(corrected) or self._classical_hausman()
+
+    def _classical_hausman(self) -> HypothesisTest:
         scope = "within each group" if self._estimate.grouping else "in all units"
         return hausman_test(
             self._estimate.contrasts,
@@ -202,11 +195,31 @@ class HeterogeneousResult(Result):
             f"the {self._coefficients.lower()} are the same {scope}",
         )
 
+    @cached_property
+    def _corrected_hausman(self) -> HypothesisTest | None:
+        estimate, labels = self._estimate, self._labels()
+        if estimate.influence is None:
+            return None
+        contrasts, errors = list(estimate.contrasts.values()), self._own_errors()
+        terms = [*map(self._term_names.index, contrasts[0].terms)]
+        groups = (np.zeros(self.nunits) if labels is None else labels) == np.c_[: len(contrasts)]
+        moves = estimate.influence().moves.reshape(self.nunits, len(contrasts), -1)[:, :, terms]
+        return with_jackknife_variance(
+            self._classical_hausman(),
+            contrasts,
+            [moves[own, g] for g, own in enumerate(groups)],
+            None if errors is None else [errors[:, own][:, :, terms] for own in groups],
+        )
+
+    def _own_errors(self) -> Floats | None:
+        """Draws of the errors of the units' own estimates, where those are biased."""
+        return None
+
     def ic(self) -> pd.DataFrame:
         grouping = self._estimate.grouping
         if grouping is None:
             return super().ic()
-        return pd.DataFrame.from_dict(dict(grouping.criteria), orient="index").rename_axis("G")
+        return grouping.table()
 
     def _criteria(self) -> dict[str, float]:
         grouping = self._estimate.grouping
@@ -264,52 +277,56 @@ class HeterogeneousResult(Result):
                 "Some bias corrections exceed four standard errors. The correction is then itself "
                 "uncertain, or the model unstable over time, and the intervals are too narrow."
             )
-        notes += self._grouping_notes(grouping) if grouping else []
+        notes += self._few_units_notes() + self._grouping_notes()
         return notes + (list(self.hausman().notes) if estimate.contrasts else [])
 
-    def _grouping_notes(self, grouping: Grouping) -> list[str]:
-        notes = []
-        ngroups = len(grouping.names)
-        few = [
-            name
-            for name, size in zip(grouping.names, np.bincount(grouping.labels), strict=True)
-            if size < 8
-        ]
-        by_unit = (
-            self._draws.method in ("units", "wild_unit")
-            if self._draws
-            else self._design._settings.covariance == "cluster"
-        )
-        if few and by_unit and not self._shared:
-            notes.append(
-                f"Under 8 units are in group {listing(few)}. Clustering or drawing by unit gives "
+    @cached_property
+    def _beside(self) -> Jackknife | None:
+        """The jackknife, where the fit's errors are classical and its groups are known."""
+        estimate, grouping = self._estimate, self._estimate.grouping
+        classical = self._design._settings.covariance in (None, "iid") and not self._draws
+        if not classical or self._few or (grouping and grouping.latent) or not len(self._params):
+            return None
+        return estimate.influence().jackknife() if estimate.influence else None
+
+    def _wald(self, restrictions: Evaluated) -> HypothesisTest:
+        test, notes = super()._wald(restrictions), []
+        if beside := self._beside:
+            p = wald.wald_test(restrictions, beside.cov, beside.df).pvalue
+            notes.append(f"{_REPORT} Its p-value is {numbers.pvalue(p)}.")
+        grouping = self._estimate.grouping
+        if grouping and grouping.latent and not self._shared and len(self._params):
+            by_groups = restrictions.jacobian.reshape(len(test.table), len(grouping.names), -1)
+            if (by_groups.any(axis=2).sum(axis=1) > 1).any():
+                notes.append(
+                    "Latent groups are chosen to differ, so this test presumes that they are real. "
+                    "fit.heterogeneity() tests that."
+                )
+        return replace(test, notes=[*test.notes, *notes])
+
+    def _few_units_notes(self) -> list[str]:
+        grouping, draws = self._estimate.grouping, self._drawn_errors
+        if grouping and not self._shared:
+            sizes = zip(grouping.names, grouping.sizes, strict=True)
+            few = listing([name for name, size in sizes if size < _FEW_UNITS])
+            where = few and f"group {few}"
+        else:
+            where = "the fit" * (self.nunits < _FEW_UNITS)
+        jackknife = self._cov if self._few else self._beside.cov if self._beside else None
+        if jackknife is not None and where and len(self._params):
+            return [
+                f"Under {_FEW_UNITS} units are in {where}. The jackknife cannot be trusted with so "
+                "few, and a single unit gives it no error at all."
+            ]
+        if jackknife is not None and (np.isnan(np.diag(jackknife)) & ~np.isnan(self._params)).any():
+            return ["The jackknife has no error for a coefficient that one unit alone identifies."]
+        clustered = self._design._settings.covariance == "cluster"
+        if grouping and where and (draws.method in ("units", "wild_unit") if draws else clustered):
+            return [
+                f"Under {_FEW_UNITS} units are in {where}. Clustering or drawing by unit gives "
                 "standard errors there that are far too small, and zero for a single unit."
-            )
-        if grouping.latent and self._draws is None:
-            notes.append(
-                "Standard errors and tests take the estimated groups as known. The groups were "
-                "chosen to differ, so the errors are too small and tests across groups reject too "
-                "often. bootstrap= redoes the classification."
-            )
-        elif grouping.latent and self._draws and self._draws.membership is not None:
-            own = self._draws.membership[np.arange(self.nunits), grouping.labels]
-            doubtful = self._design.units[own < 0.8]
-            named = f": {listing(doubtful)}" if len(doubtful) else ""
-            notes.append(
-                f"The draws redo the classification, with G held at {ngroups}. Under 80% of them "
-                f"keep the group of {counted(len(doubtful), 'unit')}{named}. See fit.membership. "
-                "Tests that groups are alike still reject too often; test= compares G with G + 1."
-            )
-        if len(grouping.criteria) > 1 and grouping.chosen_by:
-            picks = self.ic()[list(CRITERIA)].idxmin()
-            others = [f"{CRITERIA[name]} {g}" for name, g in picks.items() if g != ngroups]
-            dissent = (
-                f" Other criteria pick: {listing(others)}." if others else " All criteria agree."
-            )
-            notes.append(f"G = {ngroups} minimises {CRITERIA[grouping.chosen_by]}.{dissent}")
-            if ngroups == max(grouping.criteria) or 1 < ngroups == min(grouping.criteria):
-                notes.append(f"G = {ngroups} is at the edge of the range tried. Widen the range.")
-        return notes
+            ]
+        return []
 
     def _facts(self, digits: int) -> list[tuple[str, str]]:
         facts = super()._facts(digits)
@@ -320,21 +337,34 @@ class HeterogeneousResult(Result):
         return facts
 
     def _estimate_grids(self, digits: int, title: str = "") -> list[Grid]:
-        grouping = self._estimate.grouping
-        if grouping is None:
-            return super()._estimate_grids(digits, self._coefficients)
-        sizes = ["Units", *map(str, np.bincount(grouping.labels))]
+        grouping, table, footnote = self._estimate.grouping, self._table(), self._legend()
+        if beside := self._beside:
+            other = coefficient_table(
+                self._params, standard_errors(beside.cov), self._terms, beside.df.single
+            )
+            table = table.assign(jackknife=other["std_error"], jackknife_p=other["p_value"])
+            footnote += f". {_REPORT}"
+        if grouping is None or self._shared:
+            table = table.iloc[: len(self._term_names)]
+            table.index = table.index.get_level_values(-1)
+            title = self._coefficients
+            statistic = f"t({self._few.single[0]:.0f})" if self._few and len(table) else None
+            statistic = statistic or ("z" if self._df is None else "t")
+            slopes = [grids.coefficient_grid(title, table, digits, statistic, footnote)]
+            if grouping is None:
+                return slopes
+        sizes, placed = ["Units", *map(str, grouping.sizes)], self._placed_rows()
         if self._shared or not len(self._params):
             header = ["", *(f"Group {name}" for name in grouping.names)]
-            slopes = super()._estimate_grids(digits) if len(self._params) else []
-            return [
-                *slopes,
-                Grid("Groups", header, [sizes], "Their paths are in fit.time_effects."),
-            ]
-        footnote = f"Standard errors in parentheses. {self._legend()}"
-        footnote = footnote.replace(". Standard errors:", ":")
-        columns = by_group(self._table())
-        return [grids.side_by_side(self._coefficients, columns, digits, [sizes], footnote)]
+            paths = Grid("Groups", header, [sizes, *placed], "Their paths are in fit.time_effects.")
+            return [*slopes, paths] if len(self._params) else [paths]
+        lead = "Standard errors in parentheses" + ", the jackknife's in brackets" * bool(beside)
+        footnote = f"{lead}. {footnote}".replace("parentheses. Standard errors:", "parentheses:")
+        below = [sizes, *placed]
+        if self._few:
+            df = self._few.single[:: len(self._term_names)]
+            below.append(["df of t", *(f"{value:.0f}" for value in df)])
+        return [grids.side_by_side(self._coefficients, by_group(table), digits, below, footnote)]
 
     def _wald_rows(self) -> dict[str, Floats]:
         grouping = self._estimate.grouping
@@ -344,6 +374,8 @@ class HeterogeneousResult(Result):
         pick = np.eye(len(self._params)).reshape(len(grouping.names), len(terms), -1)
         across = pick[1:] - pick[0]
         rows: dict[str, Floats] = {"All slopes are zero": pick.reshape(-1, len(self._params))}
+        if grouping.latent:  # these groups were chosen to differ
+            return rows
         rows |= {f"Same {term} in all groups": across[:, j] for j, term in enumerate(terms)}
         if len(terms) > 1:
             rows["Same slopes in all groups"] = across.reshape(-1, len(self._params))
@@ -351,12 +383,16 @@ class HeterogeneousResult(Result):
 
     def _test_grids(self, digits: int) -> list[Grid]:
         estimate = self._estimate
-        tables = (
-            [hausman_grid(self.hausman(), bool(estimate.grouping), digits)]
-            if estimate.contrasts
-            else []
-        )
-        tables += super()._test_grids(digits)
+        tables = []
+        if estimate.contrasts:
+            other = self._corrected_hausman if self._beside and not estimate.grouping else None
+            tables.append(hausman_grid(self.hausman(), bool(estimate.grouping), digits, other))
+        rows, beside = self._wald_rows(), self._beside
+        restrictions = [wald.linear(contrasts, self._params) for contrasts in rows.values()]
+        tests = dict(zip(rows, map(self._wald, restrictions), strict=True))
+        others = [wald.wald_test(r, beside.cov, beside.df).pvalue for r in restrictions if beside]
+        tables += [grids.wald_grid(tests, others)] if tests else []
+        tables += self._heterogeneity_grids()
         if estimate.optima and estimate.optima.ngroups == 1 and estimate.optima.maxima.found > 1:
             tables.append(estimate.optima.grid(digits))
         return tables

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats
+from ..inference.small_samples import DegreesOfFreedom
 from ..report.document import Document, Grid
 from ..report.numbers import number
 from .about import About
@@ -35,7 +36,8 @@ class Loaded(Result):
         self.formula = snapshot["formula"]
         self._snapshot, self._methods = snapshot, methods
         self._terms, self._params = snapshot["params"].index, snapshot["params"].to_numpy()
-        self._cov, self._df, self._shared = snapshot["cov"], snapshot["df"], snapshot["shared"]
+        self._cov, df, self._shared = snapshot["cov"], snapshot["df"], snapshot["shared"]
+        self._df = DegreesOfFreedom(**df) if isinstance(df, Mapping) else df
 
     def __getattribute__(self, name: str) -> Any:
         own = super().__getattribute__("__dict__")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,16 @@ import pandas as pd
 from .._errors import counted, listing
 from .._typing import Bools, Floats
 from ..diagnostics.exogeneity import weak_exogeneity
+from ..diagnostics.homogeneity import with_long_run_test
 from ..economics import dynamics
-from ..formula.ardl import ErrorCorrectionForm
+from ..formula.ardl import ErrorCorrectionForm, at_longest_lags
 from ..formula.build import Source
 from ..formula.design import Design
 from ..formula.resample import WildModel
 from ..formula.table import Table
 from ..inference.hypothesis import HypothesisTest
 from ..inference.intervals import coefficient_table, mean_group, standard_errors
+from ..inference.simulation import Simulated
 from ..inference.unit_regressions import UnitRegressions, dynamic_regressions
 from ..report import grids
 from ..report.document import Grid
@@ -27,6 +30,16 @@ from .result import Result, make_result
 _MAX_HORIZON = 10_000
 
 
+class Simulator(Protocol):
+    """Draws from the model, for the tests whose usual p-values cannot be trusted."""
+
+    def same_long_run(self, design: Design) -> Simulated: ...
+    def own_long_runs(self, design: Design, long_run: Floats) -> Floats: ...
+    def responses(
+        self, design: Design, long_run: Floats
+    ) -> Callable[[np.random.Generator], Floats]: ...
+
+
 @dataclass(eq=False, kw_only=True)
 class LongRunEstimate(HeterogeneousEstimate):
     """`coefficients` has each unit's regression of Δy on the other columns of the dynamics.
@@ -35,6 +48,7 @@ class LongRunEstimate(HeterogeneousEstimate):
     """
 
     coefficients: Floats
+    simulator: Simulator
     common_cov: Floats | None = None
 
     def _wild_model(self, design: Design) -> WildModel:
@@ -112,23 +126,32 @@ class LongRunResult(HeterogeneousResult):
             else:
                 params, cov = self._mean_dynamics(group, rows)
                 values, errors = dynamics.multipliers(params, cov, form.variable, form.lag, horizon)
-            return coefficient_table(values.ravel(), errors.ravel(), index, None, level)
+            df = self._few.single[group * len(self._design.names)] if self._few else None
+            return coefficient_table(values.ravel(), errors.ravel(), index, df, level)
 
         return self._for_each_group(path)
 
     def weak_exogeneity(self, lags: int = 2) -> HypothesisTest:
         """Test that no regressor responds to the equilibrium error, given `lags` differences."""
-        return weak_exogeneity(self._design, self._unit_long_run(), lags)
+        long_run = self._unit_long_run()
+        responses = self._estimate.simulator.responses(self._design, long_run)
+        return weak_exogeneity(self._design, long_run, lags, responses)
+
+    def slope_homogeneity(self) -> HypothesisTest:
+        """Test that all units have the same long run, whatever their speeds of adjustment."""
+        classical = super().slope_homogeneity()
+        simulated = self._estimate.simulator.same_long_run(at_longest_lags(self._design))
+        return with_long_run_test(classical, simulated, self._design.names)
 
     @property
     def _form(self) -> ErrorCorrectionForm:
         return next(step for step in self._source.steps if isinstance(step, ErrorCorrectionForm))
 
     def _unit_regressions(self) -> UnitRegressions:
-        """At the longest lags, since choosing them by unit spreads the slopes."""
-        design = self._design
-        longest = self._form.dynamics(design._table, design._sample.rows)
-        return dynamic_regressions(design._with_dynamics(longest))
+        return dynamic_regressions(at_longest_lags(self._design))
+
+    def _own_errors(self) -> Floats:
+        return self._estimate.simulator.own_long_runs(self._design, self._unit_long_run())
 
     def _unit_long_run(self) -> Floats:
         return np.column_stack([self._estimate.unit_params[name] for name in self._design.names])
@@ -192,7 +215,7 @@ class LongRunResult(HeterogeneousResult):
     def _model_notes(self) -> list[str]:
         units, coefficients = self._design.units, self._estimate.coefficients
         notes = []
-        if self._draws:
+        if self._drawn_errors:
             notes.append("The bootstrap covers the long run. The short run keeps its own errors.")
         speed = coefficients[:, -1]
         for failing, words in ((~(speed < 0), "phi >= 0"), (speed <= -2, "phi <= -2")):

@@ -24,31 +24,18 @@ from ..inference.criteria import classical_criteria
 from ..inference.expressions import Evaluated
 from ..inference.hypothesis import HypothesisTest, TestSet
 from ..inference.intervals import coefficient_table, standard_errors
+from ..inference.small_samples import DegreesOfFreedom
 from ..inference.unit_regressions import UnitRegressions, static_regressions
 from ..panel.codes import is_nested
 from ..report import grids, numbers
 from ..report.document import Document, Grid
 from ..report.summary import Summary
-from .about import About, MakeTablesPlugin
+from .about import STATISTIC_LABELS, About, MakeTablesPlugin
 from .bootstrap import Draws
 from .effects import Effects
 from .estimate import Estimate
 from .growth import GrowthMethods
 from .production import ProductionMethods
-
-STATISTIC_LABELS = {
-    "r2": "R-squared",
-    "adj_r2": "Adjusted R-squared",
-    "r2_within": "Within R-squared",
-    "ninstruments": "Instruments",
-    "first_stage_rows": "Rows in the first stage",
-    "process_r2": "R-squared of the process",
-    "cragg_donald": "Cragg-Donald F",
-    "pseudo_r2": "Pseudo R-squared",
-    "sigma_unit": "S.d. of unit effects",
-    "sigma_time": "S.d. of time effects",
-    "sigma_error": "S.d. of errors",
-}
 
 
 class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
@@ -64,15 +51,24 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
         self._source = source
         self._params: Floats = estimate.params
         self._cov: Floats = estimate.cov
-        self._df = estimate.df_resid
+        self._df: int | DegreesOfFreedom | None = estimate.df_resid
         self._draws: Draws | None = None
         self._bootstrap_corrected = False
 
     def _use_draws(self, draws: Draws, correct_bias: bool) -> None:
-        self._draws, self._cov, self._df = draws, draws.cov, None
-        self._bootstrap_corrected = correct_bias
+        self._draws, self._bootstrap_corrected = draws, correct_bias
+        if self._few is None:  # the jackknife's errors stay where draws only correct a bias
+            self._cov, self._df = draws.cov, None
         if correct_bias:
             self._params = self._params - draws.bias
+
+    @property
+    def _few(self) -> DegreesOfFreedom | None:
+        return self._df if isinstance(self._df, DegreesOfFreedom) else None
+
+    @property
+    def _drawn_errors(self) -> Draws | None:
+        return None if self._few else self._draws
 
     @cached_property
     def _terms(self) -> pd.Index:
@@ -136,7 +132,7 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
             *self._estimate.notes,
             *self._model_notes(),
         ]
-        return notes + (self._draws.notes() if self._draws else [])
+        return notes + (self._drawn_errors.notes() if self._drawn_errors else [])
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -171,7 +167,7 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
 
     def wald(self, restrictions: str | Sequence[str]) -> HypothesisTest:
         """Test restrictions, linear or not, such as `"lnk + z = 1, s = 0"` or `"z[1] = z[2]"`."""
-        return wald.wald(restrictions, self.params, self._cov, self._shared)
+        return self._wald(wald.read_restrictions(restrictions, self.params, self._shared))
 
     def derive(self, expressions: str | Sequence[str], level: float = 0.95) -> pd.DataFrame:
         """Delta-method estimates of expressions in the coefficients, such as `"z / (1 - lnk)"`."""
@@ -208,7 +204,7 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
 
     def slope_homogeneity(self) -> HypothesisTest:
         """Pesaran and Yamagata's test that all units have the same slopes."""
-        return pesaran_yamagata(self._unit_regressions(), self._design._dynamics is not None)
+        return pesaran_yamagata(self._unit_regressions())
 
     def wald_terms(self, name: str) -> HypothesisTest:
         """Test that every term that holds `name` is zero: its dummies, powers and interactions."""
@@ -259,7 +255,7 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
 
     @property
     def _about(self) -> About:
-        errors = self._draws.label if self._draws else self._estimate.errors or ""
+        errors = self._drawn_errors.label if self._drawn_errors else self._estimate.errors or ""
         title, response = str(self._estimate.title), self._design.response
         return About(title, response, errors, self._absorbed(), self._source.labels)
 
@@ -331,7 +327,8 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
 
     def _table(self, level: float = 0.95) -> pd.DataFrame:
         errors = standard_errors(self._cov)
-        return coefficient_table(self._params, errors, self._terms, self._df, level)
+        df = self._df.single if isinstance(self._df, DegreesOfFreedom) else self._df
+        return coefficient_table(self._params, errors, self._terms, df, level)
 
     def _resids_in_levels(self) -> Floats:
         """Without the scaling that Prais-Winsten gives to first periods."""
@@ -415,10 +412,11 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
         method = self._about.errors
         return (f"Standard errors: {method}. " if method else "") + numbers.STARS_LEGEND
 
+    def _wald(self, restrictions: Evaluated) -> HypothesisTest:
+        return wald.wald_test(restrictions, self._cov, self._few)
+
     def _linear_test(self, contrasts: Floats) -> HypothesisTest:
-        """The Wald test that each row's combination of the coefficients is zero."""
-        values = np.where(contrasts != 0, contrasts * self._params, 0.0).sum(axis=1)
-        return wald.wald_test(Evaluated([""] * len(values), values, contrasts), self._cov)
+        return self._wald(wald.linear(contrasts, self._params))
 
     def _wald_rows(self) -> dict[str, Floats]:
         terms = self._terms.get_level_values(-1)
@@ -427,11 +425,7 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
 
     def _test_grids(self, digits: int) -> list[Grid]:
         tests = {null: self._linear_test(rows) for null, rows in self._wald_rows().items()}
-        rows = [
-            [null, numbers.fixed(test.stat), str(test.df), numbers.pvalue(test.pvalue)]
-            for null, test in tests.items()
-        ]
-        return [Grid("Wald tests", ["Null hypothesis", "chi2", "df", "p"], rows)] if rows else []
+        return [grids.wald_grid(tests)] if tests else []
 
     def _criteria_grid(self) -> Grid:
         row = ["", *(numbers.fixed(value) for value in self._criteria().values())]

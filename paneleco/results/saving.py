@@ -6,6 +6,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from .._errors import DataError
+from ..inference.heterogeneity import Heterogeneity
 from ..inference.hypothesis import HypothesisTest, TestSet
 from ..io import archive
 from .collection import Results
@@ -15,12 +16,12 @@ from .result import Result
 _ATTRIBUTES = (
     "nobs nunits loglik notes resids fitted_values dropped units groups optima membership bias "
     "time_effects short_run effects rho projections productivity solow_residuals process "
-    "quantity_params"
+    "quantity_params probabilities"
 )
 _METHODS = (
     "glance ic hausman diagnostics slope_homogeneity weak_exogeneity half_lives multipliers "
     "marginal_effects convergence country_effects production_tests policy_elasticities "
-    "policy_percentiles"
+    "policy_percentiles members heterogeneity"
 )
 
 
@@ -52,7 +53,9 @@ def _snapshot(fit: Result) -> dict[str, Any]:
         return fit._snapshot
     draws, methods = fit._draws, {}
     for name in _METHODS.split():
-        if hasattr(fit, name):
+        if name == "heterogeneity" and not getattr(fit, "_checked", True):
+            methods[name] = {"refusal": "heterogeneity() was not called before the fit was saved."}
+        elif hasattr(fit, name):
             try:
                 methods[name] = _plain(getattr(fit, name)())
             except (ValueError, AttributeError) as error:
@@ -61,7 +64,7 @@ def _snapshot(fit: Result) -> dict[str, Any]:
         "formula": fit.formula,
         "params": fit.params,
         "cov": fit._cov,
-        "df": fit._df,
+        "df": asdict(fit._few) if fit._few else fit._df,
         "shared": fit._shared,
         "about": asdict(fit._about),
         "summary": asdict(fit._document(EXACT_DIGITS)),
@@ -78,9 +81,8 @@ def _plain(value: Any) -> dict[str, Any]:
         tests = {name: _plain(test) for name, test in value.items()}
         return {"tests": tests, "title": value._title, "notes": value.notes}
     if isinstance(value, HypothesisTest):
-        return {
-            "test": {field.name: getattr(value, field.name) for field in fields(HypothesisTest)}
-        }
+        kind = Heterogeneity if isinstance(value, Heterogeneity) else HypothesisTest
+        return {"test": {field.name: getattr(value, field.name) for field in fields(kind)}}
     return {"value": value}
 
 
@@ -89,7 +91,7 @@ def _restored(stored: Mapping[str, Any]) -> Any:
         tests = {name: _restored(test) for name, test in stored["tests"].items()}
         return TestSet(stored["title"], tests, stored["notes"])
     if "test" in stored:
-        return HypothesisTest(**stored["test"])
+        return (Heterogeneity if "verdict" in stored["test"] else HypothesisTest)(**stored["test"])
     return Refusal(stored["refusal"]) if "refusal" in stored else stored["value"]
 
 

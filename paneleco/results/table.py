@@ -16,7 +16,8 @@ from ..report import numbers
 from ..report.document import Document, Grid
 from ..report.grids import stat_with_pvalue
 from ..report.summary import Table
-from .result import STATISTIC_LABELS, Result
+from .about import STATISTIC_LABELS
+from .result import Result
 
 Models = Result | Sequence[Any] | Mapping[Any, Any]
 _Test = str | Callable[[Result], Any]

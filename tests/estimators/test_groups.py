@@ -35,7 +35,7 @@ def test_long_panel_reveals_the_groups_and_their_number():
     errors = result.params - pe.datasets.true_long_run().loc[by_size].to_numpy().ravel()
     assert (errors.abs() < 4 * result.std_errors).all()
     assert result.ic().index.tolist() == [3, 4, 5, 6]
-    assert "G = 5 minimises Lee-Phillips" in notes(result)
+    assert "G = 5 is the fewest groups that the test does not reject" in notes(result)
 
 
 @pytest.mark.parametrize("min_size", [1, 2, 4])
@@ -55,7 +55,7 @@ def test_search_equals_enumeration(min_size):
 
 
 def test_each_group_is_a_pmg_fit(small):
-    result = fit(MAIN.format(2), small)
+    result = fit(MAIN.format(2), small, vcov="classical")
     total = 0
     for group, members in result.groups.groupby(result.groups):
         alone = fit("lny ~ lnk + z*s | ardl(2,2)", small[small.country.isin(members.index)])

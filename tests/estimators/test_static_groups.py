@@ -50,7 +50,7 @@ def test_search_equals_enumeration_with_gaps(options, seed):
 @pytest.mark.parametrize("options", MODELS)
 def test_truth_is_recovered_and_equals_the_dummy_regression(options):
     data = panel(45, 30, 3, 0, slopes=1.5 * (options != ", effects=time"), paths=bool(options))
-    result = fit(f"y ~ x | groups(1:4{options})", data)
+    result = fit(f"y ~ x | groups(1:4{options})", data, vcov="classical")
     assert (pd.crosstab(result.groups, result.groups.index % 3) > 0).sum().tolist() == [1, 1, 1]
     assert result.groups.max() == 3
     dummies = fit(f"y ~ 0 + {MODELS[options]}", data.assign(g=data.country.map(result.groups)))

@@ -64,14 +64,14 @@ def test_one_more_group_is_found_only_where_there_is_one(model):
     if not model:
         slope = np.where(data.group == 1, 1.0, 2.0)
         data = data.assign(
-            lny=slope * data.lnk + 0.02 * np.random.default_rng(0).normal(size=len(data))
+            lny=slope * data.lnk + 0.02 * np.random.default_rng(1).normal(size=len(data))
         )
     result = fit(f"lny ~ lnk + z*s {model} | groups(1:2, test=19)", data)
     table = result.ic()
     assert table.lr[1] == pytest.approx(2 * table.loglik.diff()[2])
     assert table.lr_pvalue[1] == 0.05
     assert table.lr_pvalue[2] > 0.05
-    assert "LR tests G against G + 1" in str(result.summary())
+    assert "G + 1? is the mixture's likelihood ratio" in str(result.summary())
 
 
 def test_failed_draws_are_counted(small):

@@ -14,7 +14,7 @@ def data():
 
 @pytest.fixture(scope="module")
 def grouped(data):
-    return fit("lny ~ lnk + z*s | ardl(1,1) | groups(3)", data)
+    return fit("lny ~ lnk + z*s | ardl(1,1) | groups(3)", data, vcov="classical")
 
 
 def test_linear_restrictions_equal_the_restricted_regression(data):

@@ -66,6 +66,29 @@ def test_the_sample_file_of_format_1_opens_whole():
     assert "south Group 2" in str(pe.table(fits, tests=["hausman"]))
 
 
+def test_the_sample_file_of_format_2_opens_whole():
+    sample = SAMPLE.with_stem("format_2")
+    loaded = pe.load(sample)
+    assert str(loaded.summary()) + "\n" == sample.with_suffix(".txt").read_text(encoding="utf-8")
+    assert loaded.heterogeneity().verdict == "groups"
+    assert "Hotelling" in str(loaded.wald("z[1] = z[2]"))
+    assert len(loaded.members()) == len(loaded.probabilities) == loaded.nunits
+
+
+def test_a_loaded_result_keeps_the_jackknifes_degrees_of_freedom(small, tmp_path):
+    result = fit("lny ~ lnk + z | ardl(1,1) | groups(2)", small)
+    result.save(tmp_path / "a")
+    loaded = pe.load(tmp_path / "a")
+    for name in ("conf_int", "members", "multipliers"):
+        pd.testing.assert_frame_equal(getattr(loaded, name)(), getattr(result, name)())
+    assert loaded.wald("lnk = 0.4, z = 0").pvalue == result.wald("lnk = 0.4, z = 0").pvalue
+    with pytest.raises(ValueError, match="not called before the fit was saved"):
+        loaded.heterogeneity()
+    verdict = result.heterogeneity().verdict
+    result.save(tmp_path / "a")
+    assert pe.load(tmp_path / "a").heterogeneity().verdict == verdict
+
+
 def test_labels_of_every_kind_survive(tmp_path):
     days = pd.date_range("2020-01-01", periods=3, tz="Europe/Paris")
     frame = pd.DataFrame(
@@ -104,7 +127,7 @@ def test_foreign_damaged_and_newer_files_are_refused(tmp_path):
         return tmp_path / "a"
 
     with pytest.raises(pe.DataError, match="Upgrade"):
-        pe.load(zipped(2, None))
+        pe.load(zipped(3, None))
     objects = io.BytesIO()
     np.save(objects, np.array([{}], object))
     with pytest.raises(pe.DataError, match="allow_pickle"):

@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import linprog
+from scipy import optimize, special
 
-from paneleco._kernels import climb, long_run, objective, search, unit_qr
+from paneleco._kernels import climb, long_run, mixture, objective, search, slopes, unit_qr
+from paneleco.estimators.long_run.draws import Generator, Projection
+from paneleco.estimators.long_run.model import ErrorCorrection
+from tests import plain
 
 
 def problem(nunits, dim, seed=0):
@@ -38,7 +43,7 @@ def test_assignment_under_a_minimum_size_solves_the_linear_programme(seed):
     (value,), (centers,), (labels,) = climb.climb_from(target, starts, 5, objective.StopSignal())
     gains = np.array([scores(center) for center in centers])
     sizes, once = np.kron(np.eye(4), np.ones(23)), np.tile(np.eye(23), 4)
-    best = linprog(-gains.ravel(), -sizes, [-5] * 4, once, np.ones(23))
+    best = optimize.linprog(-gains.ravel(), -sizes, [-5] * 4, once, np.ones(23))
     assert value == pytest.approx(-best.fun)
     assert np.bincount(labels).min() >= 5
 
@@ -67,3 +72,44 @@ def test_factor_skips_collinear_columns():
 def test_kernels_refuse_bad_arrays(call):
     with pytest.raises(ValueError, match=r"\w"):
         call(problem(5, 2)[0], objective.StopSignal())
+
+
+def test_the_mixture_climbs_to_the_maximum_of_a_general_optimiser():
+    rng = np.random.default_rng(0)
+    means = np.r_[rng.normal(-1, 1, 40), rng.normal(2, 1, 20)]
+    problem = slopes.SlopeObjective(means[:, None], np.ones((60, 1, 1)), means[:, None])
+    powers = np.r_[np.zeros(5), np.ones(55)]
+
+    def negative(p):
+        odds = np.outer(p[:2], means[5:]) - p[:2, None] ** 2 / 2
+        return -np.log(special.softmax([0, p[2]]) @ np.exp(odds)).sum()
+
+    best = optimize.minimize(negative, [-1, 1, 0])
+    starts, stop = np.array([[[-1.0], [1.0]]]), objective.StopSignal()
+    values, centers, posterior = mixture.climb_mixture(
+        problem, starts, np.full(2, 0.5), powers[None], 1e-10, 1000, stop
+    )
+    assert values[0] == pytest.approx(-best.fun, abs=0.02)
+    assert_allclose(centers.ravel(), best.x[:2], atol=0.02)
+    assert_allclose(posterior[0].sum(axis=0), powers)
+    with pytest.raises(ValueError, match="do not suit"):
+        mixture.climb_mixture(problem, starts, np.ones(3), powers[None], 0.1, 1, stop)
+
+
+@pytest.mark.parametrize("lags", ["1,0", "3,2", "3,2, ic=bic, trend=True"])
+def test_regenerated_factors_equal_those_of_a_rebuilt_panel(small, lags):
+    data = small.drop([40, 41, 300]).assign(z=lambda d: d.z.where(d.country != "C03", 1.0))
+    result = plain.fit(f"lny ~ lnk + z | ardl({lags})", data)
+    design = result._design
+    model = ErrorCorrection.of(design)
+    directions = np.tile(np.append(-result.params, 1.0), (design.nunits, 1))
+    generator = Generator.fitted(
+        Projection(design, model), directions, "wild", np.random.default_rng(0)
+    )
+    drawn = generator.factors(np.random.default_rng(1), 5)[0]
+    values = design._table.values.copy()
+    values[design._sample.rows, 0] += generator.gap(np.random.default_rng(1))
+    dynamics = result._form.dynamics(replace(design._table, values=values), design._sample.rows)
+    dynamics.columns[:, : model.nown] *= model.included[design.unit]
+    rebuilt = ErrorCorrection.of(design._with_dynamics(dynamics)).reduced
+    assert_allclose(drawn.swapaxes(1, 2) @ drawn, rebuilt.swapaxes(1, 2) @ rebuilt, 1e-6, 1e-10)

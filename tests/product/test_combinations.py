@@ -42,6 +42,7 @@ KEYWORDS = [
 ARGUMENTS = {
     "wald": ["x = w"],
     "derive": ["x / w"],
+    "profile": [["x", "half"]],
     "wald_terms": ["x"],
     "elasticities": ["x"],
     "marginal_products": ["x"],

@@ -12,7 +12,7 @@ matplotlib.use("Agg")
 def test_summary_has_the_tests_and_the_numbers(small):
     result = fit("lny ~ lnk + z*s | ardl(2,2) | groups(3)", small)
     for page in (result.summary().to_text(), result.summary().to_html()):
-        for part in ("Hausman", "Wald", "Lee-Phillips", "take the estimated groups as known"):
+        for part in ("Hausman", "Wald", "Lee-Phillips", "jackknife over half samples"):
             assert part in page
         assert f"{result.params[2, 'lnk']:.4f}" in page
         assert f"({result.std_errors[2, 'lnk']:.4f}" in page

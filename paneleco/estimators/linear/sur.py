@@ -10,7 +10,8 @@ from ...inference.criteria import classical_criteria
 from ...inference.unit_regressions import static_regressions
 from ...panel.least_squares import invert_factor, triangular_factor
 from ...results.estimate import Estimate
-from ...results.heterogeneous import Grouping, HeterogeneousEstimate
+from ...results.grouping import Grouping
+from ...results.heterogeneous import HeterogeneousEstimate
 from ..usable_units import not_separately_estimable, on_usable_units
 from .fgls import require_long_balanced_panel
 

@@ -8,17 +8,23 @@ from ..._errors import DataError, counted
 from ..._parallel import Runner
 from ..._typing import Floats, Ints
 from ...inference.criteria import bartlett_lags, bartlett_smooth
+from ...inference.jackknife import Influence
 from ..usable_units import without_residual
+from .influence import derivatives, influence
 from .model import ErrorCorrection
 from .pooled import long_run_of, pooled_long_run
 
 
 @dataclass(frozen=True)
 class Correction:
-    """The bias of θ and the corrected θ's covariance, for each group."""
+    """The bias of θ and the corrected θ's covariance, for each group.
+
+    `moves` (units × terms) is how far its group's bias rises without each unit.
+    """
 
     bias: Floats
     cov: Floats
+    moves: Floats
     note: str
 
 
@@ -90,18 +96,23 @@ def analytic(model: ErrorCorrection, labels: Ints, params: Floats, clock: Ints) 
     """θ's bias I⁻¹d and the sandwich I⁻¹DI⁻¹, with the sums taken over each group's units."""
     ngroups, k = params.shape
     bias, cov = np.full((ngroups, k), np.nan), np.full((ngroups, k, k), np.nan)
-    terms = expansion(model, np.nan_to_num(params)[labels], clock)
+    terms, moves = (
+        expansion(model, np.nan_to_num(params)[labels], clock),
+        np.zeros((len(labels), k)),
+    )
     for g in np.flatnonzero(np.isfinite(params).all(axis=1)):
         information = terms.information[labels == g].sum(axis=0)
         scale = np.outer(*[np.sqrt(np.abs(np.diag(information)))] * 2)
         inverse = np.linalg.pinv(information / scale, 1e-14, hermitian=True) / scale
         bias[g] = inverse @ terms.drift[labels == g].sum(axis=0)
         cov[g] = inverse @ terms.spread[labels == g].sum(axis=0) @ inverse
+        moves[labels == g] = (terms.information @ bias[g] - terms.drift)[labels == g] @ inverse
     return Correction(
         bias,
         cov,
-        "The long run is bias-corrected analytically, with sandwich standard errors. The "
-        "correction covers phi and the variances, not the short run or the classification.",
+        moves,
+        "The long run is bias-corrected analytically. The correction covers phi and the variances, "
+        "not the short run or the classification.",
     )
 
 
@@ -124,6 +135,8 @@ def jackknife(
             'Use fewer lags, or bias="bootstrap".'
         )
     estimates, cov = [], []
+    whole = influence(model, labels, long_run_of(directions)).moves
+    moves = whole.reshape(len(labels), len(sizes), -1)[np.arange(len(labels)), labels]
     for g, direction in enumerate(directions):
         members = usable & (labels == g)
         climbs = [half.space_of(members).climb(direction[None], 1, runner) for half in halves]
@@ -133,7 +146,11 @@ def jackknife(
         ]
         estimates.append((fits[0].params + fits[1].params) / 2)
         cov.append((fits[0].cov + fits[1].cov) / 4)
+        for half, fit in zip(halves, fits, strict=True):
+            at = np.tile(fit.params, (members.sum(), 1))
+            parts = derivatives(half.reduced[members], half.periods[members], at)
+            moves[members] -= Influence.of(parts, np.zeros(len(at), np.intp)).moves / 2
     note = "The long run is bias-corrected by the half-panel jackknife."
     if not usable.all():
         note += f" The halves omit {counted((~usable).sum(), 'unit')} too short to split."
-    return Correction(np.array(estimates) - long_run_of(directions), np.array(cov), note)
+    return Correction(np.array(estimates) - long_run_of(directions), np.array(cov), moves, note)

@@ -8,6 +8,7 @@ from ..._typing import Floats, Ints
 from ...formula.design import Design
 from ...inference.unit_regressions import UnitRegressions
 from ...results.long_run import LongRunEstimate
+from .checks import Simulator
 
 
 def assemble(
@@ -46,5 +47,6 @@ def assemble(
         unit_params=dict(zip(design.names, long_run.T, strict=True))
         | dict(zip(dynamics.short_run_names, coefficients.T, strict=False)),
         coefficients=coefficients,
+        simulator=Simulator(),
         **fields,
     )

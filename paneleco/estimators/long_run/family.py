@@ -11,21 +11,26 @@ from scipy.linalg import block_diag
 from ..._errors import OptionError, counted, listing
 from ..._parallel import Runner
 from ..._typing import Floats, Ints
+from ...formula.ardl import at_longest_lags
 from ...formula.design import Design
 from ...inference.criteria import profile_likelihood_bias
 from ...inference.hausman import Contrast
 from ...inference.intervals import mean_group
-from ...results.heterogeneous import Grouping
+from ...results.grouping import Grouping
 from ...results.long_run import LongRunEstimate
 from ...results.optima import Optima
 from ..search import Maxima, side_by_side
 from ..usable_units import on_usable_units, outlier_notes, without_residual
 from . import bias as corrections
 from .estimates import assemble
+from .grouped import GroupedLongRun
+from .influence import influence, with_free_terms
 from .model import ErrorCorrection
 from .pooled import PooledLongRun, finite_long_run, long_run_of, pooled_long_run
 
 Bias = Literal["analytic", "jackknife", "bootstrap"]
+# Where the median of T·|φ| is below this, simulated intervals cover under 90%.
+_SLOW = 8
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,6 @@ class LongRunFamily:
     design: Design
     model: ErrorCorrection
     bias: Bias | None = None
-    default_ic = "lee_phillips"
 
     @classmethod
     def of(
@@ -46,6 +50,10 @@ class LongRunFamily:
         )
         model.require_identified()
         return cls(design, model, bias)
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return self.model.terms
 
     def search(
         self,
@@ -80,6 +88,13 @@ class LongRunFamily:
         directions = np.column_stack([-values, np.ones(len(values))])
         reached = self.model.space.climb(directions, min_size, runner)
         return found.led_by(reached.numbered_by_size(long_run_of(reached.centers[0])[:, 0]))
+
+    def grouped(self, found: Maxima) -> GroupedLongRun:
+        return GroupedLongRun(self.design, self.model, found.centers[0], found.labels[0])
+
+    def for_tests(self) -> "LongRunFamily":
+        longest = at_longest_lags(self.design)
+        return self if longest is self.design else LongRunFamily.of(longest)
 
     def counts(self, ngroups: int) -> tuple[int, int]:
         """All parameters, with each unit's short run, φ and σ²; and those that groups share."""
@@ -117,7 +132,9 @@ class LongRunFamily:
             coefficients,
             np.column_stack([long_run[name] for name in design.names]),
             "Grouped pooled mean group" if grouping else "Pooled mean group",
-            self._notes(dict(zip(groups, fits, strict=True))) if thorough else [],
+            self._notes(dict(zip(groups, fits, strict=True)), coefficients[:, -1])
+            if thorough
+            else [],
             params=params.ravel(),
             cov=block_diag(*(fit.cov for fit in fits)) if grouping else fits[0].cov,
             names=model.terms * len(groups),
@@ -128,6 +145,7 @@ class LongRunFamily:
                     *mean_group(own[(labels == g) & model.identified]),
                     fit.params,
                     fit.cov,
+                    np.where(model.identified[:, None], own, np.nan)[labels == g],
                 )
                 for g, (group, fit) in enumerate(zip(groups, fits, strict=True))
             },
@@ -136,11 +154,13 @@ class LongRunFamily:
                 found, model.terms, partial(_at_each_maximum, model.reduced, found, params)
             ),
             centers=directions,
+            influence=partial(influence, model, labels, params),
             own_counts=model.estimable[:, : model.nown].sum(axis=1) + 1,
             resampling=("wild", "wild_period", "wild_unit", "units"),
         )
         if model.terms != design.names:
-            return _with_free_terms(estimate, design, model.terms)
+            moves = partial(with_free_terms, model, params[0], design.names)
+            return _with_free_terms(replace(estimate, influence=moves), design, model.terms)
         return self._corrected(estimate, labels, directions, runner)
 
     def _corrected(
@@ -158,10 +178,11 @@ class LongRunFamily:
             params=(params - correction.bias).ravel(),
             cov=block_diag(*correction.cov),
             uncorrected=estimate.params,
+            influence=partial(influence, self.model, labels, params, correction.moves),
             notes=[*estimate.notes, correction.note],
         )
 
-    def _notes(self, fits: dict[Hashable, PooledLongRun]) -> list[str]:
+    def _notes(self, fits: dict[Hashable, PooledLongRun], phi: Floats) -> list[str]:
         design, model = self.design, self.model
         notes = [
             note
@@ -175,11 +196,15 @@ class LongRunFamily:
                 f"regressor is constant or collinear: {listing(alone)}."
             )
         used = (self.counts(0)[0] - design.nunits) / design.nobs
-        if used > 1 / 3 and self.bias != "bootstrap" and not design._settings.bootstrap:
+        cause = ""
+        if used > 1 / 3:
+            cause = f"The units' own coefficients use {used:.0%} of the observations."
+        elif np.median(-phi * model.periods) < _SLOW:
+            cause = f"Adjustment is slow for {np.median(model.periods):.0f} periods."
+        if cause and self.bias is None:
             notes.append(
-                f"The units' own coefficients use {used:.0%} of the observations. With so few "
-                "periods the long run is biased and its standard errors are too small. Pass "
-                'bootstrap=999 and bootstrap_method="units".'
+                f"{cause} The long run may then be biased by a standard error or so, which no "
+                "interval shows. Compare with bias=jackknife or bias=bootstrap."
             )
         return notes + model.notes(design)
 

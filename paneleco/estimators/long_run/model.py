@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._errors import DataError
-from ..._kernels import long_run
+from ..._kernels import long_run, unit_qr
 from ..._parallel import Runner
 from ..._typing import Bools, Floats, Ints
 from ...formula.design import Design
@@ -63,6 +63,11 @@ class ErrorCorrection(UnitRegressions):
     def terms(self) -> tuple[str, ...]:
         """The regressors whose long run can be shared."""
         return self.names[self.nown : -1]
+
+    @cached_property
+    def spare(self) -> Ints:
+        """Each unit's residual degrees of freedom, given its long run."""
+        return np.asarray(self.periods - self.estimable[:, : self.nown].sum(axis=1) - 1)
 
     def require_identified(self) -> None:
         if len(lost := np.flatnonzero(~self.space.spanned)):
@@ -128,16 +133,25 @@ class SearchSpace:
         self.spanned = np.diag(pooled) != 0
         pooled *= np.sign(np.diag(pooled))[:, None]
         self._whiten = pooled[self.spanned]
-        self._restore = invert_factor(pooled)[:, self.spanned]
-        self._restore[~self.spanned] = 0.0
+        self.restore = invert_factor(pooled)[:, self.spanned]
+        self.restore[~self.spanned] = 0.0
 
     def objective(self) -> tuple[Objective, Floats]:
         """The kernel's objective, and the units' own best directions."""
         if not self.spanned.any():
             raise DataError("The response and regressors are constant in all of a group's units.")
-        levels = self._scaled[:, :, :-1] @ self._restore
-        cross = np.einsum("nij,ni->nj", levels, self._scaled[:, :, -1])
-        own = self._inward(self._own)
+        return self._objective(self._scaled, self._own)
+
+    def objective_of(self, drawn: Floats) -> Objective:
+        """The objective, in this space's coordinates and order, of a draw's reduced factors."""
+        scaled = (drawn / np.linalg.norm(drawn[:, :, -1], axis=1)[:, None, None])[self.order]
+        own = unit_qr.back_substitute(scaled[:, :-1, :-1], scaled[:, :-1, -1])
+        return self._objective(scaled, np.where(np.isnan(own), 0.0, own))[0]
+
+    def _objective(self, scaled: Floats, own: Floats) -> tuple[Objective, Floats]:
+        levels = scaled[:, :, :-1] @ self.restore
+        cross = np.einsum("nij,ni->nj", levels, scaled[:, :, -1])
+        own = self.inward(own)
         moments = levels.transpose(0, 2, 1) @ levels
         return long_run.LongRunObjective(cross, moments, self._periods, own), own
 
@@ -154,7 +168,7 @@ class SearchSpace:
         objective, own = self.objective()
         if ngroups == 1:
             return self._outward(climb_all(objective, _starts(own, effort, seed), runner))
-        hints = None if hints is None else self._inward(hints)
+        hints = None if hints is None else self.inward(hints)
         return self._outward(
             search_groups(objective, ngroups, min_size, effort, seed, runner, hints)
         )
@@ -162,10 +176,10 @@ class SearchSpace:
     def climb(self, directions: Floats, min_size: int, runner: Runner) -> Maxima:
         """The maximum that one climb reaches from a direction for each group."""
         return self._outward(
-            climb_once(self.objective()[0], self._inward(directions), min_size, runner)
+            climb_once(self.objective()[0], self.inward(directions), min_size, runner)
         )
 
-    def _inward(self, directions: Floats) -> Floats:
+    def inward(self, directions: Floats) -> Floats:
         centers = directions @ self._whiten.T
         centers[~centers.any(axis=1), -1] = 1.0
         return centers / np.linalg.norm(centers, axis=1, keepdims=True)
@@ -174,7 +188,7 @@ class SearchSpace:
         return replace(
             found,
             values=found.values + self.baseline,
-            centers=found.centers @ self._restore.T,
+            centers=found.centers @ self.restore.T,
             labels=found.labels[:, self.position],
         )
 

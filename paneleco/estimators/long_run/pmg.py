@@ -6,11 +6,12 @@ from ...formula.design import Design
 from ...formula.parser import Unquoted, term_spans
 from ...formula.registry import estimator
 from ...results.estimate import Estimate
+from ..errors import wants_jackknife, with_jackknife
 from ..search import check_effort
 from .family import Bias, LongRunFamily
 
 
-@estimator("pmg", requires=["ardl"])
+@estimator("pmg", requires=["ardl"], accepts=["vcov", "jackknife"])
 def pmg(
     design: Design,
     *,
@@ -24,12 +25,14 @@ def pmg(
     names = _free_terms(free, design)
     if names and bias:
         raise OptionError("bias", "bias= cannot be combined with free=.")
+    jackknife = wants_jackknife(design)
     family = LongRunFamily.of(design, bias, names)
     with Runner(design.n_jobs, design._settings.progress) as runner:
         found = family.search(1, 1, effort, runner)
         if start is not None:
             found = family.from_start(start, found, 1, runner)
-        return family.estimate(found, None, runner)
+        estimate = family.estimate(found, None, runner)
+    return with_jackknife(estimate) if jackknife else estimate
 
 
 def _free_terms(free: object, design: Design) -> list[str]:

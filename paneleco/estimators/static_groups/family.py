@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from ..._parallel import Runner
 from ..._typing import Floats, Ints
 from ...formula.design import Design
 from ...panel.least_squares import gaussian_loglik, invert_factor, least_squares
-from ...results.heterogeneous import Grouping, HeterogeneousEstimate
+from ...results.grouping import Grouping
+from ...results.heterogeneous import HeterogeneousEstimate
 from ...results.optima import Optima
 from ..search import Maxima, Objective, search_groups
 from ..within import Slopes
 
+_Family = TypeVar("_Family")
 _TYPICAL_MARGIN = 3.0
 # Least-squares scores have heavy tails, so no one temperature suits all units.
 _WARMTHS = (1.0, 3.0, 6.0, 2.0)
@@ -99,6 +101,9 @@ class StaticFamily:
         fit = self.fit(labels)
         centers = np.broadcast_to(fit.params, (1, labels.max() + 1, len(self.terms)))
         return Maxima(np.array([fit.loglik]), centers, labels[None], np.ones(1, np.intp), 0, 1)
+
+    def for_tests(self: _Family) -> _Family:
+        return self
 
     @property
     def _score_offset(self) -> float:

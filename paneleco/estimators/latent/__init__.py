@@ -1,0 +1,1 @@
+"""Inference on latent groups, for any family of models whose units can be grouped."""

@@ -1,0 +1,88 @@
+"""The delete-half jackknife of the mixture: its errors, and the probabilities of membership.
+
+Leaving out one unit at a time shows the likelihood only near its maximum. With latent groups much
+of the error comes from units that might belong elsewhere, and half samples reach that far.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from ..._parallel import Runner
+from ..._typing import Floats
+from ...inference.jackknife import Influence, Jackknife
+from ...inference.small_samples import inverse_root, least_joint
+from .family import Grouped
+
+_HALVES = 104  # a multiple of four, and one more than a prime
+_KEPT = 0.9  # the share of the halves that count in full
+
+
+@dataclass(frozen=True)
+class Halves:
+    """The mixture's centers and group sizes on each half. `signs` is +1 for the units in it."""
+
+    signs: Floats
+    centers: Floats
+    sizes: Floats
+
+    @classmethod
+    def start(cls, fit: Grouped, runner: Runner) -> Callable[[], "Halves"]:
+        """Begin the climbs, and return what waits for them."""
+        likelihood, signs = fit.likelihood(runner), _balanced_signs(len(fit.labels))
+        whole = likelihood.climb(fit.centers, fit.labels, runner)
+        shares = whole.shares
+
+        def climb(part: Floats) -> tuple[Floats, Floats]:
+            starts = np.tile(whole.centers, (len(part), 1, 1))
+            _, centers, posterior = likelihood.climb_each(starts, shares, (part + 1) / 2, runner)
+            return centers, posterior.sum(axis=2)
+
+        tasks = min(runner.threads * (1 + len(fit.labels) // 1000), _HALVES)
+        ends = runner.start(climb, np.array_split(signs, tasks), "Jackknife")
+        return lambda: cls(signs, *map(np.concatenate, zip(*ends(), strict=True)))
+
+    def jackknife(self, fit: Grouped, influence: Influence, yardstick: Floats) -> Jackknife:
+        """A half's distance from the reported estimate varies as that does from the truth.
+
+        A few halves lose a group and stray without bound, so the farthest, as measured by the
+        covariance `yardstick`, are drawn in to the distance of the rest.
+        """
+        gaps = fit.params_at(self.centers) - fit.params_at(fit.centers)
+        k = gaps.shape[2]
+        corrections = influence.corrections + np.zeros(influence.moves.shape)
+        gaps = gaps + (self.signs @ corrections[fit.order]).reshape(gaps.shape)
+        for g, own in enumerate(gaps.transpose(1, 0, 2) if k else ()):
+            block = yardstick[g * k : (g + 1) * k, g * k : (g + 1) * k]
+            far = np.linalg.norm(np.nan_to_num(own) @ inverse_root(np.nan_to_num(block)), axis=1)
+            limit = np.sort(far)[round(_KEPT * len(far)) - 1]
+            own *= np.divide(limit, far, out=np.ones(len(own)), where=far > limit)[:, None]
+        rows = gaps.reshape(len(gaps), -1) + 0.0 * influence.moves.sum(axis=0)  # NaN carries over
+        df = influence.jackknife().df
+        joint = np.maximum(df.single, least_joint(df.groups))
+        return Jackknife(rows.T @ rows / len(rows), replace(df, joint=joint))
+
+    def probabilities(self, fit: Grouped, runner: Runner) -> Floats:
+        """Units × groups. Each unit is judged by the halves that it had no part in."""
+        likelihood = fit.likelihood(runner)
+        total = np.zeros((len(fit.centers), len(fit.labels)))
+        for signs, centers, sizes in zip(self.signs, self.centers, self.sizes, strict=True):
+            odds = fit.evidence(likelihood, centers) + np.log(sizes + 1e-10)[:, None]
+            total += special.softmax(odds, axis=0) * (signs < 0)
+        return np.asarray((total / total.sum(axis=0)).T[np.argsort(fit.order)])
+
+
+@lru_cache(maxsize=4)
+def _balanced_signs(nunits: int) -> Floats:
+    """Columns of a Hadamard matrix, so that each unit is in half of the halves, and as often with
+    another as without it. They are the same in every fit: the errors do not depend on the seed.
+    """
+    rng, prime = np.random.default_rng(0), _HALVES - 1
+    steps = np.arange(prime)
+    squares = np.isin((steps[:, None] - steps) % prime, steps**2 % prime)  # Paley's construction
+    columns = np.vstack([2.0 * squares - 1.0, -np.ones(prime)])
+    rounds = [rng.permutation(rng.permutation(columns), axis=1) for _ in range(nunits // prime + 1)]
+    return np.asarray(np.hstack(rounds)[:, :nunits] * rng.choice([-1.0, 1.0], nunits))
