@@ -54,6 +54,7 @@ nav:
       - integration.md
       - long-run.md
       - heterogeneous.md
+      - latent-groups.md
       - inference.md
       - production.md
       - economics.md

@@ -32,15 +32,17 @@ def test_calderon_script(reference_folder, monkeypatch, capsys):
 
 
 def test_iziga_takagi_script(reference_folder, monkeypatch, capsys):
-    script("iziga_takagi", monkeypatch).main(reference_folder / "infrastructure_raw.csv", 19)
+    script("iziga_takagi", monkeypatch).main(reference_folder / "infrastructure_raw.csv")
     output = capsys.readouterr().out
     assert "7659.6439" in output
     assert output.count("Tables 5 and 6") == 3
 
 
 def test_simulation_script(monkeypatch, capsys):
-    script("group_simulation", monkeypatch).main(1, 5)
-    assert 'bias="jackknife"' in capsys.readouterr().out
+    script("group_simulation", monkeypatch).main(1, ("one, 25 countries", "three groups"), 1)
+    output = capsys.readouterr().out
+    assert output.count("three groups") == 3
+    assert "claimed" in output
 
 
 def test_stephan_script(monkeypatch, capsys):

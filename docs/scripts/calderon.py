@@ -11,6 +11,7 @@ import textwrap
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import paneleco as pe
 
@@ -36,6 +37,7 @@ TABLE_1 = {
 # IPS for lny, lnk, s and z; LR-bar at ranks 0 and 1; PC-bar at rank 1.
 TABLE_2 = "-6.20 -7.08 -1.77 -3.35 9.03 0.85 1.21"
 # Estimate, t ratio and Hausman p for lnk, s and z; then the joint p, mean R² and observations.
+PAPER = {"index": INDEX, "vcov": "classical"}
 TABLE_3 = {
     "(1) SBC, 2": (BASE, "0.34 35.2 0.54 0.10 15.6 0.24 0.08 7.45 0.21 0.44 0.36 3432"),
     "(2) AIC, 2": (
@@ -163,9 +165,7 @@ def main(path: str) -> None:
 
     table_2(data)
 
-    fits = {
-        name: pe.fit(f"{MODEL} | {rest}", data, index=INDEX) for name, (rest, _) in TABLE_3.items()
-    }
+    fits = {name: pe.fit(f"{MODEL} | {rest}", data, **PAPER) for name, (rest, _) in TABLE_3.items()}
     show(
         "Table 3. Dynamic specifications",
         pd.DataFrame({name: column(fits[name], TABLE_3[name][1]) for name in fits}),
@@ -184,7 +184,7 @@ def main(path: str) -> None:
         data.assign(z=logs.mean(axis=1)),
         data.assign(lnk=np.log(data["KBC30"] / data["LWDI"])),
     ]
-    fits_4 = [pe.fit(f"{MODEL} | {BASE}", variant, index=INDEX) for variant in variants]
+    fits_4 = [pe.fit(f"{MODEL} | {BASE}", variant, **PAPER) for variant in variants]
     columns = {name: column(fit, TABLE_4[name]) for name, fit in zip(TABLE_4, fits_4, strict=True)}
     show(
         "Table 4. Other measures (its column 1 is that of Table 3)",
@@ -194,7 +194,7 @@ def main(path: str) -> None:
     )
     print(fits_4[2].optima.head(2).round(3).to_string())
 
-    free = pe.fit(f"{MODEL} | {BASE} | pmg(free=z)", data, index=INDEX)
+    free = pe.fit(f"{MODEL} | {BASE} | pmg(free=z)", data, **PAPER)
     rich = pd.Series(np.where(last.index.isin(RICH.split()), "high", "low"), last.index)
     tests = [free.compare_units("z", by) for by in (rich, last["lny"], last["z"], last["LWDI"])]
     columns = {
@@ -210,8 +210,9 @@ def main(path: str) -> None:
     )
 
     test = fits["(1) SBC, 2"].weak_exogeneity(lags=2)
-    stat, p = beside([test.stat, test.pvalue], "5.97 0.12")
+    stat, p = beside([test.stat, stats.chi2.sf(test.stat, test.df)], "5.97 0.12")
     print(f"\nWeak exogeneity, from column 1 of Table 3: chi2(3) = {stat} p = {p}")
+    print(f"Beyond the paper, the simulated p-value: {test.pvalue:.3f}")
 
 
 if __name__ == "__main__":

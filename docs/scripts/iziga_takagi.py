@@ -1,6 +1,6 @@
 """Iziga and Takagi's (2022) analysis, on the data of Calderón, Moral-Benito and Servén.
 
-    python docs/scripts/iziga_takagi.py path/to/infrastructure_raw.csv [draws]
+    python docs/scripts/iziga_takagi.py path/to/infrastructure_raw.csv
 
 Their own panel (130 countries, 1990-2015) is not available, so these are their methods and table
 layouts on other data (88 countries, 1960-2000). The numbers are not theirs.
@@ -16,20 +16,22 @@ import paneleco as pe
 MODEL = "lny ~ lnk + z*s | ardl(2,2) | demean() | groups({})"
 
 
-def main(path: str, draws: int = 199) -> None:
+def main(path: str) -> None:
     print(__doc__.split("\n\n")[-1])
     data = prepare(path)
     per_worker = data[["Y", "K", "EGC", "mlines", "troads"]].div(data["LWDI"], axis=0)
     summary = per_worker.assign(secondary=data["s"]).agg(["mean", "std", "min", "max"]).T
     print(f"Table 1. Summary statistics, per worker\n{summary.round(4).to_string()}")
 
-    criteria = pe.fit(MODEL.format("1:10"), data, index=INDEX).ic()
+    calibrated = pe.fit(MODEL.format("1:10"), data, index=INDEX)
+    criteria = calibrated.ic()[["loglik", "aic", "bic", "lee_phillips", "liu"]]
     print(f"\nTable 2. Criteria\n{criteria.round(4).to_string()}")
     print(f"Lowest at G = {criteria.drop(columns='loglik').idxmin().to_dict()}")
-    tests = pe.fit(MODEL.format(f"1:5, test={max(draws // 2, 19)}"), data, index=INDEX).ic()
-    print(f"\nG against G + 1, by bootstrap\n{tests[['lr', 'lr_pvalue']].round(3).to_string()}")
 
-    fits = {G: pe.fit(MODEL.format(f"{G}, bias=analytic"), data, index=INDEX) for G in (4, 5, 6)}
+    fits = {
+        G: pe.fit(MODEL.format(f"{G}, bias=analytic"), data, index=INDEX, vcov="classical")
+        for G in (4, 5, 6)
+    }
     print("\nTable 3. Countries by group, G = 5")
     for group, members in fits[5].groups.groupby(fits[5].groups):
         line = f"Group {group} ({len(members)}): {' '.join(members.index)}"
@@ -43,11 +45,12 @@ def main(path: str, draws: int = 199) -> None:
         print(f"\nTables 5 and 6. Signs of marginal products and the cross derivative, G = {G}")
         print(fit.sign_counts("s", "z").round(1).to_string())
 
-    print("\nBeyond the paper: intervals that allow for the classification\n")
-    print(pe.fit(MODEL.format("5, bias=bootstrap"), data, index=INDEX, bootstrap=draws).summary())
+    print(
+        f"\nBeyond the paper: the tested G, with the jackknife's errors\n\n{calibrated.summary()}"
+    )
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3):
+    if len(sys.argv) != 2:
         sys.exit(__doc__)
-    main(sys.argv[1], *map(int, sys.argv[2:]))
+    main(sys.argv[1])
