@@ -133,7 +133,9 @@ cdef class TimeEffectsObjective(Objective):
                 for t in range(self.nperiods):
                     if sums[t] > 0:
                         within -= sums[(a + 1) * span + t] * sums[(b + 1) * span + t] / sums[t]
-                system[a - 1 if b == 0 else a * k + b - 1] += within
+                # A lone unit leaves only rounding error, which must not set any slope.
+                if within * within > 1e-24 * moments[a * (k + 2)] * moments[b * (k + 2)]:
+                    system[a - 1 if b == 0 else a * k + b - 1] += within
 
     cdef double step_slopes(self, double* system, const double* slopes) noexcept nogil:
         """Turn the start of `system` into the step from `slopes`, and return its gain."""
