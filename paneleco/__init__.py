@@ -13,25 +13,25 @@ if TYPE_CHECKING:
     from . import datasets, testing
     from ._errors import DataError, FormulaError
     from ._fit import fit
-    from .diagnostics.describe import describe
-    from .diagnostics.integration.cointegration import cointegration
-    from .diagnostics.integration.rank import cointegration_rank
-    from .diagnostics.integration.unit_root import unit_root
+    from .design.design import Design
     from .economics.capital import perpetual_inventory
     from .economics.firms import exits, market_shares
     from .economics.indices import principal_index
     from .economics.productivity import tfp_growth
     from .economics.regions import regional_shocks, spatial_weights
     from .economics.spans import solow, spans
-    from .formula.design import Design
     from .formula.registry import estimator
     from .io.read import read
+    from .models.integration.cointegration import cointegration
+    from .models.integration.rank import cointegration_rank
+    from .models.integration.unit_root import unit_root
+    from .models.production.returns import rates_of_return
     from .results.collection import Results
     from .results.comparison import hausman
+    from .results.describe import describe
     from .results.estimate import Estimate
     from .results.figures import plot
     from .results.result import Result
-    from .results.returns import rates_of_return
     from .results.saving import load
     from .results.table import table
 
@@ -73,10 +73,10 @@ _HOMES = {
     "DataError": "._errors",
     "FormulaError": "._errors",
     "fit": "._fit",
-    "describe": ".diagnostics.describe",
-    "cointegration": ".diagnostics.integration.cointegration",
-    "cointegration_rank": ".diagnostics.integration.rank",
-    "unit_root": ".diagnostics.integration.unit_root",
+    "describe": ".results.describe",
+    "cointegration": ".models.integration.cointegration",
+    "cointegration_rank": ".models.integration.rank",
+    "unit_root": ".models.integration.unit_root",
     "perpetual_inventory": ".economics.capital",
     "exits": ".economics.firms",
     "market_shares": ".economics.firms",
@@ -86,7 +86,7 @@ _HOMES = {
     "spatial_weights": ".economics.regions",
     "solow": ".economics.spans",
     "spans": ".economics.spans",
-    "Design": ".formula.design",
+    "Design": ".design.design",
     "estimator": ".formula.registry",
     "read": ".io.read",
     "Results": ".results.collection",
@@ -94,7 +94,7 @@ _HOMES = {
     "Estimate": ".results.estimate",
     "plot": ".results.figures",
     "Result": ".results.result",
-    "rates_of_return": ".results.returns",
+    "rates_of_return": ".models.production.returns",
     "load": ".results.saving",
     "table": ".results.table",
 }
@@ -106,7 +106,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         return import_module(f".{name}", __name__)
     if name == "estimator":  # so that it knows which names are taken
-        import_module(".estimators", __name__)
+        import_module("._fit", __name__)
     globals()[name] = getattr(import_module(_HOMES[name], __name__), name)
     return globals()[name]
 

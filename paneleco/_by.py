@@ -10,11 +10,11 @@ import pandas as pd
 
 from ._errors import DataError, counted
 from ._typing import Ints
-from .formula.row_options import read_subset, read_weights
+from .design.row_options import read_subset, read_weights
+from .design.series import evaluate_spans
+from .design.settings import Settings
+from .design.spatial import MEMORY, Memory
 from .formula.scanner import Span
-from .formula.series import evaluate_spans
-from .formula.settings import Settings
-from .formula.spatial import MEMORY, Memory
 from .panel.codes import combine, factorize, is_nested
 from .panel.index import get_column, index_panel
 

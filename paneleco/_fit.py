@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from formulaic.utils.context import capture_context
 
-from . import estimators  # noqa: F401  (importing registers the clauses)
+from . import models  # noqa: F401  (importing registers the clauses)
 from ._by import Split, split
 from ._distribute import count_workers, distribute
 from ._errors import DataError, FormulaError, listing
 from ._parallel import count_threads
+from .design.build import Source, as_frame
+from .design.design import Design
+from .design.settings import Settings
 from .formula.binding import BoundClause
-from .formula.build import Source, as_frame
-from .formula.design import Design
 from .formula.parser import parse_formula
 from .formula.registry import resolve
-from .formula.settings import Settings
 from .results import bootstrap as resampling
 from .results.collection import Results
 from .results.estimate import Estimate

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from statsmodels.tsa import adfvalues
 
-TARGET = Path(__file__).parents[1] / "paneleco/diagnostics/integration/published.json"
+TARGET = Path(__file__).parents[1] / "paneleco/models/integration/published.json"
 TRENDS = ("n", "c", "ct")
 CIPS = """
 for (e in as.list(body(plm:::critvals.cips))[-1])

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any, NoReturn
 
-from ..formula.settings import COVARIANCES
+from ..design.settings import COVARIANCES
 
 FORMATS = ("text", "markdown", "html", "latex", "csv", "excel")
 READING = (

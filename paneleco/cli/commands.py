@@ -8,10 +8,10 @@ from typing import Any
 
 from .. import datasets
 from .._fit import fit
-from ..diagnostics.describe import describe
-from ..diagnostics.integration.unit_root import unit_root
 from ..io.read import read
+from ..models.integration.unit_root import unit_root
 from ..report.summary import SUFFIXES
+from ..results.describe import describe
 from ..results.table import table
 from .arguments import READING
 

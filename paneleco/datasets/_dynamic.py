@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..formula.settings import require_whole
+from ..design.settings import require_whole
 
 _BURN_IN = 50
 

@@ -12,8 +12,8 @@ from formulaic.utils.context import capture_context
 from .._errors import DataError
 from .._kernels import recursion
 from .._typing import Floats, Ints
-from ..formula.series import Series, evaluate_column
-from ..formula.settings import require_choice
+from ..design.series import Series, evaluate_column
+from ..design.settings import require_choice
 
 
 def perpetual_inventory(

@@ -8,8 +8,8 @@ import pandas as pd
 from formulaic.utils.context import capture_context
 
 from .._errors import DataError
-from ..formula.build import as_frame
-from ..formula.series import evaluate_column
+from ..design.build import as_frame
+from ..design.series import evaluate_column
 from ..panel.index import get_column, index_panel
 
 

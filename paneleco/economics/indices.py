@@ -9,7 +9,7 @@ import pandas as pd
 from formulaic.utils.context import capture_context
 
 from .._errors import DataError
-from ..formula.series import evaluate_series
+from ..design.series import evaluate_series
 from ..report.document import Document
 from ..report.grids import frame_grid
 from ..report.summary import Printable

@@ -9,7 +9,7 @@ from formulaic.utils.context import capture_context
 
 from .._errors import DataError
 from .._typing import Floats
-from ..formula.series import evaluate_column
+from ..design.series import evaluate_column
 
 
 def tfp_growth(

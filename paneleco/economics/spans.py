@@ -10,8 +10,8 @@ from formulaic.utils.context import capture_context
 
 from .._errors import DataError, counted
 from .._typing import Floats
-from ..formula.series import Series, evaluate_column, evaluate_series
-from ..formula.settings import require_choice, require_whole
+from ..design.series import Series, evaluate_column, evaluate_series
+from ..design.settings import require_choice, require_whole
 from ..panel.index import Panel
 
 _WINDOWS = {"start": (1, 0), "end": (0, -1), "both": (0, 0)}

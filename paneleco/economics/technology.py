@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from .._errors import FormulaError, suggest
-from ..formula.relations import mentions
+from ..design.relations import mentions
 
 
 def _squares(term: str) -> tuple[str, float] | None:

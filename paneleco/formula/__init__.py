@@ -1,1 +1,1 @@
-"""From text to clauses and terms, and from those to a `Design`."""
+"""From text to terms and clauses. It sees no data."""

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import DataError
 from .._kernels import tall
 from .._typing import Floats, Ints
-from ..formula.design import Design
+from ..design.design import Design
 from ..panel.codes import combine, is_nested
 from .criteria import bartlett_smooth
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import counted, listing
 from .._kernels import unit_qr
 from .._typing import Bools, Floats, Ints
-from ..formula.design import Design
+from ..design.design import Design
 from ..panel.least_squares import gaussian_loglik
 from ..panel.transform import project_within_units
 

@@ -10,8 +10,8 @@ import numpy as np
 from .._distribute import count_workers, distribute, stop_if_abandoned
 from .._errors import DataError, counted, listing
 from .._typing import Floats, Ints
-from ..formula.design import Design
-from ..formula.resample import draw_signs, drawn_clusters
+from ..design.design import Design
+from ..design.resample import draw_signs, drawn_clusters
 from .estimate import Estimate
 
 _Answer = TypeVar("_Answer")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Floats, Ints
-from ..formula.design import Design
-from ..formula.resample import WildModel
+from ..design.design import Design
+from ..design.resample import WildModel
 
 
 @dataclass(eq=False)

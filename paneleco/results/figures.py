@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import suggest
-from ..formula.settings import require_choice
+from ..design.settings import require_choice
 from ..report import plots
 from .result import Result
 from .table import Models, columns_of, kept_terms

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._errors import listing
 from .._typing import Floats, Ints
-from ..inference.heterogeneity import Heterogeneity, allowed, rejects
+from ..models.grouped.heterogeneity import Heterogeneity, allowed, rejects
 from ..report.groups import CRITERIA
 
 CONFIDENT = 0.9

@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._errors import counted
 from .._typing import Floats, Ints
-from ..inference.labels import match_groups
 from ..report import numbers
 from ..report.document import Grid
+from ..search.labels import match_groups
 
 
 @dataclass(frozen=True)

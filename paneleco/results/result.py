@@ -12,30 +12,29 @@ from formulaic.utils.context import capture_context
 
 from .._errors import DataError, FormulaError
 from .._typing import Floats, Ints
-from ..diagnostics import dependence
-from ..diagnostics.homogeneity import pesaran_yamagata
-from ..formula.build import Source, as_frame
-from ..formula.design import Design
-from ..formula.relations import dummy_sets, mentions
-from ..formula.settings import require_choice, require_whole
-from ..formula.table import Table
-from ..inference import wald
+from ..design.build import Source, as_frame
+from ..design.design import Design
+from ..design.relations import dummy_sets, mentions
+from ..design.settings import require_choice, require_whole
+from ..design.table import Table
+from ..economics.effects import Effects
+from ..economics.methods import ProductionMethods
+from ..inference import dependence, wald
 from ..inference.criteria import classical_criteria
 from ..inference.expressions import Evaluated
+from ..inference.homogeneity import pesaran_yamagata
 from ..inference.hypothesis import HypothesisTest, TestSet
 from ..inference.intervals import coefficient_table, standard_errors
 from ..inference.small_samples import DegreesOfFreedom
 from ..inference.unit_regressions import UnitRegressions, static_regressions
+from ..models.dynamic.growth import GrowthMethods
 from ..panel.codes import is_nested
 from ..report import grids, numbers
 from ..report.document import Document, Grid
 from ..report.summary import Summary
 from .about import STATISTIC_LABELS, About, MakeTablesPlugin
 from .bootstrap import Draws
-from .effects import Effects
 from .estimate import Estimate
-from .growth import GrowthMethods
-from .production import ProductionMethods
 
 
 class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):

@@ -6,9 +6,9 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from .._errors import DataError
-from ..inference.heterogeneity import Heterogeneity
 from ..inference.hypothesis import HypothesisTest, TestSet
 from ..io import archive
+from ..models.grouped.heterogeneity import Heterogeneity
 from .collection import Results
 from .loaded import EXACT_DIGITS, Loaded, Refusal
 from .result import Result

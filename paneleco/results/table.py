@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, FormulaError, suggest
-from ..formula.relations import dummy_sets
-from ..formula.settings import require_choice, require_whole
+from ..design.relations import dummy_sets
+from ..design.settings import require_choice, require_whole
 from ..report import numbers
 from ..report.document import Document, Grid
 from ..report.grids import stat_with_pvalue

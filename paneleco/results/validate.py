@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..formula.design import Design
+from ..design.design import Design
 from .estimate import Estimate
 
 

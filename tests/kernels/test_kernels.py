@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special
 
 from paneleco._kernels import climb, long_run, mixture, objective, search, slopes, unit_qr
-from paneleco.estimators.long_run.draws import Generator, Projection
-from paneleco.estimators.long_run.model import ErrorCorrection
+from paneleco.models.long_run.draws import Generator, Projection
+from paneleco.models.long_run.model import ErrorCorrection
 from tests import plain
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import paneleco as pe
 from paneleco.formula import registry
-from tests.models import MODELS, data_for
+from tests.examples import MODELS, data_for
 from tests.plain import fit, notes
 from tests.refusals import attempt
 

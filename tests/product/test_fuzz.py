@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import paneleco as pe
-from tests.models import data_for
+from tests.examples import data_for
 from tests.plain import fit
 from tests.refusals import attempt
 

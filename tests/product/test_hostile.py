@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import paneleco as pe
-from tests.models import MODELS, data_for
+from tests.examples import MODELS, data_for
 from tests.plain import fit, notes
 from tests.refusals import attempt
 

@@ -1,0 +1,1 @@
+"""From terms and data to a `Design`: term functions, the sample, and the transformations."""

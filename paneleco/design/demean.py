@@ -1,0 +1,98 @@
+"""The `demean()` clause."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._errors import DataError
+from .._typing import Bools, Floats
+from ..formula.registry import modifier
+from ..panel.codes import compact
+from ..panel.effects import Absorber
+from ..panel.transform import period_means
+from .sample import Sample
+from .steps import Context, Step
+from .table import Table
+
+
+@modifier("demean")
+def demean(*, unit_effects: bool = False) -> Step:
+    """Subtract period means from the finished columns, over the units in the sample.
+
+    With `unit_effects` they are the period effects of a two-way fit, which do not jump when a unit
+    enters or leaves.
+    """
+    return _Demean(unit_effects)
+
+
+def _pool(sample: Sample) -> Bools:
+    """The rows behind the means. A dynamic model also needs those that only supply lags."""
+    panel = sample.panel
+    rows = sample.used
+    if sample.depth > sample.shift:
+        rows = sample.with_lags(rows, sample.depth - sample.shift) | (
+            sample.selected & (sample.unit_sizes[panel.unit] > 0)
+        )
+    return rows
+
+
+def sample_means(values: Floats, sample: Sample) -> Floats:
+    panel, rows = sample.panel, _pool(sample)
+    pool = values if rows.all() else values[rows]
+    return period_means(pool, panel.period[rows], len(panel.periods))
+
+
+def means_jump(sample: Sample) -> bool:
+    """Whether the periods' means are over different units."""
+    sizes = np.bincount(sample.panel.period[_pool(sample)])
+    return bool(sizes[sizes > 0].min() < np.count_nonzero(sample.unit_sizes))
+
+
+def _period_effects(values: Floats, sample: Sample) -> Floats:
+    """They have the plain means' average, and equal them in a balanced panel."""
+    panel, effects = sample.panel, sample_means(values, sample)
+    for j, column in enumerate(values.T):
+        rows = _pool(sample) & ~np.isnan(column)
+        (unit, _), (period, periods) = compact(panel.unit[rows]), compact(panel.period[rows])
+        own = Absorber([unit, period]).absorb([column[rows]]).effects[1][:, 0]
+        effects[periods, j] = own + np.mean(column[rows] - own[period])
+    return effects
+
+
+@dataclass(frozen=True)
+class _Demean(Step):
+    unit_effects: bool
+    stage = 10
+
+    def caveats(self, sample: Sample) -> list[str]:
+        note = (
+            "Units enter or leave, so the period means jump, and the estimates depend on those "
+            "units' levels. Prefer demean(unit_effects=True)."
+        )
+        return [note] * (not self.unit_effects and means_jump(sample))
+
+    def transform(self, table: Table, sample: Sample, context: Context) -> Table:
+        means = (_period_effects if self.unit_effects else sample_means)(table.values, sample)
+        demeaned = self._subtract(table, means)
+        left = np.abs(demeaned.values[sample.rows]).max(axis=0)
+        before = np.abs(table.values[sample.rows]).max(axis=0)
+        emptied = np.flatnonzero((left <= 1e-12 * before) & (before > 0))
+        if len(emptied):
+            raise DataError(
+                f"demean() leaves nothing of `{table.names[emptied[0]]}`: within each period it is "
+                "the same for all units in the sample. Remove it, or remove demean()."
+            )
+        return demeaned
+
+    def replay(self, table: Table, fitted: Table) -> Table:
+        assert fitted.period_means is not None
+        return self._subtract(table, fitted.period_means[table.fitted_periods(fitted)])
+
+    def _subtract(self, table: Table, means: Floats) -> Table:
+        by_row = means[table.panel.period]
+        return replace(
+            table,
+            values=table.values - by_row,
+            period_means=means,
+            offset=table.offset + by_row[:, 0],
+        )

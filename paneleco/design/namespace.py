@@ -1,0 +1,130 @@
+"""Finds what each name in the terms refers to: a column, a function or the caller's variable."""
+
+import builtins
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataError, FormulaError, suggest
+from ..formula.registry import is_clause
+from ..formula.terms import Reference
+from ..panel.index import Panel, get_column
+from .functions import FUNCTIONS, panel_functions
+from .spatial import MEMORY, spatial_function
+
+
+class Namespace:
+    """The columns and other objects that some terms use, in the data's row order."""
+
+    def __init__(
+        self,
+        references: Iterable[Reference],
+        data: pd.DataFrame,
+        panel: Panel,
+        caller: Mapping[str, Any],
+    ) -> None:
+        self.panel = panel
+        self.index = data.index
+        self.columns: dict[str, Any] = {}
+        self.objects: dict[str, Any] = {}
+        along_time = panel_functions(panel, data.index)
+        along_time["spatial"] = spatial_function(
+            panel, data.index, self.columns, caller.get(MEMORY)
+        )
+        labels = {
+            str(label): label for label in (*data.index.names, *data.columns) if label is not None
+        }
+        for reference in references:
+            name = reference.name
+            own = caller.get(name)
+            if reference.called:
+                # The caller's `diff` may be NumPy's, which would run across units.
+                candidates = (
+                    along_time.get(name),
+                    own,
+                    FUNCTIONS.get(name),
+                    vars(builtins).get(name),
+                )
+                function = next(filter(callable, candidates), None)
+                if function is None:
+                    raise _unknown_function(reference, [*along_time, *FUNCTIONS])
+                self.objects[name] = function
+            elif name in labels:
+                self.columns[name] = _clean(get_column(data, labels[name]))
+            elif isinstance(own, pd.Series) and _covers(own, data):
+                aligned = own if own.index.equals(data.index) else own.reindex(data.index)
+                self.columns[name] = _clean(aligned)
+            elif _has_rows(own, data) or (name in caller and not reference.alone):
+                self.objects[name] = own
+                # A matrix of spatial weights names the column of its regions.
+                if isinstance(own, pd.DataFrame) and (region := str(own.index.name)) in labels:
+                    self.columns[region] = _clean(get_column(data, labels[region]))
+            elif reference.alone or not (name in FUNCTIONS or hasattr(builtins, name)):
+                raise reference.span.error(
+                    f"The data has no column `{name}`." + suggest(name, data.columns, "columns")
+                )
+
+    def check_numeric(self, name: str, strictly: bool = False) -> None:
+        """Refuse a column of numbers with text among them; `strictly`, refuse any text."""
+        column = self.columns.get(name)
+        if column is None or column.dtype.kind == "f":
+            return
+        if isinstance(column.dtype, pd.CategoricalDtype) and not strictly:
+            return
+        if column.dtype.kind in "mMc" or isinstance(column.dtype, pd.PeriodDtype):
+            raise DataError(
+                f"Column `{name}` holds {column.dtype}, not real numbers. Use C({name}) for "
+                "categories, or trend() for time."
+            )
+        values = column.astype(object).iloc[self.panel.order].reset_index(drop=True).dropna()
+        is_number = pd.to_numeric(values, errors="coerce").notna()
+        written = values.astype(str).str.fullmatch(r"\s*[-+−$€£]?\s*\d[\d.,' ]*%?\s*")
+        if len(values) and (strictly or is_number.any() or written.any()):
+            if is_number.all():
+                raise DataError(
+                    f"Column `{name}` holds numbers stored as text or categories. Convert it with "
+                    f"pd.to_numeric, or write C({name}) to use it as categories."
+                )
+            row = is_number.idxmin()
+            raise DataError(
+                f"Column `{name}` holds the text {values[row]!r} at {self.panel.locate(row)}, "
+                f"where a number is expected. Correct it, or write C({name}) for categories."
+            )
+
+
+def _has_rows(value: object, data: pd.DataFrame) -> bool:
+    return isinstance(value, np.ndarray) and value.shape[:1] == (len(data),)
+
+
+def _covers(series: pd.Series, data: pd.DataFrame) -> bool:
+    if series.index.equals(data.index):
+        return True
+    return bool(series.index.is_unique and data.index.isin(series.index).all())
+
+
+def _clean(column: pd.Series | pd.Index) -> Any:
+    """float64 for all numbers, since integer products overflow silently."""
+    numeric_objects = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
+    if column.dtype.kind in "iufb" and not isinstance(column.dtype, pd.CategoricalDtype):
+        if isinstance(column.dtype, np.dtype):
+            return np.asarray(column, dtype=float)
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    series = pd.Series(column.array, copy=True)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return series.cat.remove_unused_categories()
+    if series.dtype.kind in "mMc" or isinstance(series.dtype, pd.PeriodDtype):
+        return series
+    series = series.astype(object).where(series.notna(), np.nan)
+    if pd.api.types.infer_dtype(series, skipna=True) in numeric_objects:
+        return series.to_numpy(dtype=float)
+    return series
+
+
+def _unknown_function(reference: Reference, known: list[str]) -> FormulaError:
+    name = reference.name
+    if is_clause(name):
+        return reference.span.error(f"`{name}` is a clause. Put it after a `|`: `| {name}(...)`.")
+    hint = " Did you mean `log`?" if name == "ln" else suggest(name, known)
+    return reference.span.error(f"Unknown function `{name}`.{hint}")

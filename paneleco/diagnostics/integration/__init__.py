@@ -1,1 +1,0 @@
-"""Panel tests for unit roots, cointegration and cointegration rank."""

@@ -1,5 +1,0 @@
-"""Production functions with a control function for productivity."""
-
-from . import clauses
-
-__all__ = ["clauses"]

@@ -1,5 +1,0 @@
-"""Short dynamic panels: GMM and minimum distance."""
-
-from . import distance, gmm
-
-__all__ = ["distance", "gmm"]

@@ -1,0 +1,107 @@
+"""Do coefficients differ across units?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._errors import DataError, counted, listing
+from ..panel.least_squares import least_squares
+from .hypothesis import HypothesisTest
+from .simulation import Simulated
+from .unit_regressions import UnitRegressions
+
+
+def pesaran_yamagata(model: UnitRegressions) -> HypothesisTest:
+    """Swamy's dispersion of the units' slopes about the weighted pooled ones, standardised.
+
+    With m own columns, a unit's term d_i is (T - m) times a Beta(k/2, (T - m - k)/2) variable under
+    normal errors, which gives the adjusted statistic its variance.
+    """
+    k = model.reduced.shape[2] - 1
+    usable = model.identified & (model.own_rss > 0)
+    if k == 0 or usable.sum() < 2:
+        raise DataError("The test needs a slope, and two units long enough to estimate their own.")
+    x, y = model.reduced[usable, :, :-1], model.reduced[usable, :, -1]
+    spare = (model.periods - model.estimable[:, : model.nown].sum(axis=1))[usable]
+    pooled = least_squares(x.reshape(-1, k), y.ravel()).resids.reshape(y.shape)
+    sigma = np.sqrt((pooled**2).sum(axis=1) / spare)[:, None]
+    weighted = least_squares((x / sigma[:, :, None]).reshape(-1, k), (y / sigma).ravel())
+    dispersion = (weighted.resids.reshape(y.shape)[:, :-1] ** 2).sum(axis=1)
+    variances = {"delta": 2.0 * k, "delta_adjusted": 2 * k * (spare - k) / (spare + 2)}
+    stats = pd.Series(
+        {
+            name: ((dispersion - k) / np.sqrt(v)).sum() / np.sqrt(len(x))
+            for name, v in variances.items()
+        }
+    )
+    table = pd.DataFrame({"stat": stats, "pvalue": 2 * special.ndtr(-stats.abs())})
+    notes = ["It assumes errors without serial correlation; with it, it rejects too often."]
+    if not usable.all():
+        notes.append(f"It omits {counted((~usable).sum(), 'unit')} without slopes of their own.")
+    return HypothesisTest(
+        name="Pesaran-Yamagata",
+        null=f"all units have the same coefficients on {listing(model.names[model.nown :])}",
+        stat=float(table["stat"].iloc[1]),
+        df=None,
+        pvalue=float(table["pvalue"].iloc[1]),
+        table=table,
+        notes=notes,
+        distribution="z",
+    )
+
+
+def with_long_run_test(
+    classical: HypothesisTest, simulated: Simulated, terms: Sequence[str]
+) -> HypothesisTest:
+    """The simulated test of the long run, with Pesaran and Yamagata's rows beneath it."""
+    row = pd.DataFrame({"stat": simulated.stat, "pvalue": simulated.pvalue}, ["long_run"])
+    return HypothesisTest(
+        name="Long-run homogeneity",
+        null=f"all units have the same long-run coefficients on {listing(terms)}",
+        stat=simulated.stat,
+        df=None,
+        pvalue=simulated.pvalue,
+        table=pd.concat([row, classical.table]),
+        notes=[
+            f"The p-value is from {len(simulated.values)} draws, in which the statistic averages "
+            f"{simulated.values.mean():.1f}.",
+            "The delta rows are Pesaran and Yamagata's. They test phi with the long run, and "
+            "reject too often with integrated regressors.",
+            *classical.notes[1:],
+        ],
+        distribution="LR",
+    )
+
+
+def compare_means(values: pd.Series, by: pd.Series) -> HypothesisTest:
+    """Welch's test that `values` has the same mean in the two classes of `by`.
+
+    A numeric `by` with more than two values is split at its median.
+    """
+    if not by.index.is_unique:
+        raise DataError("`by` must have one value for each unit, with the units as its index.")
+    by = by.reindex(values.index).infer_objects()
+    if by.isna().any():
+        raise DataError(f"`by` has no value for {listing(by.index[by.isna()])}.")
+    if by.dtype.kind in "iuf" and by.nunique() > 2:
+        by = (by > by.median()).map({True: "high", False: "low"})
+    finite = np.isfinite(values)
+    table = values[finite].groupby(by[finite], observed=True).agg(["mean", "sem", "size"])
+    table = table.set_axis(["mean", "std_error", "units"], axis=1).rename_axis(by.name)
+    if len(table) != 2 or table["units"].min() < 2:
+        raise DataError("`by` must split the units into two classes, each of two units or more.")
+    parts = table["std_error"].to_numpy() ** 2
+    stat = (table["mean"].iloc[0] - table["mean"].iloc[1]) / np.sqrt(parts.sum())
+    df = parts.sum() ** 2 / (parts**2 / (table["units"].to_numpy() - 1)).sum()
+    return HypothesisTest(
+        name="Difference in means, with unequal variances",
+        null=f"`{values.name}` has the same mean in both classes of units",
+        stat=float(stat),
+        df=float(df),
+        pvalue=float(2 * special.stdtr(df, -abs(stat))),
+        table=table,
+        notes=[f"No estimate for {listing(values.index[~finite])}."] * (not finite.all()),
+        distribution="t",
+    )

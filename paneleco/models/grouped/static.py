@@ -1,0 +1,152 @@
+"""What the static grouped models share: their scaling, search and estimate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..._errors import DataError
+from ..._kernels import climb
+from ..._parallel import Runner
+from ..._typing import Floats, Ints
+from ...design.design import Design
+from ...inference.within import Slopes
+from ...panel.least_squares import gaussian_loglik, invert_factor, least_squares
+from ...results.by_unit import HeterogeneousEstimate
+from ...results.grouping import Grouping
+from ...results.optima import Optima
+from ...search.walks import Maxima, Objective, search_groups
+
+_Family = TypeVar("_Family")
+_TYPICAL_MARGIN = 3.0
+# Least-squares scores have heavy tails, so no one temperature suits all units.
+_WARMTHS = (1.0, 3.0, 6.0, 2.0)
+_WILD = ("wild_unit", "wild", "wild_period", "units")
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """The data as the search sees it: X orthonormal, y net of the pooled fit, units sorted by it.
+
+    So the search does not depend on units of measurement or labels. A center's first `k` entries
+    c mean the slopes `pooled + restore @ c`.
+    """
+
+    X: Floats
+    y: Floats
+    pooled: Floats
+    restore: Floats
+    order: Ints
+    scale: float
+
+    @classmethod
+    def of(cls, design: Design, X: Floats, y: Floats, names: tuple[str, ...]) -> "Whitened":
+        fit = least_squares(X, y)
+        if not fit.kept.all():
+            raise DataError(
+                f"`{names[fit.kept.argmin()]}` is absorbed by the effects, or collinear with the "
+                "terms before it. Remove it."
+            )
+        scale = float(np.sqrt(np.mean(fit.resids**2)))
+        if scale <= 1e-12 * np.abs(y).max():
+            raise DataError("One group fits the data exactly, so there are no groups to find.")
+        root = invert_factor(fit.r * np.sign(np.diag(fit.r))[:, None]) * np.sqrt(len(y))
+        order = np.argsort(np.add.reduceat(fit.resids**2, design.offsets[:-1]), kind="stable")
+        return cls(X @ root, fit.resids / scale, fit.params, root * scale, order, scale)
+
+
+class StaticFamily:
+    """What the two models share. Their likelihood is normal, with one variance."""
+
+    design: Design
+    terms: tuple[str, ...]
+    data: Whitened
+    shared = False
+
+    def objective(self, stretch: float) -> Objective:
+        """The kernel's objective for `stretch` times y."""
+        raise TypeError("abstract")
+
+    def fit(self, labels: Ints) -> Slopes:
+        raise TypeError("abstract")
+
+    def search(
+        self,
+        ngroups: int,
+        min_size: int,
+        effort: float,
+        runner: Runner,
+        hints: Floats | None = None,
+    ) -> Maxima:
+        """Centers are not carried between designs here, so `hints` only ask for a short search."""
+        if ngroups == 1:
+            return self.given(np.zeros(self.design.nunits, np.intp), effort, runner)
+        stretch = self._stretch(ngroups, min_size, runner)
+        effort = effort if hints is None else effort / 4
+        objective = self.objective(stretch)
+        found = search_groups(
+            objective, ngroups, min_size, effort, self.design.seed, runner, warmths=_WARMTHS
+        )
+        data, nobs = self.data, np.array(self.design.nobs)
+        rss = (self._score_offset - 2 * found.values / stretch**2) * data.scale**2
+        centers = data.pooled + found.centers[:, :, : len(self.terms)] @ data.restore.T / stretch
+        labels = found.labels[:, np.argsort(data.order)]
+        values = gaussian_loglik(np.maximum(rss, 0.0), nobs)
+        found = replace(found, values=values, centers=centers, labels=labels)
+        return found.numbered_by_size(self._tiebreak(found))
+
+    def given(self, labels: Ints, effort: float, runner: Runner) -> Maxima:
+        fit = self.fit(labels)
+        centers = np.broadcast_to(fit.params, (1, labels.max() + 1, len(self.terms)))
+        return Maxima(np.array([fit.loglik]), centers, labels[None], np.ones(1, np.intp), 0, 1)
+
+    def for_tests(self: _Family) -> _Family:
+        return self
+
+    @property
+    def _score_offset(self) -> float:
+        """The sum of squares when the scores sum to zero."""
+        return 0.0
+
+    def _tiebreak(self, found: Maxima) -> Floats:
+        group = found.labels[0][self.design.unit]
+        return np.bincount(group, self.design.y) / np.bincount(group)
+
+    def _stretch(self, ngroups: int, min_size: int, runner: Runner) -> float:
+        """Scale scores so that the typical unit prefers its group by a few points.
+
+        The search's temperatures are in log-likelihood points. Serial correlation, which least
+        squares ignores, can make units' preferences hundreds of times stronger than that.
+        """
+        objective = self.objective(1.0)
+        rng = np.random.default_rng(self.design.seed)
+        picks = [rng.choice(objective.nunits, ngroups, replace=False) for _ in range(2)]
+        starts = climb.own_centers(objective)[np.array(picks)]
+        values, centers, _ = climb.climb_from(objective, starts, min_size, runner.stop)
+        ranked = np.sort(climb.score_at(objective, centers[values.argmax()]), axis=0)
+        margin = np.median(ranked[-1] - ranked[-2])
+        return float(np.sqrt(_TYPICAL_MARGIN / max(margin, 0.1)))
+
+    def _estimate(
+        self, found: Maxima, grouping: Grouping, fit: Slopes, **fields: Any
+    ) -> HeterogeneousEstimate:
+        copies = len(grouping.names) if self.shared else 1
+        params: Callable[[], Floats] = partial(np.array, found.centers)
+        return HeterogeneousEstimate(
+            np.tile(fit.params.ravel(), copies),
+            np.tile(fit.cov.matrix, (copies, copies)),
+            names=self.terms * len(grouping.names),
+            resids=fit.resids,
+            loglik=fit.loglik,
+            nparams=fit.nparams,
+            df_resid=fit.cov.df,
+            errors=fit.cov.label,
+            design=self.design,
+            grouping=replace(grouping, shared_slopes=self.shared),
+            optima=Optima(found, self.terms, params) if found.searches else None,
+            centers=found.centers[0],
+            resampling=_WILD,
+            **fields,
+        )

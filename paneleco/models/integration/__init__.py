@@ -1,0 +1,1 @@
+"""Tests for unit roots, cointegration and its rank."""

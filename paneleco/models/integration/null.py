@@ -1,0 +1,82 @@
+"""The distribution of a statistic under its null, simulated for the user's own panel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import DataError
+from ..._parallel import Runner, count_threads
+from ..._typing import Floats
+from ...design.settings import Settings, require_choice, require_whole
+from .batch import Batch, Lags
+from .sample import Statistic
+
+Draw = Callable[[np.random.Generator, int], Batch]
+DEFAULT_DRAWS = 499
+_CHUNK_VALUES = 200_000
+_MOST_LAGS = 50
+_TIE = 1e-5  # more than the chains round away
+
+
+@dataclass(frozen=True)
+class Null:
+    """The simulated values of each statistic."""
+
+    draws: dict[str, Floats]
+
+    def pvalue(self, name: str, observed: float, upper: bool = False) -> float:
+        draws = self.draws[name]
+        tie = _TIE * (1 + abs(observed))
+        beyond = draws >= observed - tie if upper else draws <= observed + tie
+        return float((1 + beyond.sum()) / (1 + len(draws)))
+
+    def standardised(self, name: str, observed: float) -> float:
+        return float((observed - self.draws[name].mean()) / self.draws[name].std(ddof=1))
+
+
+def simulate_null(
+    statistic: Statistic, draw: Draw, like: Batch, count: int, settings: Settings
+) -> Null:
+    """Chunks and their seeds depend on the panel's size alone, never on the number of threads."""
+    size = 4 * max(_CHUNK_VALUES // (4 * like.values.size), 1)  # the chains run four at a time
+
+    def run(first: int) -> dict[str, Floats]:
+        generator = np.random.default_rng([settings.seed, first, 0x6E756C6C])
+        with np.errstate(all="ignore"):
+            return statistic(draw(generator, min(size, count - first))).stats
+
+    with Runner(count_threads(settings.n_jobs), settings.progress) as runner:
+        chunks = runner.map(run, range(0, count, size), "Simulating the null")
+    draws = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+    valid = np.isfinite(list(draws.values())).all(axis=0)
+    if valid.mean() < 0.99:
+        raise DataError(
+            "The test fails on simulated series like these: they are too short or vary too little."
+        )
+    return Null({name: values[valid] for name, values in draws.items()})
+
+
+def accumulated(changes: Batch) -> Batch:
+    return changes.holding(changes.values.cumsum(axis=3))
+
+
+def read_draws(keyword: str, count: int | None, default: int) -> int:
+    if count is None or count is True:
+        return DEFAULT_DRAWS if count else default
+    if count != 0:
+        require_whole(keyword, count, 19, 1_000_000)
+    return int(count)
+
+
+def read_lags(lags: int | str, max_lags: int | None, batch: Batch) -> Lags:
+    if not isinstance(lags, str):
+        require_whole("lags", lags, 0, _MOST_LAGS)
+        if max_lags is not None:
+            raise ValueError('max_lags= goes with lags="aic" or "bic".')
+        return Lags(lags)
+    require_choice("lags", lags, ("aic", "bic"))
+    if max_lags is None:  # Schwert's shorter rule
+        max_lags = int(4 * (np.median(batch.lengths) / 100) ** 0.25)
+    require_whole("max_lags", max_lags, 0, _MOST_LAGS)
+    return Lags(max_lags, lags)

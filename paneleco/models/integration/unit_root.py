@@ -1,0 +1,225 @@
+"""`unit_root`: a panel test for each variable, in levels and in differences."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.utils.context import capture_context
+from scipy import special
+
+from ..._errors import DataError
+from ...design.settings import Settings, require_choice, require_whole
+from . import tables
+from . import unit_root_statistics as statistics
+from .batch import LEAST_DF, Batch, deterministic
+from .null import DEFAULT_DRAWS, read_draws, read_lags, simulate_null
+from .outcome import TRENDS, PanelTest, pvalue_fact
+from .sample import Outcome, Sample, read_formula
+from .unit_root_null import null_draw
+from .unit_root_result import UnitRootTests
+from .unit_root_statistics import Options
+
+_UPPER_TAIL = ("Maddala-Wu P", "Choi Pm", "z", "z, equal variances")
+_ROUGH = "For p-values of the right size, pass simulate=999."
+
+
+@dataclass(frozen=True)
+class _Test:
+    title: str
+    statistic: Callable[..., Outcome]  # of a batch and options
+    caveat: str
+    if_rejected: str = "Rejected: at least some units are stationary."
+    leading: int = 0
+    balanced: bool = False
+    stationary_null: bool = False
+
+
+_FISHER = _Test(
+    "Fisher-type ADF",
+    statistics.fisher,
+    "The units' p-values are asymptotic, and their errors add up: with lags by AIC and about 100 "
+    f"units, a true null is rejected a third of the time or more. {_ROUGH}",
+)
+_TESTS = {
+    "ips": _Test(
+        "Im-Pesaran-Shin",
+        statistics.im_pesaran_shin,
+        "The published moments suit fixed lags with df_correction=True. Otherwise they reject too "
+        f"often: with lags by AIC and about 100 units, a third of the time or more. {_ROUGH}",
+    ),
+    "llc": _Test(
+        "Levin-Lin-Chu",
+        statistics.levin_lin_chu,
+        "The published adjustments suit no lags. With lags by AIC and about 100 units, they reject "
+        f"a true null most of the time. {_ROUGH}",
+        "Rejected, in favour of one stationary root for all units.",
+        balanced=True,
+    ),
+    "fisher": _FISHER,
+    "maddala_wu": _FISHER,
+    "choi": replace(_FISHER, leading=1),
+    "hadri": _Test(
+        "Hadri",
+        statistics.hadri,
+        f"The moments are asymptotic. {_ROUGH}",
+        "Rejected: some unit has a unit root, or is stationary but persistent.",
+        balanced=True,
+        stationary_null=True,
+    ),
+    "cips": _Test(
+        "Pesaran's CIPS",
+        statistics.cips,
+        "Pesaran's critical values are for no lags, and p-values outside 0.01 to 0.10 are "
+        f"extrapolated from them. {_ROUGH}",
+    ),
+}
+
+
+def unit_root(
+    formula: str,
+    data: Any,
+    *,
+    index: Sequence[Hashable] | None = None,
+    test: str = "ips",
+    lags: int | str | None = None,
+    max_lags: int | None = None,
+    trend: str = "c",
+    simulate: int | None = None,
+    df_correction: bool = False,
+    bandwidth: int | None = None,
+    subset: Any = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    time_step: int | str | None = None,
+) -> UnitRootTests:
+    """Test each variable of `"a + b"` or `"a + b | demean()"` for unit roots.
+
+    Args:
+        test: `"ips"`, `"llc"`, `"fisher"` (or `"maddala_wu"`, `"choi"`), `"hadri"` or `"cips"`.
+        lags: The number of lagged differences, or `"aic"` (the default) or `"bic"` to choose it
+            for each unit. For Hadri's test, the lags in the long-run variance; by default none.
+        max_lags: The most that a criterion may choose; by default 4(T/100)^(1/4).
+        trend: `"n"`, `"c"` or `"ct"`: nothing, unit intercepts, or also unit trends.
+        simulate: The number of panels to simulate for the p-values, in place of published tables.
+            By default 499, or none if `lags` is given.
+        df_correction: Divide each unit's sum of squares by its degrees of freedom, not its rows.
+            CIPS always does.
+        bandwidth: The lags in Levin, Lin and Chu's long-run variance.
+
+    The other keywords are those of `fit`.
+    """
+    require_choice("test", test, list(_TESTS))
+    require_choice("trend", trend, list(TRENDS))
+    settings = Settings(seed=seed, n_jobs=n_jobs, progress=progress)
+    draws = read_draws("simulate", simulate, DEFAULT_DRAWS if lags is None else 0)
+    if bandwidth is not None:
+        require_whole("bandwidth", bandwidth, 0, 10_000)
+        if test != "llc":
+            raise ValueError('bandwidth= goes with test="llc".')
+    if test == "hadri" and (trend == "n" or isinstance(lags, str)):
+        raise ValueError('Hadri\'s test needs trend="c" or "ct", and a whole number of lags.')
+    lags = (0 if test == "hadri" else "aic") if lags is None else lags
+    series, demean = read_formula(formula, 1, data, index, time_step, subset, capture_context(1))
+    if demean and test == "cips":
+        raise ValueError("CIPS regresses on the period means, which demean() sets to zero.")
+    levels, differences = {}, {}
+    for variable, name in enumerate(series.names):
+        sample = Sample.of(series, [variable], demean)
+        options = Options(trend, read_lags(lags, max_lags, sample.raw), df_correction, bandwidth)
+        levels[name] = _run(test, sample, options, draws, settings)
+        try:  # differencing turns a trend into an intercept
+            changed = replace(options, trend=trend[0])
+            differences[name] = _run(test, sample.differenced(), changed, draws, settings)
+        except DataError as error:
+            note = f"The differences cannot be tested. {error}"
+            levels[name] = replace(levels[name], notes=[*levels[name].notes, note])
+    return UnitRootTests(levels, differences, _TESTS[test].stationary_null)
+
+
+def _run(name: str, sample: Sample, options: Options, draws: int, settings: Settings) -> PanelTest:
+    test, least = _TESTS[name], options.lags.least
+    regressors = len(deterministic(options.trend)) + (1 + least) + (2 + least) * (name == "cips")
+    sample = sample.long_enough(1 + least + regressors + LEAST_DF)
+    if test.balanced and np.ptp(sample.raw.lengths):
+        raise DataError(
+            f"The {test.title} test needs a balanced panel, and the units have "
+            f"{sample.facts()[1][1]} consecutive periods of `{sample.names[0]}`. Balance it with "
+            'subset=, or use test="ips", "fisher" or "cips".'
+        )
+    if name == "cips" and len(sample.codes) < 3:
+        raise DataError("CIPS needs at least three units for its cross-section averages.")
+    notes, function = [], test.statistic
+    if not _tabulated(name, sample.raw, options):
+        notes.append("The published tables do not cover this case, so p-values are simulated.")
+        draws = draws or DEFAULT_DRAWS
+        function = statistics.t_bar if name == "ips" else function
+    statistic = partial(function, options=options)
+    sample, outcome = sample.evaluate(statistic)
+    stats = {key: float(values[0]) for key, values in outcome.stats.items()}
+    leading = list(stats)[test.leading]
+    if draws:
+        draw, doubts = null_draw(name, sample, options, settings.seed)
+        notes += doubts
+        null = simulate_null(statistic, draw, sample.raw, draws, settings)
+        pvalues = {key: null.pvalue(key, stat, key in _UPPER_TAIL) for key, stat in stats.items()}
+    else:
+        pvalues = {key: _published(key, stat, sample.raw, options) for key, stat in stats.items()}
+        notes.append(test.caveat)
+        if name != "cips" and not options.corrected and pvalues[leading] < 0.05:
+            other = function(sample.batch, replace(options, corrected=True)).stats[leading][0]
+            if (p := _published(leading, other, sample.raw, options)) >= 0.05:
+                notes.append(f"The rejection is fragile: with df_correction=True, p = {p:.3f}.")
+    if name == "hadri" and pvalues[leading] <= 0.05:
+        notes.append(
+            'Serial correlation alone makes this test reject. Try more lags, or test="ips".'
+        )
+    if name == "cips" and not sample.raw.balanced:
+        notes.append(
+            "Units enter or leave, so the cross-section averages jump, and the test depends on the "
+            "units' levels. Compare with a balanced subset."
+        )
+    if name != "cips":
+        notes += sample.dependence_notes('Use test="cips".' if sample.demean else "Add demean().")
+    facts = [("Deterministic terms", TRENDS[options.trend]), ("Lags", str(options.lags))]
+    return PanelTest(
+        name=f"{test.title} test",
+        null="all units are stationary" if test.stationary_null else "all units have a unit root",
+        stat=stats[leading],
+        df=2 * len(sample.codes) if leading == "Maddala-Wu P" else None,
+        pvalue=pvalues[leading],
+        table=pd.DataFrame({"stat": stats, "pvalue": pvalues}),
+        notes=sample.notes() + notes,
+        distribution=leading,
+        if_rejected=test.if_rejected,
+        units=sample.by_unit(outcome.units),
+        dropped=sample.dropped(),
+        facts=[*sample.facts(), *facts, pvalue_fact(draws)],
+    )
+
+
+def _tabulated(name: str, batch: Batch, options: Options) -> bool:
+    if name == "ips":
+        limits = options.lags.limits(
+            batch, statistics.adf_columns(options.trend, options.lags.most)
+        )
+        mean, _ = tables.ips_moments(options.trend, batch.lengths - 1 - limits, limits)
+        return bool(np.isfinite(mean).all())
+    if name == "cips":
+        return bool(min(len(batch.start), batch.lengths.min() - 1 - options.lags.most) >= 10)
+    return name != "llc" or batch.lengths[0] >= tables.table("llc", "periods")[0]
+
+
+def _published(key: str, stat: float, batch: Batch, options: Options) -> float:
+    nunits = len(batch.start)
+    if key == "CIPS":
+        periods = batch.lengths.mean() - 1 - options.lags.least
+        return tables.cips_pvalue(stat, tables.cips_critical_values(options.trend, nunits, periods))
+    if key == "Maddala-Wu P":
+        return float(special.chdtrc(2 * nunits, stat))
+    if key == "Choi L*":
+        return float(special.stdtr(5 * nunits + 4, stat))
+    return float(special.ndtr(-stat if key in _UPPER_TAIL else stat))

@@ -1,0 +1,218 @@
+"""The `re()` clause, and its comparison with fixed effects."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from ..._errors import DataError, listing
+from ..._typing import Floats, Ints
+from ...design.design import Design
+from ...formula.registry import estimator
+from ...inference.covariance import clustered
+from ...inference.expressions import Evaluated
+from ...inference.hausman import Contrast, hausman_test
+from ...inference.hypothesis import HypothesisTest
+from ...inference.wald import wald_test
+from ...panel.effects import Absorbed, Absorber
+from ...panel.least_squares import LeastSquares, least_squares
+from ...panel.transform import means_by, sums_by
+from ...results.estimate import Estimate
+from .regression import regress
+
+WAYS = {"unit": ("unit",), "time": ("time",), "twoways": ("unit", "time")}
+_MAX_SMALLER_WAY = 5000
+_NULL = "the effects are uncorrelated with the regressors"
+
+
+@dataclass(frozen=True)
+class Components:
+    """The within fit and the variances behind a random-effects fit, and [X, y] made spherical."""
+
+    net: Absorbed
+    within: LeastSquares
+    idiosyncratic: float
+    variances: dict[str, float]
+    negative: list[str]
+    transformed: Floats
+
+
+@estimator("re", accepts=["vcov"], refuses=["fe", "ar1", "cce", "demean"])
+def re(
+    design: Design, effects: Literal["unit", "time", "twoways"] = "unit", *, mundlak: bool = False
+) -> Estimate:
+    """Swamy and Arora's random effects. `mundlak` adds the means of the regressors that
+    vary within.
+    """
+    ways = WAYS[effects]
+    means = _mundlak_means(design, ways) if mundlak else {}
+    added = [values[_codes(design, (way,))[0]] for way, values in means.values()]
+    X, names = np.column_stack([design.X, *added]), (*design.names, *means)
+    parts = _components(design, X, design.y, ways)
+    notes = [f"The {way} variance came out negative, and is set to zero." for way in parts.negative]
+    sigmas = {f"sigma_{way}": np.sqrt(variance) for way, variance in parts.variances.items()}
+    estimate = regress(
+        design,
+        parts.transformed[:, :-1],
+        parts.transformed[:, -1],
+        names,
+        title=f"{'Correlated random' if mundlak else 'Random'} effects ({', '.join(ways)})",
+        statistics=sigmas | {"sigma_error": np.sqrt(parts.idiosyncratic)},
+        notes=notes,
+        comparison=partial(fixed_against_random, design, ways),
+        means=means,
+        resampling=("units",),
+    )
+    kept = [names.index(name) for name in estimate.names or ()]
+    resids = design.y - X[:, kept] @ estimate.params
+    loglik = _loglik(design, parts, estimate.resids)
+    count = len(kept) + len(ways) + 1
+    return replace(
+        estimate, resids=resids, innovations=parts.within.resids, loglik=loglik, nparams=count
+    )
+
+
+def _codes(design: Design, ways: tuple[str, ...]) -> list[Ints]:
+    return [design.unit if way == "unit" else design.time for way in ways]
+
+
+def _mundlak_means(design: Design, ways: tuple[str, ...]) -> dict[str, tuple[str, Floats]]:
+    """The means of the regressors that vary both within and between the levels."""
+    found = {}
+    for way, codes in zip(ways, _codes(design, ways), strict=True):
+        for name, x, means in zip(
+            design.names, design.X.T, means_by(design.X, codes).T, strict=True
+        ):
+            if min(np.std(x - means[codes]), np.std(means)) > 1e-10 * np.abs(x).max():
+                found[f"{way}_mean({name})"] = way, means
+    return found
+
+
+def _components(design: Design, X: Floats, y: Floats, ways: tuple[str, ...]) -> Components:
+    """Equate the within and between sums of squares to their expectations (Baltagi and Chang)."""
+    codes, n = _codes(design, ways), len(y)
+    absorber = Absorber(codes)
+    net = absorber.absorb([*X.T, y], design.n_jobs)
+    within = least_squares(net.resids[:, :-1], net.resids[:, -1], net.floors[:-1])
+    df = n - absorber.rank[0] - len(within.params)
+    if df < 1 or not within.resids.any():
+        raise DataError(
+            "Random effects need variation within the effects' levels, and none is left."
+        )
+    idiosyncratic = float(np.square(within.resids).sum()) / df
+    columns = np.column_stack([X, y])
+    expected, observed = np.empty((len(ways), len(ways))), np.empty(len(ways))
+    for a, own in enumerate(codes):
+        sizes, means = np.bincount(own), means_by(columns, own)
+        rows = means * np.sqrt(sizes)[:, None]
+        between = least_squares(rows[:, :-1], rows[:, -1], 1e-10 * np.linalg.norm(X, axis=0))
+        spare = len(sizes) - len(between.params)
+        if spare < 1:
+            raise DataError(
+                f"Random effects by {ways[a]} need more levels ({len(sizes)}) than coefficients "
+                f"({X.shape[1]}) to estimate their variance. Use fe() instead."
+            )
+        basis = (between.columns(means[:, :-1]) @ between.root)[own]
+        for b, other in enumerate(codes):
+            explained = np.square(sums_by(basis, other, int(other.max()) + 1)).sum()
+            expected[a, b] = (n if a == b else len(sizes)) - explained
+        observed[a] = np.square(between.resids).sum() - spare * idiosyncratic
+    solved = np.linalg.solve(expected, observed)
+    variances = dict(zip(ways, solved.clip(min=0).tolist(), strict=True))
+    negative = [way for way, value in zip(ways, solved, strict=True) if value < 0]
+    ratios = [variance / idiosyncratic for variance in variances.values()]
+    return Components(
+        net, within, idiosyncratic, variances, negative, _whiten(columns, codes, ratios)[0]
+    )
+
+
+def _whiten(columns: Floats, codes: list[Ints], ratios: list[float]) -> tuple[Floats, float]:
+    """Ω^(-1/2) times the columns, and log det Ω, for Ω = I + Σ ratio · DD' over the effects'
+    dummies D.
+
+    The effect with more levels is quasi-demeaned. The other is then a low-rank correction.
+    """
+    large, *small = sorted(range(len(codes)), key=lambda e: -codes[e].max())
+    sizes = np.bincount(codes[large])
+    growth = 1 + ratios[large] * sizes
+
+    def quasi_demean(values: Floats) -> Floats:
+        return values - (means_by(values, codes[large]) * (1 - growth**-0.5)[:, None])[codes[large]]
+
+    columns, log_det = quasi_demean(columns), float(np.log(growth).sum())
+    for e in small:
+        from scipy import sparse
+
+        count = int(codes[e].max()) + 1
+        if count > _MAX_SMALLER_WAY:
+            raise DataError(
+                f"Two-way random effects need under {_MAX_SMALLER_WAY:,} units or periods."
+            )
+        seen = sparse.csr_array(
+            (np.sqrt(ratios[large] / growth)[codes[large]], (codes[large], codes[e]))
+        )
+        roots, axes = np.linalg.eigh(np.diag(np.bincount(codes[e])) - (seen.T @ seen).toarray())
+        stretch = np.sqrt(1 + ratios[e] * roots)
+        shrink = ratios[e] / (stretch * (1 + stretch))  # (1 - 1/stretch) / roots
+        sums = sums_by(quasi_demean(columns), codes[e], count)
+        columns = columns - quasi_demean(((axes * shrink) @ axes.T @ sums)[codes[e]])
+        log_det += 2 * float(np.log(stretch).sum())
+    return columns, log_det
+
+
+def _loglik(design: Design, parts: Components, spherical: Floats) -> float:
+    """The normal log likelihood at the estimates, which do not maximise it."""
+    ratios = [variance / parts.idiosyncratic for variance in parts.variances.values()]
+    log_det = _whiten(spherical[:, None], _codes(design, tuple(parts.variances)), ratios)[1]
+    misfit = np.square(spherical).sum() / parts.idiosyncratic
+    return float(-0.5 * (design.nobs * np.log(2 * np.pi * parts.idiosyncratic) + log_det + misfit))
+
+
+def fixed_against_random(design: Design, ways: tuple[str, ...], robust: bool) -> HypothesisTest:
+    """Hausman's contrast or, if `robust`, a clustered test of the within terms in the GLS
+    regression.
+    """
+    X, y, names = design.X, design.y, design.names
+    if effects := design._effects:
+        X, y = np.column_stack([np.ones(design.nobs), effects.raw_X]), effects.raw_y
+        names = ("Intercept", *effects.raw_names)
+    parts = _components(design, X, y, ways)
+    within, gls = parts.within, parts.transformed
+    terms = [name for name, ok in zip(names, within.kept, strict=True) if ok]
+    if not terms:
+        raise DataError("No regressor varies within the effects, so there is nothing to compare.")
+    if robust:
+        both = np.column_stack([gls[:, :-1], within.columns(parts.net.resids[:, :-1])])
+        fit = least_squares(both, gls[:, -1])
+        tested = [term for term, ok in zip(terms, fit.kept[len(names) :], strict=True) if ok]
+        if not tested:
+            raise DataError(f"{listing(terms)} cannot be compared: there is no variation between.")
+        settings = design._settings
+        if settings.cluster is None and ways == ("time",):
+            settings = replace(
+                settings, vcov=None, vcov_lags=None, bootstrap=None, cluster=design.periods.name
+            )
+        cov = clustered(
+            replace(design, _settings=settings),
+            fit.columns(both),
+            fit.resids,
+            fit.root,
+            len(y) - len(fit.params),
+        )
+        pick = np.eye(len(fit.params))[-len(tested) :]
+        test = wald_test(Evaluated(tested, pick @ fit.params, pick), cov.matrix)
+        name = f"Hausman test: fixed against random effects, {cov.label}"
+        return replace(test, name=name, null=_NULL, table=test.table.rename_axis("term"))
+    random = least_squares(gls[:, :-1], gls[:, -1])
+    random_cov = random.bread * np.square(random.resids).sum() / (len(y) - len(random.params))
+    shared = np.flatnonzero(within.kept[random.kept])
+    own = np.flatnonzero(random.kept[within.kept])
+    contrast = Contrast(
+        [terms[j] for j in own.tolist()],
+        within.params[own],
+        (within.bread * parts.idiosyncratic)[np.ix_(own, own)],
+        random.params[shared],
+        random_cov[np.ix_(shared, shared)],
+    )
+    return hausman_test({None: contrast}, "Hausman test: fixed against random effects", _NULL)

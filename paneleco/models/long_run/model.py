@@ -1,0 +1,206 @@
+"""The error-correction regressions, and the space in which their long run is searched.
+
+A long-run relation is a direction v over (x, y₋₁), with θ = -v[:-1] / v[-1].
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._errors import DataError
+from ..._kernels import long_run, unit_qr
+from ..._parallel import Runner
+from ..._typing import Bools, Floats, Ints
+from ...design.design import Design
+from ...inference.unit_regressions import UnitRegressions
+from ...panel.least_squares import gaussian_loglik, invert_factor, triangular_factor
+from ...search.walks import Maxima, Objective, climb_all, climb_once, search_groups
+
+# Starts for each regressor, with one group.
+_OWN_STARTS = 32
+_RANDOM_STARTS = 6
+
+
+def project_out(columns: Floats, gap: Floats) -> tuple[Floats, Floats]:
+    """Unit by unit, the slopes and residuals of one or more columns on the single column `gap`."""
+    size = np.einsum("ni,ni->n", gap, gap)
+    size[size == 0] = 1.0
+    slopes = np.einsum("ni,ni...->n...", gap / size[:, None], columns)
+    return slopes, columns - np.einsum("ni,n...->ni...", gap, slopes)
+
+
+class ErrorCorrection(UnitRegressions):
+    """Δy on the short run (each unit's own), then x and y₋₁."""
+
+    @classmethod
+    def of(cls, design: Design, free: Sequence[str] = ()) -> "ErrorCorrection":
+        """The `free` regressors join the short run, where each unit has its own coefficients."""
+        d = design._dynamics
+        assert d is not None
+        names = [*d.short_run_names, *design.names, f"lag({design.response})"]
+        nshort = len(d.short_run_names)
+        if not free:
+            return cls(d.columns, names, design.offsets, nshort, d.yardsticks, d.included)
+        moved = [nshort + design.names.index(name) for name in free]
+        rest = [j for j in range(nshort, len(names) + 1) if j not in moved]
+        order = np.array([*range(nshort), *moved, *rest])
+        included = d.included
+        if included is not None:
+            included = np.column_stack([included, np.ones((design.nunits, len(free)), bool)])
+        return cls(
+            d.columns[:, order],
+            [names[j] for j in order[:-1]],
+            design.offsets,
+            nshort + len(free),
+            np.argsort(order)[d.yardsticks[order]],
+            included,
+        )
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The regressors whose long run can be shared."""
+        return self.names[self.nown : -1]
+
+    @cached_property
+    def spare(self) -> Ints:
+        """Each unit's residual degrees of freedom, given its long run."""
+        return np.asarray(self.periods - self.estimable[:, : self.nown].sum(axis=1) - 1)
+
+    def require_identified(self) -> None:
+        if len(lost := np.flatnonzero(~self.space.spanned)):
+            raise DataError(
+                f"`{self.names[self.nown + lost[0]]}` has no long-run coefficient: within every "
+                "unit it is constant, or collinear with the short run and the terms before it. "
+                "Remove it."
+            )
+
+    @cached_property
+    def space(self) -> "SearchSpace":
+        return self.space_of(slice(None))
+
+    def space_of(self, members: Bools | slice) -> "SearchSpace":
+        own = np.nan_to_num(self.own_coefficients[members, self.nown :])
+        return SearchSpace(self.reduced[members], self.periods[members], own)
+
+    def halves(self) -> list["ErrorCorrection"]:
+        """The first and the second half of each unit's rows."""
+        unit = np.repeat(np.arange(len(self.periods)), self.periods)
+        early = np.arange(len(unit)) - self.offsets[unit] < self.periods[unit] // 2
+        return [
+            ErrorCorrection(
+                self.columns[rows],
+                self.names,
+                np.concatenate(
+                    [[0], np.bincount(unit[rows], minlength=len(self.periods)).cumsum()]
+                ),
+                self.nown,
+                self.yardsticks,
+                self.included,
+            )
+            for rows in (early, ~early)
+        ]
+
+    def coefficients_at(self, directions: Floats) -> Floats:
+        """Each unit's least-squares coefficients, given its long-run direction."""
+        gap = np.einsum("nij,nj->ni", self.reduced[:, :, :-1], directions)
+        slope = project_out(self.reduced[:, :, -1], gap)[0]
+        return self.with_own(slope[:, None] * directions)
+
+    def equilibrium_errors(self, directions: Floats) -> Floats:
+        """v'(x, y₋₁) in each row, with the short run projected out."""
+        return self.resids(self.with_own(-directions, response=0.0), response=0.0)
+
+
+class SearchSpace:
+    """Units' reduced factors, in coordinates where the average moment matrix is the identity.
+
+    That, and ordering the units by their own fit, makes the search independent of the regressors'
+    units of measurement and of the units' labels.
+    """
+
+    def __init__(self, reduced: Floats, periods: Ints, own: Floats) -> None:
+        rss = np.einsum("ni,ni->n", reduced[:, :, -1], reduced[:, :, -1])
+        self.baseline = float(gaussian_loglik(rss, periods).sum())
+        self.order = np.argsort(reduced[:, -1, -1] ** 2 / rss, kind="stable")
+        self.position = np.argsort(self.order)
+        self._scaled = (reduced / np.sqrt(rss)[:, None, None])[self.order]
+        self._periods = periods[self.order]
+        self._own = own[self.order]
+        pooled = triangular_factor(self._scaled[:, :, :-1].reshape(-1, own.shape[1]))
+        self.spanned = np.diag(pooled) != 0
+        pooled *= np.sign(np.diag(pooled))[:, None]
+        self._whiten = pooled[self.spanned]
+        self.restore = invert_factor(pooled)[:, self.spanned]
+        self.restore[~self.spanned] = 0.0
+
+    def objective(self) -> tuple[Objective, Floats]:
+        """The kernel's objective, and the units' own best directions."""
+        if not self.spanned.any():
+            raise DataError("The response and regressors are constant in all of a group's units.")
+        return self._objective(self._scaled, self._own)
+
+    def objective_of(self, drawn: Floats) -> Objective:
+        """The objective, in this space's coordinates and order, of a draw's reduced factors."""
+        scaled = (drawn / np.linalg.norm(drawn[:, :, -1], axis=1)[:, None, None])[self.order]
+        own = unit_qr.back_substitute(scaled[:, :-1, :-1], scaled[:, :-1, -1])
+        return self._objective(scaled, np.where(np.isnan(own), 0.0, own))[0]
+
+    def _objective(self, scaled: Floats, own: Floats) -> tuple[Objective, Floats]:
+        levels = scaled[:, :, :-1] @ self.restore
+        cross = np.einsum("nij,ni->nj", levels, scaled[:, :, -1])
+        own = self.inward(own)
+        moments = levels.transpose(0, 2, 1) @ levels
+        return long_run.LongRunObjective(cross, moments, self._periods, own), own
+
+    def search(
+        self,
+        ngroups: int,
+        min_size: int,
+        effort: float,
+        seed: int,
+        runner: Runner,
+        hints: Floats | None = None,
+    ) -> Maxima:
+        """The maxima: log likelihoods, directions over (x, y₋₁), labels in the units' order."""
+        objective, own = self.objective()
+        if ngroups == 1:
+            return self._outward(climb_all(objective, _starts(own, effort, seed), runner))
+        hints = None if hints is None else self.inward(hints)
+        return self._outward(
+            search_groups(objective, ngroups, min_size, effort, seed, runner, hints)
+        )
+
+    def climb(self, directions: Floats, min_size: int, runner: Runner) -> Maxima:
+        """The maximum that one climb reaches from a direction for each group."""
+        return self._outward(
+            climb_once(self.objective()[0], self.inward(directions), min_size, runner)
+        )
+
+    def inward(self, directions: Floats) -> Floats:
+        centers = directions @ self._whiten.T
+        centers[~centers.any(axis=1), -1] = 1.0
+        return centers / np.linalg.norm(centers, axis=1, keepdims=True)
+
+    def _outward(self, found: Maxima) -> Maxima:
+        return replace(
+            found,
+            values=found.values + self.baseline,
+            centers=found.centers @ self.restore.T,
+            labels=found.labels[:, self.position],
+        )
+
+
+def _starts(own: Floats, effort: float, seed: int) -> Floats:
+    """Units' own directions, and some random ones.
+
+    `own` is ordered by fit. The closest fits make the narrowest peaks, so half come from the top.
+    """
+    rng = np.random.default_rng(seed)
+    scale = (own.shape[1] - 1) * effort
+    half = max(math.ceil(_OWN_STARTS * scale / 2), 1)
+    scattered = rng.standard_normal((math.ceil(_RANDOM_STARTS * scale), own.shape[1]))
+    scattered /= np.linalg.norm(scattered, axis=1, keepdims=True)
+    return np.vstack([own[:half], rng.permutation(own[half:])[:half], scattered])

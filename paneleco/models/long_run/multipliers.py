@@ -1,0 +1,50 @@
+"""How fast, and along what path, the response reaches its long run."""
+
+import numpy as np
+
+from ..._typing import Floats, Ints
+
+
+def half_life(speed: Floats) -> tuple[Floats, Floats]:
+    """The periods until |1 + φ|^t is one half, infinite if never, and their derivative in φ."""
+    root = np.abs(1 + speed)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        periods = np.log(0.5) / np.log(root)
+        slope = -periods / (np.log(root) * (1 + speed))
+    return np.where(root >= 1, np.inf, periods), np.where(root >= 1, np.nan, slope)
+
+
+def paths(params: np.ndarray, variable: Ints, lag: Ints, horizon: int) -> np.ndarray:
+    """The response to a permanent unit rise in each regressor: models × regressors × horizons.
+
+    A row of `params` holds the short run (described by `variable` and `lag`), then θ, then φ.
+    """
+    theta, phi = params[:, len(variable) : -1], params[:, -1:]
+    own = np.flatnonzero(variable == 0)
+    level = np.zeros_like(theta)
+    changes: list[np.ndarray] = []
+    path = []
+    for h in range(horizon + 1):
+        with np.errstate(over="ignore", invalid="ignore"):
+            change = phi * (level - theta)
+            for j in own[lag[own] <= h]:
+                change += params[:, j, None] * changes[h - lag[j]]
+            for j in np.flatnonzero((variable > 0) & (lag == h)):
+                change[:, variable[j] - 1] += params[:, j]
+            level = level + change
+        changes.append(change)
+        path.append(level)
+    return np.stack(path, axis=-1)
+
+
+def multipliers(
+    params: Floats, cov: Floats, variable: Ints, lag: Ints, horizon: int
+) -> tuple[Floats, Floats]:
+    """One model's paths, and their delta-method errors."""
+    tiny = 1e-30  # a complex step in each parameter gives exact derivatives
+    steps = paths(params + 1j * tiny * np.eye(len(params)), variable, lag, horizon)
+    gradient = steps.imag / tiny
+    unknown = np.isnan(np.diag(cov))
+    variances = np.einsum("akh,ab,bkh->kh", gradient, np.nan_to_num(cov), gradient)
+    variances[(gradient[unknown] != 0).any(axis=0) | (variances < 0)] = np.nan
+    return steps[0].real, np.sqrt(variances)

@@ -1,0 +1,3 @@
+"""Models of a binary response."""
+
+from . import probit

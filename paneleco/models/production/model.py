@@ -1,0 +1,116 @@
+"""The two stages as arrays, in centred and orthonormal coordinates, for any weights on the rows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._errors import DataError
+from ..._kernels import control
+from ..._typing import Floats, Ints
+from .first_stage import regress
+from .process import Process
+from .survival import Survival
+
+
+class Stage(NamedTuple):
+    """A first stage: φ net of the free inputs, the shock ε, and what else the second needs."""
+
+    phi: Floats
+    shocks: Floats
+    free: Floats
+    factors: Floats
+
+
+class Solution(NamedTuple):
+    converged: bool
+    criterion: float
+    variance: float
+    beta: Floats
+    gamma: Floats
+    moments: Floats
+    jacobian: Floats
+
+    @property
+    def is_root(self) -> bool:
+        return len(self.moments) > 0 and self.criterion <= 1e-18 * self.variance
+
+
+@dataclass(frozen=True)
+class Model:
+    """Second-stage row i is first-stage row `now[i]`, and its lag is the row before that.
+
+    `columns` are the first stage's regressors, the free inputs last, and then its residuals. A
+    draw regresses those residuals, so an effect whose rows all lack weight keeps its estimate.
+    `free_root` turns the last slopes into the coefficients of `free`. With `shocks_count`, the
+    criterion is in ξ + ε. No `z` means least squares.
+    """
+
+    columns: Floats
+    codes: list[Ints]
+    fitted: Floats
+    free: Floats
+    free_params: Floats
+    free_root: Floats
+    now: Ints
+    x: Floats
+    x_before: Floats
+    z: Floats
+    factors: Floats
+    process: Process
+    shocks_count: bool
+    survival: Survival | None = None
+    probit: Floats | None = None
+    mean_survival: float = 0.0
+
+    def stage(self, weights: Floats | None = None) -> Stage:
+        fitted, shocks = self.fitted, self.columns[:, -1]
+        free, probit, nfree = self.free_params, self.probit, len(self.free_params)
+        if weights is not None:
+            change = regress(self.columns, 1, self.codes, weights)
+            moved = change.fitted(self.columns, self.codes)[:, 0]
+            fitted, shocks = fitted + moved, shocks - moved
+            if nfree:
+                if not change.used[-nfree:].all():
+                    raise DataError("A free input is collinear in this draw.")
+                free = free + np.einsum("ij,j->i", self.free_root, change.slopes[0, -nfree:])
+            probit = self.survival.fit(weights, probit) if self.survival else None
+        factors = self.factors
+        if self.survival and probit is not None:
+            chance = special.ndtr(self.survival.index(probit)[self.now - 1])
+            factors = with_survival(factors, chance - self.mean_survival, self.process)
+        phi = fitted - np.einsum("ij,j->i", self.free, free) if nfree else fitted
+        return Stage(phi, shocks, free, factors)
+
+    def extra(self, stage: Stage, weights: Floats | None = None) -> Floats:
+        """What the criterion adds to ξ. Centred, it makes the instruments' means irrelevant."""
+        if not self.shocks_count:
+            return np.zeros(len(self.now))
+        shocks = stage.shocks[self.now]
+        return shocks - np.average(shocks, weights=weights) if self.z.shape[1] else shocks
+
+    def problem(
+        self, stage: Stage, weights: Floats | None = None, shift: Floats | None = None
+    ) -> control.Problem:
+        now = self.now
+        weights = np.ones(len(now)) if weights is None else weights.take(now)
+        return control.Problem(
+            stage.phi.take(now),
+            stage.phi.take(now - 1),
+            self.extra(stage, weights),
+            self.x,
+            self.x_before,
+            stage.factors,
+            self.z,
+            weights,
+            self.process.powers,
+            self.process.factors,
+            np.zeros(self.z.shape[1]) if shift is None else shift,
+        )
+
+
+def with_survival(factors: Floats, chance: Floats, process: Process) -> Floats:
+    """The factors, followed by the powers of the centred probability."""
+    ladder = np.vander(chance, len(process.factor_names) - factors.shape[1] + 1, increasing=True)
+    return np.ascontiguousarray(np.hstack([factors, ladder[:, 1:]]))

@@ -1,0 +1,140 @@
+"""Solves a model: by least squares, by finding roots, or by two-step GMM."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ..._errors import DataError, OptionError
+from ..._parallel import Runner
+from ..._typing import Floats, Ints
+from ...design.design import Design
+from ...panel.least_squares import invert_factor, triangular_factor
+from .influence import influence
+from .model import Model, Solution, Stage
+from .roots import EXACT, Found, choose, is_plausible, search, spread_starts
+from .setup import Coordinates
+
+_STARTS_PER_TERM = 16
+_SECOND_LOOK = 4  # times as many starts, where the first search ends in doubt
+
+
+@dataclass(frozen=True)
+class Technology:
+    """Reads the model's β as coefficients, and those as mean elasticities of the inputs."""
+
+    coordinates: Coordinates
+    free: Floats
+    slopes: Floats  # of each term on the inputs
+
+    @classmethod
+    def of(cls, design: Design, coordinates: Coordinates, free: Floats) -> "Technology":
+        roles, values = coordinates.roles, design._table.values[design._sample.rows]
+        terms, inputs = (
+            values[:, j] - values[:, j].mean(axis=0) for j in (roles.terms, roles.inputs)
+        )
+        spread = np.linalg.norm(inputs, axis=0)
+        inputs = inputs / spread
+        slopes = np.linalg.solve(inputs.T @ inputs, inputs.T @ terms) / spread[:, None]
+        curved = [j in roles.inputs or j in roles.derived for j in roles.terms]
+        return cls(coordinates, free, slopes * curved)
+
+    def params(self, beta: Floats) -> Floats:
+        k = len(self.coordinates.roles.terms)
+        return np.asarray(self.coordinates.to_natural()[:k, :k] @ np.append(self.free, beta))
+
+    def elasticities(self, beta: Floats) -> Floats:
+        return self.slopes @ self.params(beta)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`found` leads with the solution to report. With surplus moments, `model` has them
+    weighted."""
+
+    model: Model
+    found: list[Found]
+    fits: list[bool]
+    searches: int
+    overruled: bool  # whether start= led elsewhere than the rule
+
+
+def solve(
+    design: Design,
+    model: Model,
+    stage: Stage,
+    technology: Technology,
+    clusters: Ints,
+    effort: int,
+    start: list[float] | None,
+) -> Answer:
+    n, k = model.x.shape
+    surplus = model.z.shape[1] - k
+    starts = _starts(model, stage, technology.coordinates, effort)
+    own = None if start is None else _own_start(design, technology.coordinates, start)
+
+    def fits(solution: Solution, weighted: bool = True) -> bool:
+        if surplus <= 0:
+            return solution.is_root
+        stat = n * solution.criterion / (1 if weighted else solution.variance)
+        return bool(special.chdtrc(surplus, stat) >= 0.01)
+
+    with Runner(design.n_jobs, design._settings.progress) as runner:
+        found = search(model.problem(stage), starts, runner)
+        first = choose(found, lambda s: fits(s, False), technology.elasticities)
+        doubtful = not is_plausible(technology.elasticities(first.solution.beta))
+        if surplus >= 0 and (doubtful or not fits(first.solution, False)):
+            starts = _starts(model, stage, technology.coordinates, _SECOND_LOOK * effort)
+            found = search(model.problem(stage), starts, runner)
+        if surplus > 0:
+            first = choose(found, lambda s: fits(s, False), technology.elasticities)
+            first = first if own is None else search(model.problem(stage), own[None], runner)[0]
+            model = _efficient(model, stage, first.solution, clusters)
+            starts = np.vstack([starts, *(f.solution.beta for f in found)])
+            found = search(model.problem(stage), starts, runner)
+    best = chosen = choose(found, fits, technology.elasticities)
+    if own is not None:
+        reached = Solution(*model.problem(stage).solve(own, EXACT))
+        if not reached.converged:
+            raise OptionError("start", "The descent from start= does not converge.")
+        same = (f for f in found if np.abs(f.solution.beta - reached.beta).max() < 1e-4)
+        chosen = next(same, Found(reached, 0))
+    found = [chosen, *(f for f in found if f is not chosen)]
+    return Answer(model, found, [fits(f.solution) for f in found], len(starts), chosen is not best)
+
+
+def _efficient(model: Model, stage: Stage, first: Solution, clusters: Ints) -> Model:
+    """Instruments scaled so that n times the criterion is Hansen's J."""
+    moments = influence(model, stage, first, clusters).moments
+    r = triangular_factor(moments - moments.mean(axis=0))
+    if len(moments) <= len(r) or not np.diag(r).all():
+        raise DataError(
+            f"The weight matrix of {len(r)} moments is singular, with {len(moments):,} clusters. "
+            "Use fewer instruments."
+        )
+    return replace(
+        model, z=np.ascontiguousarray(model.z @ invert_factor(r) * np.sqrt(len(model.z)))
+    )
+
+
+def _starts(model: Model, stage: Stage, coordinates: Coordinates, effort: int) -> Floats:
+    """Least squares, and points at which each input explains a share of the response's spread."""
+    roles, (n, k) = coordinates.roles, model.x.shape
+    r, ordinary = np.linalg.inv(coordinates.root), model.x.T @ stage.phi[model.now] / n
+    inputs = [at for at, j in enumerate(roles.second) if j in roles.inputs] or list(range(k))
+    directions = r[:, inputs] / np.linalg.norm(r[:, inputs], axis=0)
+    directions *= np.where(ordinary @ directions < 0, -1, 1)
+    count = _STARTS_PER_TERM * effort * min(k, 12)
+    starts = spread_starts(count, len(inputs)) @ directions.T * np.linalg.norm(ordinary)
+    if k > len(inputs):  # a quarter also move the other terms
+        starts[::4] = ordinary + 0.5 * (spread_starts(count // 2, k)[1::2] - 0.5) / np.sqrt(k)
+    return np.vstack([ordinary, starts])
+
+
+def _own_start(design: Design, coordinates: Coordinates, start: list[float]) -> Floats:
+    roles = coordinates.roles
+    if len(start) != len(roles.terms):
+        names = ", ".join(design._table.names[j] for j in roles.terms)
+        raise OptionError("start", f"start= needs a value for each of: {names}.")
+    second = [start[roles.terms.index(j)] for j in roles.second]
+    return np.asarray(np.linalg.solve(coordinates.root, second) / coordinates.scale)

@@ -1,0 +1,1 @@
+"""The global search over partitions of the units, for any objective."""
