@@ -62,5 +62,6 @@ nav:
       - replications.md
       - benchmarks.md
       - extending.md
+      - toolkit.md
       - contributing.md
       - api.md

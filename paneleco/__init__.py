@@ -1,6 +1,6 @@
 """R-style formulas for panel econometrics.
 
-    fit = paneleco.fit("lny ~ lnk + z*s | ardl(2,2) | groups(5)", data, index=("country", "year"))
+    fit = paneleco.fit("lny ~ lnk + z*s | fe()", data, index=("country", "year"))
     print(fit.summary())
 
 The names in `__all__` are the public interface. Each is imported when it is first used.
@@ -10,104 +10,80 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import datasets, testing
-    from ._errors import DataError, FormulaError
-    from ._fit import fit
-    from .design.design import Design
-    from .economics.capital import perpetual_inventory
-    from .economics.firms import exits, market_shares
-    from .economics.indices import principal_index
-    from .economics.productivity import tfp_growth
-    from .economics.regions import regional_shocks, spatial_weights
-    from .economics.spans import solow, spans
-    from .formula.registry import estimator
-    from .io.read import read
-    from .models.integration.cointegration import cointegration
-    from .models.integration.rank import cointegration_rank
-    from .models.integration.unit_root import unit_root
-    from .models.production.returns import rates_of_return
-    from .results.collection import Results
-    from .results.comparison import hausman
-    from .results.describe import describe
-    from .results.estimate import Estimate
-    from .results.figures import plot
-    from .results.result import Result
-    from .results.saving import load
-    from .results.table import table
+    from . import datasets as datasets
+    from . import testing as testing
+    from . import toolkit as toolkit
+    from ._errors import DataError as DataError
+    from ._errors import FormulaError as FormulaError
+    from ._fit import fit as fit
+    from .design.design import Design as Design
+    from .design.extending import estimator as estimator
+    from .design.extending import function as function
+    from .design.extending import transformation as transformation
+    from .economics.capital import perpetual_inventory as perpetual_inventory
+    from .economics.firms import exits as exits
+    from .economics.firms import market_shares as market_shares
+    from .economics.indices import principal_index as principal_index
+    from .economics.productivity import tfp_growth as tfp_growth
+    from .economics.regions import regional_shocks as regional_shocks
+    from .economics.regions import spatial_weights as spatial_weights
+    from .economics.spans import solow as solow
+    from .economics.spans import spans as spans
+    from .io.read import read as read
+    from .models.grouped.custom import latent_groups as latent_groups
+    from .models.integration.cointegration import cointegration as cointegration
+    from .models.integration.rank import cointegration_rank as cointegration_rank
+    from .models.integration.unit_root import unit_root as unit_root
+    from .models.production.returns import rates_of_return as rates_of_return
+    from .results.collection import Results as Results
+    from .results.comparison import hausman as hausman
+    from .results.describe import describe as describe
+    from .results.estimate import Estimate as Estimate
+    from .results.figures import plot as plot
+    from .results.loaded import load as load
+    from .results.result import Result as Result
+    from .results.table import table as table
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "DataError",
-    "Design",
-    "Estimate",
-    "FormulaError",
-    "Result",
-    "Results",
-    "cointegration",
-    "cointegration_rank",
-    "datasets",
-    "describe",
-    "estimator",
-    "exits",
-    "fit",
-    "hausman",
-    "load",
-    "market_shares",
-    "perpetual_inventory",
-    "plot",
-    "principal_index",
-    "rates_of_return",
-    "read",
-    "regional_shocks",
-    "solow",
-    "spans",
-    "spatial_weights",
-    "table",
-    "testing",
-    "tfp_growth",
-    "unit_root",
-]
-
 _HOMES = {
-    "DataError": "._errors",
-    "FormulaError": "._errors",
-    "fit": "._fit",
-    "describe": ".results.describe",
-    "cointegration": ".models.integration.cointegration",
-    "cointegration_rank": ".models.integration.rank",
-    "unit_root": ".models.integration.unit_root",
-    "perpetual_inventory": ".economics.capital",
-    "exits": ".economics.firms",
-    "market_shares": ".economics.firms",
-    "principal_index": ".economics.indices",
-    "tfp_growth": ".economics.productivity",
-    "regional_shocks": ".economics.regions",
-    "spatial_weights": ".economics.regions",
-    "solow": ".economics.spans",
-    "spans": ".economics.spans",
-    "Design": ".design.design",
-    "estimator": ".formula.registry",
-    "read": ".io.read",
-    "Results": ".results.collection",
-    "hausman": ".results.comparison",
-    "Estimate": ".results.estimate",
-    "plot": ".results.figures",
-    "Result": ".results.result",
-    "rates_of_return": ".models.production.returns",
-    "load": ".results.saving",
-    "table": ".results.table",
+    "._errors": "DataError FormulaError",
+    "._fit": "fit",
+    ".design.design": "Design",
+    ".design.extending": "estimator function transformation",
+    ".economics.capital": "perpetual_inventory",
+    ".economics.firms": "exits market_shares",
+    ".economics.indices": "principal_index",
+    ".economics.productivity": "tfp_growth",
+    ".economics.regions": "regional_shocks spatial_weights",
+    ".economics.spans": "solow spans",
+    ".io.read": "read",
+    ".models.grouped.custom": "latent_groups",
+    ".models.integration.cointegration": "cointegration",
+    ".models.integration.rank": "cointegration_rank",
+    ".models.integration.unit_root": "unit_root",
+    ".models.production.returns": "rates_of_return",
+    ".results.collection": "Results",
+    ".results.comparison": "hausman",
+    ".results.describe": "describe",
+    ".results.estimate": "Estimate",
+    ".results.figures": "plot",
+    ".results.loaded": "load",
+    ".results.result": "Result",
+    ".results.table": "table",
 }
+_MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
+__all__ = sorted([*_MODULES, "datasets", "testing", "toolkit"])
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'paneleco' has no attribute {name!r}")
-    if name not in _HOMES:
+    if name not in _MODULES:
         return import_module(f".{name}", __name__)
-    if name == "estimator":  # so that it knows which names are taken
+    if _MODULES[name].startswith((".design", ".results")):  # the families add to these
         import_module("._fit", __name__)
-    globals()[name] = getattr(import_module(_HOMES[name], __name__), name)
+    globals()[name] = getattr(import_module(_MODULES[name], __name__), name)
     return globals()[name]
 
 

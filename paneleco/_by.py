@@ -1,6 +1,5 @@
 """Splits the data for `by=`."""
 
-import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 from ._errors import DataError, counted
 from ._typing import Ints
 from .design.row_options import read_subset, read_weights
-from .design.series import evaluate_spans
+from .design.series import Reader
 from .design.settings import Settings
 from .design.spatial import MEMORY, Memory
 from .formula.scanner import Span
@@ -49,7 +48,7 @@ class _Scope(Mapping[str, Any]):
 class Split:
     """Each part has all rows of its units, so that lags reach across a change of value.
 
-    `parts` holds the arguments of each `Source` from its data on.
+    `parts` holds the arguments of `prepare` from its data on.
     """
 
     keys: pd.Index
@@ -111,12 +110,10 @@ def split(
 def _with_spatial_memory(
     formula: str, data: pd.DataFrame, settings: Settings, caller: Mapping[str, Any]
 ) -> Mapping[str, Any]:
-    starts = [match.start() for match in re.finditer(r"(?<![\w.`])spatial\(", formula)]
-    if not starts:
+    calls = list(Span(formula, 0, len(formula)).calls("spatial"))
+    if not calls:
         return caller
     scope = {**caller, MEMORY: Memory()}
-    for start in starts:
-        rest = Span(formula, start, len(formula))
-        end = next(at for at, char in rest.outer_characters() if char == ")")
-        evaluate_spans([rest.cut(0, end + 1)], data, settings.index, settings.time_step, scope)
+    for call in calls:
+        Reader(data, settings.index, settings.time_step, scope)._spans([call])
     return scope

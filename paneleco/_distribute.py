@@ -73,3 +73,18 @@ def distribute(
     finally:
         abandoned.set()
     return answers
+
+
+@dataclass(frozen=True)
+class Portable:
+    """A user's function that pickles with a result, even if it is a lambda or a closure."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.function(*args, **kwargs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from joblib import wrap_non_picklable_objects
+
+        return Portable, (wrap_non_picklable_objects(self.function, keep_wrapper=False),)

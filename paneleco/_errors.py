@@ -1,7 +1,8 @@
 """The exceptions that users see, and the phrases their messages share."""
 
 import difflib
-from collections.abc import Collection, Iterable, Mapping
+import numbers
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -34,7 +35,9 @@ class DataError(ValueError):
 
 
 class OptionError(ValueError):
-    """A clause's argument is wrong. `fit` turns this into a `FormulaError` that points at it."""
+    """A clause's argument is wrong. `fit` turns this into a `FormulaError` that points at the
+    `option`, or at the whole clause if that is `""`.
+    """
 
     def __init__(self, option: str, message: str) -> None:
         super().__init__(option, message)
@@ -76,3 +79,21 @@ def shared_notes(notes: Mapping[Any, Iterable[str]], everyone: Iterable[Any]) ->
         note if set(everyone) <= set(names) else f"{listing(names)}: {note}"
         for note, names in owners.items()
     ]
+
+
+def require_choice(keyword: str, value: object, choices: Sequence[str | None]) -> None:
+    """Raise a `ValueError` that offers the nearest choice, unless `value` is one."""
+    if not isinstance(value, str | None) or value not in choices:
+        named = [choice for choice in choices if choice]
+        raise ValueError(f"Unknown {keyword} {value!r}.{suggest(str(value), named, 'choices')}")
+
+
+def require_whole(keyword: str, value: Any, least: int, most: int | None = None) -> None:
+    """Raise a `ValueError` unless `value` is a whole number within the limits."""
+    if not is_whole(value) or value < least or (most is not None and value > most):
+        limits = f"{least} or more" if most is None else f"from {least} to {most:,}"
+        raise ValueError(f"{keyword} must be a whole number, {limits}, not {value!r}.")
+
+
+def is_whole(value: object) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)

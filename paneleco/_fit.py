@@ -9,21 +9,24 @@ from typing import Any
 import numpy as np
 from formulaic.utils.context import capture_context
 
-from . import models  # noqa: F401  (importing registers the clauses)
+from . import models
 from ._by import Split, split
 from ._distribute import count_workers, distribute
 from ._errors import DataError, FormulaError, listing
 from ._parallel import count_threads
-from .design.build import Source, as_frame
+from .design.build import prepare
 from .design.design import Design
+from .design.recipe import Recipe
 from .design.settings import Settings
+from .economics import methods  # noqa: F401  (importing adds them to results)
 from .formula.binding import BoundClause
 from .formula.parser import parse_formula
 from .formula.registry import resolve
-from .results import bootstrap as resampling
+from .io.read import as_frame
+from .results.bootstrap import bootstrap as resample
 from .results.collection import Results
 from .results.estimate import Estimate
-from .results.result import Result, make_result
+from .results.result import Result
 from .results.validate import complete
 
 
@@ -49,12 +52,12 @@ def fit(
     """Fit `response ~ terms | clause(...) | ...` to a panel.
 
     Args:
-        formula: For example `"lny ~ lnk + z*s | ardl(2,2) | groups(5)"`. Terms are Python code.
+        formula: For example `"y ~ lag(y) + x*w | fe(firm, year)"`. Terms are Python code.
         data: A pandas frame, a polars or Arrow table, or a file's path. It is never modified.
         index: The unit and time columns. A two-level MultiIndex serves without it.
         vcov: For least-squares models: `"iid"`, `"hc1"`, `"hc3"`, `"cluster"`, `"newey_west"`,
-            `"driscoll_kraay"` or `"pcse"`. For `pmg` and `groups`: `"jackknife"`, the default for
-            latent groups. `"classical"` is another name for `"iid"`, and suits both.
+            `"driscoll_kraay"` or `"pcse"`. For pooled long runs and groups: `"jackknife"`, the
+            default for latent groups. `"classical"` is another name for `"iid"`, and suits both.
         cluster: The column or columns to cluster by, or to resample by; by default the unit.
         vcov_lags: The lags of `"newey_west"` and `"driscoll_kraay"`.
         weights: A column or array of weights, proportional to the inverse of the error variance.
@@ -94,19 +97,18 @@ def fit(
     frame, caller = as_frame(data), capture_context(1)
     keywords = ["vcov"] * bool(settings.covariance) + ["weights"] * (weights is not None)
     keywords += ["jackknife"] * (settings.covariance == "jackknife")
-    clause, modifiers = resolve(parsed, keywords, frame.columns)
-    if bootstrap_method and not (bootstrap or _corrects_bias(clause) or clause.kwargs.get("test")):
-        raise ValueError("bootstrap_method= needs draws. Pass bootstrap=999.")
+    clause, steps = resolve(parsed, keywords, frame.columns, models.DEFAULT_ESTIMATOR)
     if by is None:
-        source = Source(parsed, modifiers, frame, subset, weights, settings, caller)
-        return _finish(clause, source, formula)
+        return _finish(
+            clause, formula, *prepare(parsed, steps, frame, subset, weights, settings, caller)
+        )
     parts = split(formula, frame, by, subset, weights, settings, caller)
-    return _fit_parts(parts, partial(Source, parsed, modifiers), clause, formula, settings)
+    return _fit_parts(parts, partial(prepare, parsed, steps), clause, formula, settings)
 
 
 def _fit_parts(
     parts: Split,
-    build: Callable[..., Source],
+    build: Callable[..., Any],
     clause: BoundClause,
     formula: str,
     settings: Settings,
@@ -119,8 +121,8 @@ def _fit_parts(
     for key, (data, subset, weights, own, scope) in zip(parts.keys, parts.parts, strict=True):
         own = replace(own, n_jobs=1, progress=False) if side_by_side else own
         outcomes[key] = source = _attempt(partial(build, data, subset, weights, own, scope))
-        if isinstance(source, Source):
-            tasks[key] = partial(_attempt, partial(_finish, clause, source, formula))
+        if isinstance(source, tuple):
+            tasks[key] = partial(_attempt, partial(_finish, clause, formula, *source))
     work = list(tasks.values())
     if side_by_side:
         done = distribute(work, [1] * len(work), threads, "Fitting", settings.progress)
@@ -145,36 +147,51 @@ def _attempt(work: Callable[[], Any]) -> Any:
         return error
 
 
-def _finish(clause: BoundClause, source: Source, formula: str) -> Result:
-    design = source.design({})
+def _finish(
+    clause: BoundClause, formula: str, recipe: Recipe, make: Callable[[], Design]
+) -> Result:
+    design, draws = make(), None
+    design._read.clear()
     estimate = _run(clause, design)
     design, estimate.design = estimate.design or design, None
-    correct_bias, draws = _corrects_bias(clause), None
-    if source.settings.bootstrap or correct_bias:
-        draws = resampling.bootstrap(estimate, design, partial(_run, clause))
-    source.release_data()
-    result = make_result(estimate, design, source, formula)
-    if draws:
-        result._use_draws(draws, correct_bias)
+    _refuse_ignored(clause.name, design, estimate)
+    if design._settings.bootstrap or estimate.correct_bias:
+        draws = resample(estimate, design, partial(_run, clause))
+    design.table._data.frame = estimate.redraw = None
+    result: Result = (estimate.result or Result)(estimate, design, recipe, formula, draws)
     return result
 
 
-def _corrects_bias(clause: BoundClause) -> bool:
-    return clause.kwargs.get("bias") == "bootstrap" and clause.built_in
+def _refuse_ignored(name: str, design: Design, estimate: Estimate) -> None:
+    """What an estimator accepts and never looks at would be ignored without a word."""
+    settings, read = design._settings, design._read
+    drawing = settings.bootstrap or estimate.correct_bias
+    if settings.bootstrap_method and not drawing and "bootstrap_method" not in read:
+        raise ValueError("bootstrap_method= needs draws. Pass bootstrap=999.")
+    for keyword in () if settings.bootstrap else ("vcov", "cluster", "vcov_lags"):
+        clustered = keyword == "vcov" and settings.vcov == "cluster" and "cluster" in read
+        if getattr(settings, keyword) is not None and keyword not in read and not clustered:
+            raise ValueError(
+                f"`{name}` accepts {keyword}=, but does not use it. Its covariance can come from "
+                "toolkit.covariance or toolkit.sandwich."
+            )
+    if design.parts.get("instruments") and "instruments" not in read:
+        raise ValueError(f"`{name}` accepts instruments, but does not use design.instruments.")
 
 
 def _run(clause: BoundClause, design: Design) -> Estimate:
-    """The finished estimate. Its `design` is set only if the estimator left out units."""
-    if clause.built_in:
-        estimate = clause(design)
-    else:  # it may work in place on its own X and y
-        estimate = clause(replace(design, X=np.array(design.X, order="C"), y=design.y.copy()))
+    """The finished estimate. Its `design` is set only if the estimator left out rows."""
+    estimate = clause(
+        replace(design, X=np.array(design.X, order="C"), y=design.y.copy())
+        if clause.copy
+        else design
+    )
     if not isinstance(estimate, Estimate):
         raise TypeError(
-            f"The estimator `{clause.clause.name}` must return a pe.Estimate, "
+            f"The estimator `{clause.name}` must return a pe.Estimate, "
             f"not {type(estimate).__name__}."
         )
-    rebuilt = estimate.design is not None and estimate.design._sample is not design._sample
-    estimate = complete(estimate, estimate.design or design, clause.clause.name)
+    rebuilt = estimate.design is not None and estimate.design.sample is not design.sample
+    estimate = complete(estimate, estimate.design or design, clause.name)
     estimate.design = estimate.design if rebuilt else None
     return estimate

@@ -1,9 +1,10 @@
-"""The checks that every estimator should pass, for built-in ones and your own."""
+"""The checks that every extension should pass, built in or your own."""
 
 import pickle
 import re
 import tempfile
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,27 +16,12 @@ from numpy.testing import assert_allclose
 from . import datasets
 from ._errors import DataError
 from ._fit import fit
-from .formula.registry import name_of
+from .formula import registry
+from .formula.scanner import Span
+from .results.loaded import load
 from .results.result import Result
-from .results.saving import load
 
-__all__ = ["check_estimator"]
-
-_FIRMS = "y ~ k + l + m | {}(proxy={}, state=k, degree=2) | fe(region) | markov(2)"
-_EXAMPLES = {
-    "pmg": "lny ~ lnk + z | ardl(1, 1) | pmg()",
-    "dfe": "lny ~ lnk + z | ardl(1, 1) | dfe()",
-    "ardl": "lny ~ lnk + z | ardl(1, 1)",
-    "groups": "lny ~ lnk + z | ardl(1, 1) | groups(2)",
-    "tsls": "lny ~ z | iv(lnk ~ lag(lnk)) | tsls()",
-    "iv": "lny ~ z | iv(lnk ~ lag(lnk))",
-    "probit": "I(diff(lny) > 0.02) ~ lnk + z | probit()",
-    "gmm": "y ~ lag(y) + x | gmm()",
-    "md": "y ~ lag(y) + x | md()",
-    "acf": _FIRMS.format("acf", "m"),
-    "lp": _FIRMS.format("lp", "m"),
-    "op": "y ~ k + l + m | op(proxy=i, state=k, degree=2)",
-}
+__all__ = ["check_estimator", "check_function", "check_objective", "check_transformation"]
 
 
 def check_estimator(
@@ -49,46 +35,88 @@ def check_estimator(
     """Run the common checks, and return their names. An `AssertionError` lists those that fail.
 
     Row order, labels and threads must change nothing; the data must stay untouched; every row must
-    be used or accounted for, also with gaps; and the result must pickle and save.
+    be used or accounted for, also with gaps; weights that it accepts must matter; its plots must
+    draw; a projection must count what it absorbs; and the result must pickle and save.
+    `check_transformation` and `check_function` are other names for it.
 
     Args:
-        estimator: A function registered with `@pe.estimator`, its name, a clause such as
-            `"ridge(alpha=0.5)"`, or a whole formula.
+        estimator: A registered estimator, transformation or term function, its name, a clause
+            such as `"ridge(alpha=0.5)"`, or a whole formula.
         data: By default simulated data, with columns `lny`, `lnk`, `z` and `s`.
         index: The unit and time columns of `data`.
         rtol: How far estimates may move when the units are relabelled.
         options: Further keywords of `fit`.
     """
-    clause = estimator if isinstance(estimator, str) else name_of(estimator)
-    if clause.isidentifier():
-        clause = _EXAMPLES.get(clause.strip(), f"{clause}()")
-    formula = (
-        clause
-        if re.match(r"[^|]*~", clause) and "iv(" not in clause[:3]
-        else f"lny ~ lnk + z | {clause}"
-    )
+    case = _case(_formula(estimator), data, index, options, rtol)
+    base, failures = case.fit(case.data.copy()), []
+    checks = (_repeatable, _row_order, _labels, _threads, _input_untouched, _gaps)
+    every = {
+        one.__name__[1:]: one for one in (*checks, _pickling, _saving, _weights, _plots, _absorbed)
+    }
+    for name, check in every.items():
+        try:
+            check(case, base)
+        except Exception as error:
+            failures.append(f"{name}: {type(error).__name__}: {str(error).strip()}")
+    if failures:
+        raise AssertionError(f"`{case.formula}` fails these checks.\n" + "\n".join(failures))
+    return list(every)
+
+
+check_transformation = check_function = check_estimator
+
+
+def check_objective(
+    objective: Callable[..., Any],
+    formula: str = "lny ~ lnk + z | fe()",
+    data: Any = None,
+    index: Any = None,
+) -> None:
+    """Check that an objective for `pe.latent_groups` maximises its own weighted `loglik`.
+
+    `formula` has no estimator. Check the estimator that uses it with `check_estimator`.
+    """
+    case = _case(formula, data, index, {}, 0.0)
+    model = objective(design := case.fit(case.data).design)
+    for weights in (np.ones(design.nunits), np.random.default_rng(0).uniform(size=design.nunits)):
+        best = np.asarray(model.fit(weights[design.unit]), float)
+        steps = 0.01 * np.vstack([np.diag(best), -np.diag(best)])
+        values = np.array([model.loglik(params) for params in (best, *(best + steps))])
+        totals = values @ (weights[design.unit] if values.shape[1] == design.nobs else weights)
+        problem = "fit() is not at the maximum of loglik(), weighted as it was asked."
+        _require(totals.max() - totals[0] <= 1e-3 * np.ptp(totals), problem)
+
+
+def _formula(given: str | Callable[..., Any]) -> str:
+    known = {entry.function: name for name, entry in registry.clauses.items()}
+    known |= {function: name for name, function in registry.functions.items()}
+    if not isinstance(given, str) and given not in known:
+        raise ValueError('Register the function first, as with @pe.estimator("name").')
+    text = given.strip() if isinstance(given, str) else known[given]
+    if text in registry.functions and text not in registry.clauses:
+        return f"lny ~ {text}(lnk)"
+    if text.isidentifier():
+        text = (text in registry.clauses and registry.clauses[text].example) or f"{text}()"
+    return text if len(Span(text, 0, len(text)).split("~")) > 1 else f"lny ~ lnk + z | {text}"
+
+
+def _case(formula: str, data: Any, index: Any, options: dict[str, Any], rtol: float) -> "_Case":
     if data is None:
         data, index = _example_data(formula)
     elif index is None:
         data, index = data.reset_index(), data.index.names
-    case = _Case(formula, data.reset_index(drop=True), tuple(index), options, rtol)
-    base, failures = case.fit(case.data.copy()), []
-    for check in _CHECKS:
-        try:
-            check(case, base)
-        except Exception as error:
-            failures.append(f"{check.__name__[1:]}: {type(error).__name__}: {str(error).strip()}")
-    if failures:
-        raise AssertionError(f"`{formula}` fails these checks.\n" + "\n".join(failures))
-    return [check.__name__[1:] for check in _CHECKS]
+    return _Case(formula, data.reset_index(drop=True), tuple(index), options, rtol)
 
 
 def _example_data(formula: str) -> tuple[pd.DataFrame, tuple[str, str]]:
-    if "proxy" in formula:
-        return datasets.simulate_firms(300, 1, 10), ("firm", "year")
-    if re.match(r"y\s*~", formula):
-        return datasets.simulate_dynamic(200, 5), ("country", "year")
-    return datasets.simulate_groups(12, 48, noise=3), ("country", "year")
+    """The built-in data set that has the most of the formula's names."""
+    made = [
+        datasets.simulate_groups(12, 48, noise=3),
+        datasets.simulate_dynamic(200, 5),
+        datasets.simulate_firms(300, 1, 10),
+    ]
+    data = max(made, key=lambda own: len(set(re.findall(r"\w+", formula)) & set(own)))
+    return data, ("firm" if "firm" in data else "country", "year")
 
 
 @dataclass(frozen=True)
@@ -157,7 +185,7 @@ def _gaps(case: _Case, base: Result) -> None:
     except DataError:
         return
     _require(np.isfinite(result.params).any(), "No estimate is finite in a panel with gaps.")
-    used = result._design.nobs
+    used = result.design.nobs
     _require(used + len(result.dropped) == len(gappy), "Some rows are neither used nor reported.")
 
 
@@ -172,6 +200,31 @@ def _saving(case: _Case, base: Result) -> None:
         again = load(Path(folder, "fit"))
     _same(base, again)
     _require(str(again.summary()) == str(base.summary()), "The summary differs after loading.")
+    for name in base.estimate.fields:
+        _require(str(getattr(again, name)) == str(getattr(base, name)), f"`{name}` differs.")
 
 
-_CHECKS = (_repeatable, _row_order, _labels, _threads, _input_untouched, _gaps, _pickling, _saving)
+def _weights(case: _Case, base: Result) -> None:
+    weights = np.random.default_rng(0).uniform(1, 2, len(case.data))
+    with suppress(ValueError):  # it does not accept them
+        weighted = case.fit(case.data, weights=weights)
+        _require(not weighted.params.equals(base.params), "Weights are accepted, and ignored.")
+
+
+def _plots(case: _Case, base: Result) -> None:
+    for name in base.estimate.plots:
+        from matplotlib.figure import Figure
+
+        _require(base.plot(name, ax=Figure().subplots()).has_data(), f"`{name}` draws nothing.")
+
+
+def _absorbed(case: _Case, base: Result) -> None:
+    """A projection's trace is the number of degrees of freedom that it leaves."""
+    design = base.design
+    if design.nobs <= 3000 and len(design.clauses) == len(design._projections) == 1:
+        matrix, probe = design.absorb(np.eye(design.nobs)), np.sin(np.c_[: design.nobs] ** 2)
+        if np.allclose(design.absorb(probe), matrix @ (matrix @ probe)):
+            used = design.nobs - round(np.trace(matrix))
+            _require(
+                design.absorbed == used, f"It absorbs {used} parameters, not {design.absorbed}."
+            )

@@ -9,6 +9,7 @@ import paneleco as pe
 from tests import panels
 
 ROOT = Path(__file__).parent.parent
+NO_REFERENCE = "the reference data are absent; set PANELECO_REFERENCE_DATA to their folder"
 
 
 @pytest.fixture(scope="session")
@@ -16,8 +17,18 @@ def reference_folder():
     """Real data that may not be redistributed with the project."""
     folder = Path(os.environ.get("PANELECO_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip(f"no reference data in {folder}; set PANELECO_REFERENCE_DATA to its folder")
+        pytest.skip(NO_REFERENCE)
     return folder
+
+
+def pytest_unconfigure(config):
+    """After pytest's own summary, so that a green run without the papers' numbers says so last."""
+    reporter = config.pluginmanager.get_plugin("terminalreporter")
+    skipped = reporter.stats.get("skipped", []) if reporter else []
+    if count := sum(NO_REFERENCE in str(report.longrepr) for report in skipped):
+        reporter.write_line(
+            f"{count} checks against published numbers were SKIPPED: {NO_REFERENCE}.", yellow=True
+        )
 
 
 @pytest.fixture(scope="session")

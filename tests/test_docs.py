@@ -45,6 +45,11 @@ def test_simulation_script(monkeypatch, capsys):
     assert "claimed" in output
 
 
+def test_objective_simulation_script(monkeypatch, capsys):
+    script("objective_simulation", monkeypatch).main(1, ("one group",), 1)
+    assert "coverage" in capsys.readouterr().out
+
+
 def test_stephan_script(monkeypatch, capsys):
     script("stephan", monkeypatch).main()
     output = capsys.readouterr().out

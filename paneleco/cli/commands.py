@@ -3,13 +3,13 @@
 import re
 import sys
 from argparse import Namespace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from .. import datasets
 from .._fit import fit
 from ..io.read import read
-from ..models.integration.unit_root import unit_root
 from ..report.summary import SUFFIXES
 from ..results.describe import describe
 from ..results.table import table
@@ -33,7 +33,9 @@ def run(arguments: Namespace) -> None:
     if arguments.command == "describe":
         report = describe(data, **options)
     elif arguments.command == "unit-root":
-        report = _without_scope(unit_root, given["formula"], data, options)
+        report = _without_scope(
+            import_module("paneleco").unit_root, given["formula"], data, options
+        )
     else:
         result = _without_scope(fit, given.get("formula", _DEMO), data, options)
         digits = {"digits": given["digits"]} if "digits" in given else {}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..design.settings import require_whole
+from .._errors import require_whole
 
 _BURN_IN = 50
 

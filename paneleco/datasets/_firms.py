@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from .._errors import require_whole
 from .._typing import Floats
-from ..design.settings import require_whole
 
 _BURN_IN = 8
 _K, _L, _M = 0.15, 0.25, 0.55

@@ -1,23 +1,29 @@
 """The `cce()` clause: cross-section averages that stand in for common factors (Pesaran)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._errors import DataError, OptionError
-from .._typing import Ints
-from ..formula.registry import modifier
+from .._typing import Floats, Ints
 from ..formula.terms import MAX_LAG
 from ..panel.transform import project_within_units
 from .demean import means_jump, sample_means
-from .design import Controls, Design
+from .design import Design, Step
+from .extending import clause
+from .parts import Controls
 from .sample import Sample
-from .steps import Context, Step
 from .table import Table
 
 
-@modifier("cce", refuses=["demean"])
+@clause(
+    "cce",
+    accepts=["fd"],
+    refuses={"transformations": "", "demean": "Demeaning sets the averages to zero."},
+    final=True,
+)
 def cce(lags: int | None = None) -> Step:
     """Give each unit its own coefficients on the period means of the response and regressors."""
     if lags is not None and not 0 <= lags <= MAX_LAG:
@@ -28,22 +34,22 @@ def cce(lags: int | None = None) -> Step:
 @dataclass(frozen=True)
 class _Averages(Step):
     asked: int | None
-    dynamic: bool = False
+    in_short_run: bool = False
     stage = 20
 
-    def beside(self, names: Sequence[str], steps: Sequence[Step]) -> Step:
-        return replace(self, dynamic="ardl" in names)
+    def beside(self, steps: Mapping[str, Step]) -> Step:
+        return replace(self, in_short_run=any(step.dynamic for step in steps.values()))
 
     def depth(self, table: Table) -> int:
-        """By default none, or with `ardl` the cube root of T, as Chudik and Pesaran advise."""
+        """By default none, or in a dynamic model the cube root of T (Chudik and Pesaran)."""
         if self.asked is not None:
             return self.asked
-        return int(np.cbrt(len(table.panel.periods)) + 1e-9) if self.dynamic else 0
+        return int(np.cbrt(len(table.panel.periods)) + 1e-9) if self.in_short_run else 0
 
     def lags(self, table: Table) -> Ints:
         return np.where(np.arange(len(table.names)) <= table.nterms, self.depth(table), 0)
 
-    def transform(self, table: Table, sample: Sample, context: Context) -> Table:
+    def transform(self, table: Table, sample: Sample) -> Table:
         if np.count_nonzero(sample.unit_sizes) < 3:
             raise DataError(
                 "cce() needs many units, since their averages stand in for the factors."
@@ -69,14 +75,14 @@ class _Averages(Step):
 
     def replay(self, table: Table, fitted: Table) -> Table:
         assert fitted.averages is not None
-        averages = fitted.averages[table.fitted_periods(fitted)]
+        averages = fitted.averages[table._fitted_periods(fitted)]
         return replace(table, averages=averages, average_names=fitted.average_names)
 
-    def finish(self, design: Design, table: Table) -> Design:
-        if self.dynamic:  # the averages join the short run
+    def finish(self, design: Design) -> Design:
+        if self.in_short_run:  # the averages join the short run
             return design
-        rows = design._sample.rows
-        own = table.unit_terms(rows)
+        rows = design.sample.rows
+        own = design.table.unit_terms(rows)
         columns = np.column_stack(list(own.values()))
         raw = np.column_stack([design.X, design.y])
         net, ranks = project_within_units(columns, raw, design.offsets)
@@ -91,5 +97,10 @@ class _Averages(Step):
             X=net[:, :-1],
             y=net[:, -1],
             absorbed=int(ranks.sum()),
-            _controls=Controls(columns, tuple(own), raw),
+            controls=Controls(columns, tuple(own), raw),
+            _projections=(*design._projections, partial(_net_of, columns, design.offsets)),
         )
+
+
+def _net_of(controls: Floats, offsets: Ints, columns: Floats) -> Floats:
+    return project_within_units(controls, columns, offsets)[0]

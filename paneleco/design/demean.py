@@ -6,16 +6,16 @@ import numpy as np
 
 from .._errors import DataError
 from .._typing import Bools, Floats
-from ..formula.registry import modifier
 from ..panel.codes import compact
 from ..panel.effects import Absorber
 from ..panel.transform import period_means
+from .design import Step
+from .extending import clause
 from .sample import Sample
-from .steps import Context, Step
 from .table import Table
 
 
-@modifier("demean")
+@clause("demean", accepts=["fd", "fe"], final=True)
 def demean(*, unit_effects: bool = False) -> Step:
     """Subtract period means from the finished columns, over the units in the sample.
 
@@ -71,7 +71,7 @@ class _Demean(Step):
         )
         return [note] * (not self.unit_effects and means_jump(sample))
 
-    def transform(self, table: Table, sample: Sample, context: Context) -> Table:
+    def transform(self, table: Table, sample: Sample) -> Table:
         means = (_period_effects if self.unit_effects else sample_means)(table.values, sample)
         demeaned = self._subtract(table, means)
         left = np.abs(demeaned.values[sample.rows]).max(axis=0)
@@ -86,13 +86,9 @@ class _Demean(Step):
 
     def replay(self, table: Table, fitted: Table) -> Table:
         assert fitted.period_means is not None
-        return self._subtract(table, fitted.period_means[table.fitted_periods(fitted)])
+        return self._subtract(table, fitted.period_means[table._fitted_periods(fitted)])
 
     def _subtract(self, table: Table, means: Floats) -> Table:
         by_row = means[table.panel.period]
-        return replace(
-            table,
-            values=table.values - by_row,
-            period_means=means,
-            offset=table.offset + by_row[:, 0],
-        )
+        values, offset = table.values - by_row, table._offset + by_row[:, 0]
+        return replace(table, values=values, period_means=means, _offset=offset)

@@ -1,85 +1,75 @@
-"""What an estimator receives."""
+"""What an estimator receives, and the steps that shape it."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError
+from .._distribute import Portable
+from .._errors import DataError, listing, suggest
+from .._parallel import Runner, count_threads
 from .._typing import Bools, Floats, Ints
+from ..formula.binding import blamed
+from ..formula.scanner import Span
 from ..panel.codes import compact
-from ..panel.effects import Absorber
+from .parts import Controls, FixedEffects, Instruments
 from .sample import Sample
 from .settings import Settings
 from .table import Table
 
-if TYPE_CHECKING:
-    from .build import Source
-
 
 @dataclass(frozen=True, kw_only=True)
-class Dynamics:
-    """The error-correction form. `columns` holds the short run, X, the lagged response and Δy.
+class Step:
+    """A clause's hand in building the design. Override the methods that it needs.
 
-    `yardsticks[j]` is the column that holds the level behind column j. Short-run column j is lag
-    `lag[j]` of the difference of variable `variable[j]` (0 is the response); both are -1 for
-    columns of other kinds. The first `nown` columns (intercept, averages, trend) have unit
-    coefficients in every model. Where orders were chosen, `included` says which short-run columns
-    each unit uses; the others are zero in its rows.
+    Attributes:
+        terms: Arguments of the clause that hold terms, by name. They join the table.
+        optional: Those of `terms` that may be missing in a row that is used.
+        shift: 1 if it takes differences, so that every row needs one more earlier period.
+        regressors: Those of `terms` that get coefficients, and so are needed to predict.
+        stage: Steps run in this order, whatever the formula's: `fd` 5, `demean` 10, `cce` 20,
+            `ar1` 25, `pe.transformation` 45, `fe` 50.
+        own_effects: Whether the model deals with the effects of `fe` itself.
+        dynamic: Whether each unit gets a short run, which the averages of `cce` then join.
     """
 
-    columns: Floats
-    short_run_names: tuple[str, ...]
-    long_run_names: tuple[str, ...]
-    yardsticks: Ints
-    variable: Ints
-    lag: Ints
-    nown: int
-    label: str
-    included: Bools | None = None
+    terms: Mapping[str, Any] = field(default_factory=dict)
+    optional: Sequence[str] = ()
+    shift: int = 0
+    regressors: ClassVar[Sequence[str]] = ()
+    stage: ClassVar[int] = 0
+    own_effects: ClassVar[bool] = False
+    dynamic: ClassVar[bool] = False
 
+    def beside(self, steps: Mapping[str, "Step"]) -> "Step":
+        """This step, adapted to the formula's clauses."""
+        return self
 
-@dataclass(frozen=True)
-class Controls:
-    """The columns that `cce()` has projected out of a static model, and X and y before it did."""
+    def lags(self, table: Table) -> Ints:
+        """How many earlier periods of each column a row needs."""
+        return np.zeros(len(table.names), np.intp)
 
-    columns: Floats
-    names: tuple[str, ...]
-    raw: Floats
+    def unusable(self, table: Table, sample: Sample) -> dict[str, Bools]:
+        """Further rows to leave out, by reason."""
+        return {}
 
+    def transform(self, table: Table, sample: Sample) -> Table:
+        """Change the columns, in all rows."""
+        return table
 
-@dataclass(frozen=True)
-class Instruments:
-    endogenous: tuple[str, ...]
-    names: tuple[str, ...]
-    columns: Floats
+    def replay(self, table: Table, fitted: Table) -> Table:
+        """Change new data's columns as `transform` changed those that became `fitted`."""
+        return table
 
+    def finish(self, design: "Design") -> "Design":
+        """Change the design, which holds the sample's rows, with `dataclasses.replace`."""
+        return design
 
-@dataclass(frozen=True, kw_only=True)
-class FixedEffects:
-    """What `fe()` has absorbed, and X and y before it did.
-
-    `means[e]` holds effect e's coefficients for each column of the design's X, and then for y.
-    Less than `floors` of a column is noise.
-    """
-
-    absorber: Absorber
-    labels: dict[str, pd.Index]
-    means: list[Floats]
-    floors: Floats
-    raw_X: Floats
-    raw_names: tuple[str, ...]
-    raw_y: Floats
-    bias: str | None = None
-
-    def panel_ways(self, design: "Design") -> tuple[str, ...]:
-        """The effects as `unit` and `time`, or nothing if there are others."""
-        ways = {str(design.units.name): "unit", str(design.periods.name): "time"}
-        if not self.labels.keys() <= ways.keys():
-            return ()
-        return tuple(way for name, way in ways.items() if name in self.labels)
+    def caveats(self, sample: Sample) -> list[str]:
+        """Notes for an estimator that gives each unit an intercept of its own."""
+        return []
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -87,8 +77,8 @@ class Design:
     """The estimation sample, sorted by unit and time, with transformations applied.
 
     Attributes:
-        y: The response, of shape (nobs,). With `ardl`, its first difference.
-        X: The regressors, of shape (nobs, k). With `ardl`, the long-run regressors.
+        y: The response, of shape (nobs,). In an error-correction form, its first difference.
+        X: The regressors, of shape (nobs, k). In that form, those of the long run.
         names: The name of each column of `X`.
         response: The name of the response.
         unit: Each row's unit, as a position in `units`.
@@ -100,6 +90,18 @@ class Design:
         weights: Each row's weight, for an estimator that accepts them; else None.
         seed: The seed for anything random.
         n_jobs: How many threads the estimator may use.
+        lagged_response: In an error-correction form, the response one period earlier.
+        short_run: In that form, the short-run regressors, the intercept among them.
+        short_run_names: Their names.
+        effects: What `fe()` has absorbed.
+        controls: What `cce()` has projected out.
+        clauses: The `Step` of each clause, by name.
+        parts: Whatever else those steps have left for the estimator.
+        notes: The steps' sentences for the summary.
+        table: The columns in all rows of the data, after `fd`, `demean` and `ar1`.
+        raw: The same before them.
+        sample: Which of those rows the design has.
+        original: In a bootstrap draw, the `Estimate` on the real data; else None.
     """
 
     __module__ = "paneleco"
@@ -117,17 +119,26 @@ class Design:
     weights: Floats | None
     seed: int
     n_jobs: int
+    lagged_response: Floats | None = None
+    short_run: Floats | None = None
+    short_run_names: tuple[str, ...] = ()
+    effects: FixedEffects | None = None
+    controls: Controls | None = None
+    clauses: Mapping[str, Step]
+    parts: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    table: Table
+    raw: Table
+    sample: Sample
+    original: Any = None
+    _places: Mapping[str, Mapping[str, Span]]
     _settings: Settings
-    _clauses: tuple[str, ...]
-    _table: Table
-    _sample: Sample
-    _source: "Source | None"
-    _dynamics: Dynamics | None = None
-    _controls: Controls | None = None
-    _effects: FixedEffects | None = None
-    _instruments: Instruments | None = None
-    _notes: tuple[str, ...] = ()
-    _original: Any = None  # in a bootstrap draw, the estimate on the real data
+    # The sample that the table was transformed on, and the rows that were cut from it since.
+    _pool: Sample
+    _cuts: tuple[dict[str, Bools], ...]
+    _projections: tuple[Callable[[Floats], Floats], ...] = ()
+    _simulated: bool = False
+    _read: set[str] = field(default_factory=set)  # what the estimator has looked at
 
     @property
     def nobs(self) -> int:
@@ -138,18 +149,103 @@ class Design:
         return len(self.units)
 
     @property
-    def lagged_response(self) -> Floats | None:
-        """With `ardl`, the response one period earlier."""
-        return self._dynamics.columns[:, -2] if self._dynamics else None
+    def clock(self) -> Ints:
+        """Time in steps: two rows of a unit are k periods apart when it differs by k."""
+        return self.table.panel.clock[self.sample._where]
 
     @property
-    def short_run(self) -> Floats | None:
-        """With `ardl`, the short-run regressors, the intercept among them."""
-        return self._dynamics.columns[:, : len(self.short_run_names)] if self._dynamics else None
+    def follows(self) -> Bools:
+        """Whether the row above is the same unit one period earlier."""
+        return np.append(False, (np.diff(self.unit) == 0) & (np.diff(self.clock) == 1))
 
     @property
-    def short_run_names(self) -> tuple[str, ...]:
-        return self._dynamics.short_run_names if self._dynamics else ()
+    def instruments(self) -> Instruments | None:
+        """The endogenous terms and their instruments, if the formula names any."""
+        self._read.add("instruments")
+        return self.parts.get("instruments")
+
+    @property
+    def vcov(self) -> str | None:
+        """The kind of covariance that the user asked for. `"classical"` is given as `"iid"`."""
+        self._read.add("vcov")
+        return self._settings.covariance
+
+    def option(self, keyword: str) -> Any:
+        """What the user passed to `fit` as `cluster`, `bootstrap`, `time_step` and so on."""
+        self._read.add(keyword)
+        return getattr(self._settings, keyword)
+
+    def runner(self) -> Runner:
+        """Threads and a progress bar, as the user asked for them."""
+        return Runner(self.n_jobs, self._settings.progress)
+
+    def locate(self, row: int) -> str:
+        """A row in words, such as `country USA, year 1990`."""
+        return self.table.panel.locate(self.sample.rows[row])
+
+    def column(self, name: Hashable) -> pd.Series:
+        """Any column of the data, untransformed, in the design's rows. None may be missing."""
+        codes, labels = self._labelled(name)
+        return pd.Series(labels.take(codes), name=name)
+
+    def lag(self, name: str, k: int = 1) -> Floats:
+        """The response or a term `k` periods before each row, or after it if `k` is negative.
+
+        It is NaN where the unit has no such period. Pass what is made from it through `absorb`.
+        """
+        if name not in (names := self.table.names):
+            raise ValueError(f"`{name}` is not in the formula.{suggest(name, names, 'terms')}")
+        values = np.append(self.table.values[:, names.index(name)], np.nan)
+        return values[self.table.panel.shifted(k)[self.sample.rows]]
+
+    def terms(self, option: str) -> pd.DataFrame:
+        """The terms in an argument that the estimator lists in `terms=`, transformed as X is."""
+        columns = self.table.columns_of(option)
+        values = self.absorb(self.table.values[:, columns][self.sample.rows])
+        return pd.DataFrame(values, columns=[self.table.names[j] for j in columns])
+
+    def absorb(self, columns: Floats) -> Floats:
+        """Further columns (nobs × m), less what `fe`, `cce` and the like took out of X."""
+        columns = np.array(columns, float)
+        if columns.ndim != 2 or len(columns) != self.nobs or not np.isfinite(columns).all():
+            raise ValueError(f"absorb() takes a matrix of {self.nobs:,} rows, with none missing.")
+        for project in self._projections if columns.size else ():
+            columns = project(columns)
+        return columns
+
+    def transformed(self, function: Callable[[Floats], Floats], absorbed: int = 0) -> "Design":
+        """The design after `function`, which maps a matrix of columns to one of the same shape.
+
+        It is applied to X, y and any instruments, and uses `absorbed` degrees of freedom.
+        Regressors of which it leaves nothing are left out and reported.
+        """
+        own, k = self.parts.get("instruments"), len(self.names)
+        before = np.column_stack([self.X, self.y, *(own.columns.T if own else ())])
+        after = np.array(function(before.copy()), float)
+        if after.shape != before.shape:
+            raise ValueError(f"The transformation turned {before.shape} values into {after.shape}.")
+        names = [*self.names, self.response, *(own.names if own else ())]
+        for row, j in np.argwhere(~np.isfinite(after))[:1]:
+            raise DataError(f"Transformed, `{names[j]}` has no value at {self.locate(row)}.")
+        kept = np.linalg.norm(after, axis=0) > 1e-10 * np.linalg.norm(before, axis=0)
+        if not kept[k]:
+            raise DataError(f"The transformation leaves nothing of `{self.response}`.")
+        lost = [name for name, ok in zip(self.names, kept, strict=False) if not ok]
+        said = listing([name for name in lost if name != "Intercept"], 20)
+        after *= kept
+        return replace(
+            self,
+            X=after[:, :k][:, kept[:k]],
+            y=after[:, k],
+            names=tuple(name for name in self.names if name not in lost),
+            absorbed=self.absorbed + int(absorbed),
+            parts={**self.parts, "instruments": own and replace(own, columns=after[:, k + 1 :])},
+            notes=(
+                *self.notes,
+                *[f"Left out, since the transformation removes it: {said}."] * bool(said),
+            ),
+            _projections=(*self._projections, Portable(function)),
+        )
 
     def without_units(self, reasons: Mapping[int, str]) -> "Design":
         """The design less some units, with transformations redone on those that remain.
@@ -159,33 +255,120 @@ class Design:
         """
         codes = self._unit_codes
         added = {int(codes[unit]): reason for unit, reason in reasons.items()}
-        rebuilt = self._require_source().design(self._sample.excluded | added)
-        return replace(rebuilt, _original=self._original)
+        return self._again(replace(self._pool, excluded=self._pool.excluded | added), self._cuts)
 
-    def column(self, name: Hashable) -> pd.Series:
-        """Any column of the data, untransformed, in the design's rows. None may be missing."""
-        codes, labels = self._labelled(name)
-        return pd.Series(labels.take(codes), name=name)
+    def without_rows(self, rows: Bools, reason: str) -> "Design":
+        """The design less the rows that a mask marks, with any effects absorbed anew.
+
+        Return the new design in `Estimate(design=...)`, and the result reports the rows.
+        """
+        if np.shape(rows) != (self.nobs,) or np.asarray(rows).dtype != bool:
+            raise ValueError(f"without_rows() takes {self.nobs:,} booleans, one for each row.")
+        cut = np.zeros(len(self.table.panel), bool)
+        cut[self.sample.rows] = rows
+        return self._again(self._pool, (*self._cuts, {reason: cut})) if cut.any() else self
+
+    def with_shocks(self, shocks: Floats) -> "Design":
+        """A simulated design, whose response is higher by `shocks`. It cannot lose rows."""
+        if self.effects:
+            shocks = self.effects.absorber.resids(shocks[:, None])[:, 0]
+        if controls := self.controls:
+            raw = np.column_stack([controls.raw[:, :-1], controls.raw[:, -1] + shocks])
+            controls = replace(controls, raw=raw)
+        return replace(self, y=self.y + shocks, controls=controls, _simulated=True)
+
+    def aligned(self, values: Floats, name: str) -> pd.Series:
+        """A value for each row, under the data's own row labels, with NaN in rows not used."""
+        return self.table.aligned(values, name, self.sample.rows)
+
+    def units_in(self, table: Table) -> Ints:
+        """For each row of a table, the position of its unit in `units`, or -1."""
+        positions: Ints = self.units.get_indexer(table.panel.units)
+        if positions.max() < 0:
+            raise DataError(
+                "This model has coefficients for each unit, and none of these was fitted."
+            )
+        return positions[table.panel.unit]
+
+    def __repr__(self) -> str:
+        return f"<Design: {self.nobs} rows, {self.nunits} units, columns {', '.join(self.names)}>"
+
+    @classmethod
+    def _of(
+        cls,
+        raw: Table,
+        pool: Sample,
+        clauses: Mapping[str, Step],
+        places: Mapping[str, Mapping[str, Span]],
+        settings: Settings,
+        cuts: tuple[dict[str, Bools], ...] = (),
+    ) -> "Design":
+        table, sample = raw, pool
+        for cut in cuts:
+            sample = sample._without(cut)
+            for step in clauses.values():
+                sample = sample._without(step.unusable(raw, sample))
+        sample._require_rows()
+        for name, step in clauses.items():
+            with blamed(places[name]):
+                table = step.transform(table, pool)
+        panel, rows, has_unit = table.panel, sample._where, sample.unit_sizes > 0
+        time, periods = compact(panel.period[rows])
+        X, names = table._regressors(constant="fe" not in clauses)
+        design = cls(
+            y=table.values[:, 0][rows],
+            X=X if isinstance(rows, slice) else X.T.take(rows, axis=1).T,
+            names=names,
+            response=table.names[0],
+            unit=panel.unit[rows] if has_unit.all() else (has_unit.cumsum() - 1)[panel.unit[rows]],
+            time=time,
+            offsets=np.concatenate([[0], sample.unit_sizes[has_unit].cumsum()]),
+            units=panel.units if has_unit.all() else panel.units[has_unit],
+            periods=panel.periods if len(periods) == len(panel.periods) else panel.periods[periods],
+            absorbed=0 if table.period_means is None else len(periods),
+            weights=None if raw._weights is None else raw._weights[rows],
+            seed=settings.seed,
+            n_jobs=count_threads(settings.n_jobs),
+            clauses=clauses,
+            table=table,
+            raw=raw,
+            sample=sample,
+            _places=places,
+            _settings=settings,
+            _pool=pool,
+            _cuts=cuts,
+        )
+        for name, step in clauses.items():
+            with blamed(places[name]):
+                design = step.finish(design)
+        return design
+
+    def _again(self, pool: Sample, cuts: tuple[dict[str, Bools], ...]) -> "Design":
+        if self._simulated:
+            raise DataError("A simulated design cannot be rebuilt from the data.")
+        again = self._of(self.raw, pool, self.clauses, self._places, self._settings, cuts)
+        return replace(again, original=self.original, n_jobs=self.n_jobs, _read=self._read)
+
+    def _of_units(self, units: Ints) -> "Design":
+        """The design of a panel that is made of these units, some of them repeated."""
+        raw, rows = self.raw._of_units(self._unit_codes[units])
+        pool = self._pool._on_rows(raw.panel, rows)
+        return self._of(raw, pool, self.clauses, self._places, self._settings)
+
+    @property
+    def _unit_codes(self) -> Ints:
+        """Each unit's position among all the units of the data."""
+        return self.table.panel.unit[self.sample.rows[self.offsets[:-1]]]
 
     def _labelled(self, name: Hashable) -> tuple[Ints, pd.Index]:
-        codes, labels = self._require_source().codes(name)
-        codes = codes[self._sample.where]
+        codes, labels = self.table.codes(name)
+        codes = codes[self.sample._where]
         if codes.min() < 0:
             raise DataError(
-                f"Column `{name}` is missing at "
-                f"{self._sample.panel.locate(self._sample.rows[codes.argmin()])}. Fill it in, or "
+                f"Column `{name}` is missing at {self.locate(int(codes.argmin()))}. Fill it in, or "
                 "leave such rows out with subset=."
             )
         return codes, labels
-
-    def _codes(self, name: Hashable) -> Ints:
-        """A column's values in the design's rows, numbered from 0 without gaps."""
-        if name in self._table.panel.names:
-            return self.unit if name == self._table.panel.names[0] else self.time
-        return compact(self._labelled(name)[0])[0]
-
-    def _extra(self, option: str) -> list[int]:
-        return self._require_source().columns_of(option)
 
     def _grid(self, values: Floats) -> Floats:
         """Rows laid out by unit and period, with zeros in the gaps."""
@@ -196,37 +379,8 @@ class Design:
         return grid
 
     @property
-    def _follows(self) -> Bools:
-        """Whether the row above is the same unit one period earlier."""
-        return np.append(False, (np.diff(self.unit) == 0) & (np.diff(self._clock) == 1))
-
-    @property
     def _nested(self) -> list[tuple[Ints, int]]:
         """Each set of absorbed parameters, as the rows' levels and their number."""
-        if self._effects:
-            return list(
-                zip(self._effects.absorber.codes, self._effects.absorber.levels, strict=True)
-            )
-        return [] if self._table.period_means is None else [(self.time, len(self.periods))]
-
-    @property
-    def _unit_codes(self) -> Ints:
-        """Each unit's position among all the units of the data."""
-        return self._sample.panel.unit[self._sample.rows[self.offsets[:-1]]]
-
-    @property
-    def _clock(self) -> Ints:
-        return self._sample.panel.clock[self._sample.where]
-
-    def _require_source(self) -> "Source":
-        if self._source is None:
-            raise DataError("A simulated design cannot be rebuilt from the data.")
-        return self._source
-
-    def _with_dynamics(self, dynamics: Dynamics) -> "Design":
-        X = dynamics.columns[:, len(dynamics.short_run_names) : -2]
-        y = dynamics.columns[:, -1]
-        return replace(self, y=y, X=X, names=dynamics.long_run_names, _dynamics=dynamics)
-
-    def __repr__(self) -> str:
-        return f"<Design: {self.nobs} rows, {self.nunits} units, columns {', '.join(self.names)}>"
+        if self.effects:
+            return list(zip(self.effects.absorber.codes, self.effects.absorber.levels, strict=True))
+        return [] if self.table.period_means is None else [(self.time, len(self.periods))]

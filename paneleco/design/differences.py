@@ -1,6 +1,6 @@
 """The `fd()` and `ar1()` clauses: differences and quasi-differences along time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,37 +8,35 @@ import numpy as np
 
 from .._errors import DataError, OptionError, counted, listing
 from .._typing import Bools, Floats, Ints
-from ..formula.registry import modifier
 from ..panel.codes import is_nested
 from ..panel.effects import Absorber
 from ..panel.least_squares import least_squares
-from ..panel.serial import implied_rho, short_panel_warning
-from .design import Design
+from ..panel.transform import implied_rho, short_panel_warning
+from .design import Design, Step
+from .extending import clause
 from .fixed_effects import Effects
 from .sample import Sample
-from .steps import Context, Step
 from .table import Table
 
 
-@modifier("fd", refuses=["ardl"])
+@clause("fd", accepts=["fe", "weights"], final=True)
 def fd() -> Step:
     """First differences of the finished columns. The intercept stays, as a drift."""
-    return _Differences()
+    return _Differences(shift=1)
 
 
 class _Differences(Step):
     stage = 5
-    shift = 1
 
-    def transform(self, table: Table, sample: Sample, context: Context) -> Table:
+    def transform(self, table: Table, sample: Sample) -> Table:
         return self.replay(table, table)
 
     def replay(self, table: Table, fitted: Table) -> Table:
         before = table.panel.before(table.values)
-        return replace(table, values=table.values - before, offset=table.offset + before[:, 0])
+        return replace(table, values=table.values - before, _offset=table._offset + before[:, 0])
 
 
-@modifier("ar1", refuses=["ardl", "cce", "demean", "iv"])
+@clause("ar1", accepts=["fd", "fe"], refuses=["demean"], final=True)
 def ar1(
     method: Literal["cochrane_orcutt", "prais_winsten"] | None = None,
     *,
@@ -61,8 +59,8 @@ class _QuasiDifferences(Step):
     effects: Effects | None = None
     stage = 25
 
-    def beside(self, names: Sequence[str], steps: Sequence[Step]) -> Step:
-        effects = next((step for step in steps if isinstance(step, Effects)), None)
+    def beside(self, steps: Mapping[str, Step]) -> Step:
+        effects = next((step for step in steps.values() if isinstance(step, Effects)), None)
         if effects and self.method == "prais_winsten":
             raise OptionError(
                 "method",
@@ -70,22 +68,18 @@ class _QuasiDifferences(Step):
                 "differently. Use cochrane_orcutt, or write the effects as C(...) terms.",
             )
         method = self.method or ("cochrane_orcutt" if effects else "prais_winsten")
-        return replace(self, method=method, effects=effects)
+        return replace(self, method=method, effects=effects, shift=int(method == "cochrane_orcutt"))
 
-    @property
-    def shift(self) -> int:  # type: ignore[override]
-        return int(self.method == "cochrane_orcutt")
-
-    def transform(self, table: Table, sample: Sample, context: Context) -> Table:
+    def transform(self, table: Table, sample: Sample) -> Table:
         panel = table.panel
         if self.effects:
-            self._check_effects(self.effects, table, sample, context)
+            self._check_effects(self.effects, table, sample)
         # Rows that Cochrane-Orcutt loses still count towards ρ.
         pool = sample.with_lags(sample.used, self.shift) | (
             sample.selected & ~np.isnan(table.values.sum(axis=1))
         )
         if isinstance(self.rho, str):
-            rho = self._estimate(table, pool & sample.selected, context)
+            rho = self._estimate(table, pool & sample.selected)
         else:
             rho = np.full(len(panel.units), float(self.rho))
         outside = ~(np.abs(rho) < 1) & (sample.unit_sizes > 0)
@@ -98,10 +92,10 @@ class _QuasiDifferences(Step):
         return self._apply(table, rho, pool if self.shift else sample.used)
 
     def replay(self, table: Table, fitted: Table) -> Table:
-        assert fitted.rho is not None
-        rho = np.full(len(table.panel.units), fitted.rho[0])
+        assert fitted._rho is not None
+        rho = np.full(len(table.panel.units), fitted._rho[0])
         if self.by_unit:
-            rho = np.append(fitted.rho, np.nan)[fitted.panel.units.get_indexer(table.panel.units)]
+            rho = np.append(fitted._rho, np.nan)[fitted.panel.units.get_indexer(table.panel.units)]
         return self._apply(table, rho, ~np.isnan(table.values.sum(axis=1)))
 
     def _apply(self, table: Table, rho: Floats, known: Bools) -> Table:
@@ -119,24 +113,24 @@ class _QuasiDifferences(Step):
             others = np.nan if self.shift else np.sqrt((1 - by_row**2) / (1 - weight**2))
             scale = np.where(found & (distance == 1), 1.0, others)
             before = np.where(found[:, None], (scale * weight)[:, None] * table.values[source], 0.0)
+        values, offset = (
+            scale[:, None] * table.values - before,
+            scale * table._offset + before[:, 0],
+        )
+        constant = scale * (1 - weight)
         return replace(
-            table,
-            values=scale[:, None] * table.values - before,
-            constant=scale * (1 - weight),
-            offset=scale * table.offset + before[:, 0],
-            scale=scale,
-            rho=rho,
+            table, values=values, _constant=constant, _offset=offset, _scale=scale, _rho=rho
         )
 
-    def _estimate(self, table: Table, pool: Bools, context: Context) -> Floats:
+    def _estimate(self, table: Table, pool: Bools) -> Floats:
         panel = table.panel
         if self.effects:
-            for parts in self.effects.factors(context, panel).values():
+            for parts in self.effects.factors(table).values():
                 pool = pool & np.all([codes >= 0 for codes, _ in parts], axis=0)
         rows = np.flatnonzero(pool)
-        X, y, floors = table.regressors()[0][rows], table.values[rows, 0], None
+        X, y, floors = table._regressors()[0][rows], table.values[rows, 0], None
         if self.effects:
-            levels = self.effects.levels(context, panel, rows)
+            levels = self.effects.levels(table, rows)
             net = Absorber([codes for codes, _ in levels.values()]).absorb([*X.T, y])
             X, y, floors = net.resids[:, :-1], net.resids[:, -1], net.floors[:-1]
         resids = least_squares(X, y, floors).resids
@@ -151,13 +145,11 @@ class _QuasiDifferences(Step):
             rho = np.bincount(owner, resids * before, count) / np.bincount(owner, before**2, count)
         return np.resize(rho, len(panel.units))
 
-    def _check_effects(
-        self, effects: Effects, table: Table, sample: Sample, context: Context
-    ) -> None:
+    def _check_effects(self, effects: Effects, table: Table, sample: Sample) -> None:
         """A quasi-differenced effect must still be one constant for each of its levels."""
         rows: Ints = sample.rows
-        for name, (codes, _) in effects.levels(context, table.panel, rows).items():
-            parts = effects.factors(context, table.panel)[name]
+        for name, (codes, _) in effects.levels(table, rows).items():
+            parts = effects.factors(table)[name]
             steady = all(is_nested(codes, column[rows - 1]) for column, _ in parts)
             if not steady or (self.by_unit and not is_nested(codes, table.panel.unit[rows])):
                 raise OptionError(
@@ -166,9 +158,9 @@ class _QuasiDifferences(Step):
                     "does not keep constant within its levels. Write it as a C(...) term instead.",
                 )
 
-    def finish(self, design: Design, table: Table) -> Design:
-        assert table.rho is not None
-        rho = table.rho[design._unit_codes]
+    def finish(self, design: Design) -> Design:
+        assert design.table._rho is not None
+        rho = design.table._rho[design._unit_codes]
         value = (
             f"from {rho.min():.3f} to {rho.max():.3f} by unit" if self.by_unit else f"{rho[0]:.4f}"
         )
@@ -188,4 +180,4 @@ class _QuasiDifferences(Step):
                 f"rho is 1 or more in size for {counted(explosive, 'unit')}: the errors are not "
                 "stationary."
             )
-        return replace(design, _notes=(*design._notes, *notes))
+        return replace(design, notes=(*design.notes, *notes))

@@ -1,7 +1,7 @@
 """The `fe(...)` clause."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,14 +11,13 @@ import pandas as pd
 from .._errors import DataError, OptionError, listing
 from .._typing import Bools, Ints
 from ..formula.parser import Unquoted
-from ..formula.registry import modifier
 from ..formula.scanner import Span
-from ..panel.codes import combine, compact, factorize
+from ..panel.codes import combine, compact
 from ..panel.effects import Absorber
-from ..panel.index import Panel, get_column
-from .design import Design, FixedEffects
+from .design import Design, Step
+from .extending import clause
+from .parts import FixedEffects
 from .sample import Sample
-from .steps import Context, Step
 from .table import Table
 
 # The index columns, whatever their names.
@@ -27,7 +26,7 @@ _WORDS = {"unit": [(UNIT,)], "time": [(TIME,)], "twoways": [(UNIT,), (TIME,)]}
 _Effect = tuple[int | Span, ...]
 
 
-@modifier("fe", refuses=["ardl", "cce"])
+@clause("fe", accepts=["weights"], final=True)
 def fe(*effects: str, bias: Literal["jackknife"] | None = None) -> Step:
     """Absorb the unit's effect, or those of the columns and interactions given."""
     found: list[_Effect] = []
@@ -48,19 +47,22 @@ def fe(*effects: str, bias: Literal["jackknife"] | None = None) -> Step:
 
 @dataclass(frozen=True)
 class Effects(Step):
+    """The step of `fe`. A model with `own_effects` gets their levels from it."""
+
     effects: tuple[_Effect, ...]
     bias: str | None = None
-    first_stage: bool = False  # a control-function estimator absorbs them itself
+    deferred: bool = False  # to a model that absorbs them itself
     stage = 50
 
-    def beside(self, names: Sequence[str], steps: Sequence[Step]) -> Step:
+    def beside(self, steps: Mapping[str, Step]) -> Step:
         """Removing period means first is exact only with period effects among those absorbed."""
-        if {"acf", "lp", "op"} & set(names):
-            return replace(self, first_stage=True)
-        return replace(self, effects=(*self.effects, (TIME,))) if "demean" in names else self
+        if any(step.own_effects for step in steps.values()):
+            return replace(self, deferred=True)
+        return replace(self, effects=(*self.effects, (TIME,))) if "demean" in steps else self
 
-    def factors(self, context: Context, panel: Panel) -> dict[str, list[tuple[Ints, pd.Index]]]:
+    def factors(self, table: Table) -> dict[str, list[tuple[Ints, pd.Index]]]:
         """For each distinct effect, the codes and labels of its columns in all sorted rows."""
+        panel = table.panel
         index = [(panel.unit, panel.units), (panel.period, panel.periods)]
         labels = [str(name) for name in panel.names]
         found: dict[frozenset[str], tuple[str, list[tuple[Ints, pd.Index]]]] = {}
@@ -73,25 +75,21 @@ class Effects(Step):
                     parts.append(index[labels.index(name)])
                     continue
                 try:
-                    parts.append(context.codes(name))
+                    parts.append(table.codes(name))
                 except DataError as error:
                     assert isinstance(part, Span)
                     raise part.error(str(error)) from None
             found.setdefault(frozenset(names), (":".join(names), parts))
         return dict(found.values())
 
-    def unusable(self, context: Context, sample: Sample) -> dict[str, Bools]:
+    def unusable(self, table: Table, sample: Sample) -> dict[str, Bools]:
         """Rows without a level, and then rows alone in a level, until none is left."""
-        factors = self.factors(context, sample.panel)
-        reasons = {
-            f"missing value in {labels.name}": codes < 0
-            for parts in factors.values()
-            for codes, labels in parts
-            if codes.min() < 0
-        }
+        factors = self.factors(table)
+        columns = [column for parts in factors.values() for column in parts]
+        reasons = {f"missing value in {own.name}": c < 0 for c, own in columns if c.min() < 0}
         keep = sample.used & ~np.any(list(reasons.values()), axis=0) if reasons else sample.used
         rows: Ints | slice = slice(None) if keep.all() else np.flatnonzero(keep)
-        if self.first_stage or not keep.any():
+        if self.deferred or not keep.any():
             return reasons
         levels = [combine([codes[rows] for codes, _ in parts]) for parts in factors.values()]
         singles = np.zeros(len(keep), bool)
@@ -112,12 +110,10 @@ class Effects(Step):
             singles[rows[alone]] = True
             rows, levels = rows[~alone], [codes[~alone] for codes in levels]
 
-    def levels(
-        self, context: Context, panel: Panel, rows: Ints | slice
-    ) -> dict[str, tuple[Ints, pd.Index]]:
+    def levels(self, table: Table, rows: Ints | slice) -> dict[str, tuple[Ints, pd.Index]]:
         """For each effect, the rows' levels, numbered without gaps, and their labels."""
         found = {}
-        for name, parts in self.factors(context, panel).items():
+        for name, parts in self.factors(table).items():
             codes, occurring = compact(combine([codes[rows] for codes, _ in parts]))
             if len(parts) == 1:
                 labels = parts[0][1]
@@ -131,20 +127,15 @@ class Effects(Step):
             )
         return found
 
-    def finish(self, design: Design, table: Table) -> Design:
-        if self.first_stage:
+    def finish(self, design: Design) -> Design:
+        if self.deferred:
             return design
-        context = design._require_source()
-        levels = self.levels(context, table.panel, design._sample.where)
+        levels = self.levels(design.table, design.sample._where)
         absorber = Absorber([codes for codes, _ in levels.values()], design.weights)
         skip = int(design.names[:1] == ("Intercept",))
         X, names = design.X[:, skip:], design.names[skip:]
-        instruments = (
-            np.empty((design.nobs, 0))
-            if design._instruments is None
-            else design._instruments.columns
-        )
-        net = absorber.absorb([*X.T, design.y, *instruments.T], design.n_jobs)
+        own = design.instruments
+        net = absorber.absorb([*X.T, design.y, *(own.columns.T if own else ())], design.n_jobs)
         k = len(names)
         if not net.resids[:, k].any():
             raise OptionError("", f"The effects explain all of `{design.response}`. Remove one.")
@@ -166,11 +157,14 @@ class Effects(Step):
             X=net.resids[:, :k] if kept.all() else net.resids[:, :k][:, kept],
             y=net.resids[:, k],
             names=tuple(name for name, ok in zip(names, kept, strict=True) if ok),
-            absorbed=rank,
-            _notes=(*design._notes, *notes),
-            _instruments=design._instruments
-            and replace(design._instruments, columns=net.resids[:, k + 1 :]),
-            _effects=FixedEffects(
+            absorbed=design.absorbed + rank - len(design.periods) * ("demean" in design.clauses),
+            notes=(*design.notes, *notes),
+            parts={
+                **design.parts,
+                "instruments": own and replace(own, columns=net.resids[:, k + 1 :]),
+            },
+            _projections=(*design._projections, absorber.resids),
+            effects=FixedEffects(
                 absorber=absorber,
                 labels={name: labels for name, (_, labels) in levels.items()},
                 means=[part[:, columns] for part in net.effects],
@@ -182,12 +176,10 @@ class Effects(Step):
             ),
         )
 
-    def locate(
-        self, frame: pd.DataFrame, panel: Panel, fitted: Mapping[str, pd.Index]
-    ) -> dict[str, Ints]:
+    def locate(self, table: Table, fitted: Mapping[str, pd.Index]) -> dict[str, Ints]:
         """Each sorted row's position among the fitted levels of each effect, or -1."""
         positions = {}
-        for name, parts in self.factors(_NewData(frame, panel), panel).items():
+        for name, parts in self.factors(table).items():
             known = fitted[name]
             columns = [labels.take(codes.clip(min=0)) for codes, labels in parts]
             found = known.get_indexer(
@@ -195,13 +187,3 @@ class Effects(Step):
             )
             positions[name] = np.where(np.min([codes for codes, _ in parts], axis=0) < 0, -1, found)
         return positions
-
-
-@dataclass(frozen=True)
-class _NewData:
-    frame: pd.DataFrame
-    panel: Panel
-
-    def codes(self, name: str) -> tuple[Ints, pd.Index]:
-        codes, labels = factorize(get_column(self.frame, name), name)
-        return codes[self.panel.order], labels

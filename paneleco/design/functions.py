@@ -9,6 +9,7 @@ from formulaic.transforms import TRANSFORMS, stateful_transform
 
 from ..panel.index import Panel
 
+ALONG_TIME = ("lag", "lead", "diff", "trend", "spatial")
 _MAX_DEGREE = 100
 _INCOMPARABLE: dict[str, Any] = {"string": (int, float), "integer": str, "floating": str}
 
@@ -53,6 +54,39 @@ def panel_functions(panel: Panel, index: pd.Index) -> dict[str, Callable[..., An
         return pd.Series(panel.clock[panel.position] + 1.0, index)
 
     return {"lag": lag, "lead": lead, "diff": diff, "trend": trend}
+
+
+def by_unit(function: Callable[..., Any], panel: Panel, index: pd.Index) -> Callable[..., Any]:
+    """A registered function, on columns in the data's own row order."""
+    bounds = np.searchsorted(panel.unit, np.arange(len(panel.units) + 1))
+    steps = panel.clock - panel.clock[bounds[panel.unit]]
+
+    def call(*args: Any, **kwargs: Any) -> pd.Series:
+        given: dict[Any, Any] = dict(enumerate(args)) | kwargs
+        columns = {
+            k: panel.sort(np.asarray(v)) for k, v in given.items() if np.shape(v) == steps.shape
+        }
+        if not columns:
+            raise ValueError("the function needs a column")
+        if steps[bounds[1:] - 1].sum() > 50 * len(panel) + 1_000_000:
+            raise ValueError("the units' series are nearly all gaps; see time_step=")
+        parts = []
+        for rows in map(slice, bounds[:-1], bounds[1:]):
+            every = pd.RangeIndex(steps[rows][-1] + 1)
+            own = given | {
+                k: pd.Series(v[rows], steps[rows], copy=True).reindex(every)
+                for k, v in columns.items()
+            }
+            found = function(*(own[k] for k in range(len(args))), **{k: own[k] for k in kwargs})
+            if np.shape(found) != every.shape:
+                raise ValueError(
+                    f"it gave {np.size(found)} values for a unit's {len(every)} periods"
+                )
+            aligned = isinstance(found, pd.Series) and found.index.sort_values().equals(every)
+            parts.append(np.asarray(found.sort_index() if aligned else found)[steps[rows]])
+        return pd.Series(np.concatenate(parts)[panel.position], index).infer_objects()
+
+    return call
 
 
 def whole_as_integers(data: Any) -> pd.Series:

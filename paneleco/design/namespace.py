@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, FormulaError, suggest
-from ..formula.registry import is_clause
+from ..formula import registry
 from ..formula.terms import Reference
 from ..panel.index import Panel, get_column
-from .functions import FUNCTIONS, panel_functions
+from .functions import FUNCTIONS, by_unit, panel_functions
 from .spatial import MEMORY, spatial_function
 
 
@@ -41,16 +41,16 @@ class Namespace:
             own = caller.get(name)
             if reference.called:
                 # The caller's `diff` may be NumPy's, which would run across units.
-                candidates = (
-                    along_time.get(name),
-                    own,
-                    FUNCTIONS.get(name),
-                    vars(builtins).get(name),
-                )
-                function = next(filter(callable, candidates), None)
+                added = registry.functions
+                tables = (along_time, {name: own}, added, FUNCTIONS, vars(builtins))
+                if not any(callable(table.get(name)) for table in tables):
+                    registry.load_plugin(name, reference.span)
+                function = next(filter(callable, (table.get(name) for table in tables)), None)
                 if function is None:
-                    raise _unknown_function(reference, [*along_time, *FUNCTIONS])
+                    raise _unknown_function(reference, [*along_time, *FUNCTIONS, *added])
                 self.objects[name] = function
+                if function in added.values():
+                    self.objects[name] = by_unit(function, panel, data.index)
             elif name in labels:
                 self.columns[name] = _clean(get_column(data, labels[name]))
             elif isinstance(own, pd.Series) and _covers(own, data):
@@ -124,7 +124,7 @@ def _clean(column: pd.Series | pd.Index) -> Any:
 
 def _unknown_function(reference: Reference, known: list[str]) -> FormulaError:
     name = reference.name
-    if is_clause(name):
+    if name in registry.clauses:
         return reference.span.error(f"`{name}` is a clause. Put it after a `|`: `| {name}(...)`.")
     hint = " Did you mean `log`?" if name == "ln" else suggest(name, known)
     return reference.span.error(f"Unknown function `{name}`.{hint}")

@@ -18,11 +18,15 @@ AFTER_GAP = "no lags after a gap or missing value"
 
 @dataclass(frozen=True)
 class Sample:
-    """Masks over the sorted rows. `excluded` maps a unit's code to the reason it is left out.
+    """Which rows of the table are estimated on.
 
-    A row needs `depth` earlier periods, of which `shift` are for differencing. `missing` has the
-    rows where a factor has no value, and `removed` those left out for other reasons.
+    Attributes:
+        selected: The rows that `subset=` picks.
+        excluded: The reason for each unit that an estimator has left out, by its code.
     """
+
+    # A row needs `depth` earlier periods, of which `shift` are for differencing. `missing` has the
+    # rows where a factor has no value, and `removed` those left out for other reasons.
 
     panel: Panel
     selected: Bools
@@ -34,7 +38,7 @@ class Sample:
     excluded: dict[int, str]
 
     @classmethod
-    def of(
+    def _of(
         cls, table: Table, selected: Bools, lags: Ints, shift: int, optional: list[int]
     ) -> "Sample":
         """A row is complete when each column j has values in it and the `lags[j]` before it."""
@@ -43,40 +47,43 @@ class Sample:
         complete = np.ones(len(panel), bool)
         if depth:
             complete = panel.history(complete) > depth
-        for j in np.flatnonzero(~table.is_finite):
+        for j in np.flatnonzero(~table._is_finite):
             if j not in optional:
                 complete &= panel.history(~np.isnan(table.values[:, j])) > lags[j]
-        return cls(panel, selected, complete, depth, shift, table.missing, {}, {})
+        return cls(panel, selected, complete, depth, shift, table._missing, {}, {})
 
-    def without(self, reasons: dict[str, Bools]) -> "Sample":
+    def _without(self, reasons: dict[str, Bools]) -> "Sample":
         found = {reason: rows & self.used for reason, rows in reasons.items() if rows.any()}
         if not found:
             return self
         complete = self.complete & ~np.any(list(found.values()), axis=0)
+        found = {why: rows | self.removed.get(why, False) for why, rows in found.items()}
         return replace(self, complete=complete, removed=self.removed | found)
 
-    def on_rows(self, panel: Panel, rows: Ints) -> "Sample":
+    def _on_rows(self, panel: Panel, rows: Ints) -> "Sample":
         """The sample of a panel made of these rows. It keeps no reasons."""
         masks = self.selected[rows], self.complete[rows]
         return Sample(panel, *masks, self.depth, self.shift, {}, {}, {})
 
     @cached_property
     def used(self) -> Bools:
+        """Whether each row is in the design."""
         used = self.selected & self.complete
         return used & ~np.isin(self.panel.unit, list(self.excluded)) if self.excluded else used
 
     @cached_property
     def rows(self) -> Ints:
+        """The positions of the design's rows."""
         return np.flatnonzero(self.used)
 
     @cached_property
-    def where(self) -> Ints | slice:
+    def _where(self) -> Ints | slice:
         """The same as `rows`, but indexing with it makes no copy when all rows are used."""
         return slice(None) if self.used.all() else self.rows
 
     @cached_property
     def unit_sizes(self) -> Ints:
-        return np.bincount(self.panel.unit[self.where], minlength=len(self.panel.units))
+        return np.bincount(self.panel.unit[self._where], minlength=len(self.panel.units))
 
     def with_lags(self, rows: Bools, depth: int | None = None) -> Bools:
         """These rows and those that supply their lags."""
@@ -114,7 +121,7 @@ class Sample:
             by_reason.setdefault(reason, []).append(unit)
         return by_reason
 
-    def dropped(self, index: pd.Index) -> pd.DataFrame:
+    def _dropped(self, index: pd.Index) -> pd.DataFrame:
         panel, rows = self.panel, self.reasons.index.to_numpy(dtype=np.intp)
         columns = {
             "unit": panel.units[panel.unit[rows]],
@@ -123,7 +130,7 @@ class Sample:
         }
         return pd.DataFrame(columns, index=index[panel.order[rows]])
 
-    def notes(self) -> list[str]:
+    def _notes(self) -> list[str]:
         panel = self.panel
         by_reason = self._excluded_by_reason()
         asked = np.bincount(panel.unit[self.selected], minlength=len(panel.units)) > 0
@@ -159,7 +166,7 @@ class Sample:
                 ]
         return []
 
-    def require_rows(self) -> None:
+    def _require_rows(self) -> None:
         if self.used.any():
             return
         causes = self.reasons.value_counts(sort=False)

@@ -4,89 +4,108 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
-from .._errors import DataError
-from .._typing import Bools, Floats
+from .._errors import DataError, suggest
+from .._typing import Bools
+from ..formula.meaning import Term
+from ..formula.parser import parse_clause
 from ..formula.scanner import Span
 from ..formula.terms import parse_terms
-from ..panel.index import Panel, index_panel
-from .build import as_frame
+from ..io.read import as_frame
+from ..panel.index import index_panel
 from .materialise import materialise
 from .namespace import Namespace
 from .row_options import read_subset
-from .table import Table, refuse_infinite
+from .table import Data, Table, refuse_infinite
 
 
-@dataclass(frozen=True)
-class Series:
-    """Numeric columns in the panel's sorted order, NaN where missing."""
+@dataclass(frozen=True, kw_only=True)
+class Variables(Table):
+    """A table of numeric terms that belongs to no model, and the rows that are `selected`."""
 
-    panel: Panel
-    values: Floats
-    names: tuple[str, ...]
-    index: pd.Index
     selected: Bools
 
-    def aligned(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(values[self.panel.position], self.index, name=name)
 
+@dataclass
+class Reader:
+    """Evaluates terms for a tool that fits no model. `caller` has the user's other names."""
 
-def evaluate_series(
-    terms: str | Sequence[str],
-    data: Any,
-    index: Sequence[Hashable] | None,
-    time_step: int | str | None,
-    caller: Mapping[str, Any],
-) -> Series:
-    """`terms` is written as in a formula, or is a list of columns or terms."""
-    frame = as_frame(data)
-    parts = [terms] if isinstance(terms, str) else list(terms)
-    text = " + ".join(f"`{part}`" if part in frame.columns else part for part in parts)
-    span = Span(text, 0, len(text))
-    if not text.strip() or len(span.split("|")) > 1 or len(span.split("~")) > 1:
-        raise span.error("Give terms only, as in `a + log(b)`.")
-    return evaluate_spans([span], frame, index, time_step, caller)
+    data: Any
+    index: Sequence[Hashable] | None
+    time_step: int | str | None
+    caller: Mapping[str, Any]
 
+    def __post_init__(self) -> None:
+        self.data = as_frame(self.data)
 
-def evaluate_spans(
-    spans: Sequence[Span],
-    data: Any,
-    index: Sequence[Hashable] | None,
-    time_step: int | str | None,
-    caller: Mapping[str, Any],
-    subset: Any = None,
-) -> Series:
-    """One sum of terms, or a response and its terms."""
-    frame = as_frame(data)
-    parts = [parse_terms(span, False) for span in spans]
-    references = [reference for part in parts for reference in part.references]
-    panel = index_panel(frame, index, time_step)
-    namespace = Namespace(references, frame, panel, caller)
-    for reference in references:
-        if reference.alone:
-            namespace.check_numeric(reference.name, strictly=True)
-    blocks = [materialise(part, namespace) for part in parts]
-    for span, block in zip(spans, blocks, strict=True):
-        if block.categorical or not block.names or "Intercept" in block.names:
-            raise DataError(f"`{span.text}` must be numeric columns.")
-    if len(blocks) > 1 and len(blocks[0].names) > 1:
-        raise spans[0].error("The response must be one column. Put arithmetic inside I(...).")
-    names = tuple(name for block in blocks for name in block.names)
-    values = panel.sort_columns([column for block in blocks for column in block.columns])
-    selected = read_subset(subset, frame, panel, caller)
-    refuse_infinite(Table(panel, values, names, len(names), False, {}), namespace, selected)
-    return Series(panel, values, names, frame.index, selected)
+    def series(
+        self,
+        terms: str | Sequence[str],
+    ) -> Variables:
+        """`terms` is written as in a formula, or is a list of columns or terms."""
+        parts = [terms] if isinstance(terms, str) else list(terms)
+        text = " + ".join(f"`{part}`" if part in self.data.columns else part for part in parts)
+        span = Span(text, 0, len(text))
+        if not text.strip() or len(span.split("|")) > 1 or len(span.split("~")) > 1:
+            raise span.error("Give terms only, as in `a + log(b)`.")
+        return self._spans([span])
 
+    def _spans(
+        self,
+        spans: Sequence[Span],
+        subset: Any = None,
+    ) -> Variables:
+        """One sum of terms, or a response and its terms."""
+        frame, caller = self.data, self.caller
+        parts = [parse_terms(span, False) for span in spans]
+        references = [reference for part in parts for reference in part.references]
+        panel = index_panel(frame, self.index, self.time_step)
+        namespace = Namespace(references, frame, panel, caller)
+        for reference in references:
+            if reference.alone:
+                namespace.check_numeric(reference.name, strictly=True)
+        blocks = [materialise(part, namespace) for part in parts]
+        for span, block in zip(spans, blocks, strict=True):
+            if block.categorical or not block.names or "Intercept" in block.names:
+                raise DataError(f"`{span.text}` must be numeric columns.")
+        if len(blocks) > 1 and len(blocks[0].names) > 1:
+            raise spans[0].error("The response must be one column. Put arithmetic inside I(...).")
+        names = tuple(name for block in blocks for name in block.names)
+        values = panel.sort_columns([column for block in blocks for column in block.columns])
+        selected = read_subset(subset, frame, panel, caller)
+        terms, own = tuple(map(Term, names)), Data(frame, frame.index)
+        found = Variables(panel, values, terms, len(names), False, {}, own, selected=selected)
+        refuse_infinite(found, namespace, selected)
+        return found
 
-def evaluate_column(
-    term: str,
-    data: Any,
-    index: Sequence[Hashable] | None,
-    time_step: int | str | None,
-    caller: Mapping[str, Any],
-) -> Series:
-    series = evaluate_series(term, data, index, time_step, caller)
-    if len(series.names) != 1:
-        raise DataError(f"`{term}` must be one column. Put arithmetic inside I(...).")
-    return series
+    def column(
+        self,
+        term: str,
+    ) -> Variables:
+        """One term, as written in a formula."""
+        series = self.series(term)
+        if len(series.names) != 1:
+            raise DataError(f"`{term}` must be one column. Put arithmetic inside I(...).")
+        return series
+
+    def formula(
+        self,
+        formula: str,
+        sides: int,
+        subset: Any,
+    ) -> tuple[Variables, bool]:
+        """Those of `a + b` (one side) or `y ~ a + b` (two), and whether `| demean()` follows."""
+        if not isinstance(formula, str):
+            raise TypeError(f"formula must be a string, not {type(formula).__name__}.")
+        model, *parts = Span(formula, 0, len(formula)).split("|")
+        spans = model.split("~")
+        if len(spans) != sides or not all(span.text for span in spans):
+            example = "as in `lny ~ lnk + z`" if sides == 2 else "with no `~`, as in `lny + lnk`"
+            raise model.error(f"Write the variables {example}.")
+        for number, clause in enumerate(map(parse_clause, parts)):
+            if clause.name != "demean" or clause.arguments or number:
+                raise clause.span.error(
+                    "The only clause that this test takes is `demean()`, once. Lags and "
+                    "deterministic terms are the keywords lags= and trend=."
+                    + suggest(clause.name, ["demean"])
+                )
+        return self._spans(spans, subset), bool(parts)

@@ -1,11 +1,11 @@
 """The keywords of `fit`."""
 
-import numbers
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._errors import suggest
+from .._errors import is_whole, require_choice, require_whole
+from .._parallel import Runner, count_threads
 
 COVARIANCES = (
     *("iid", "classical", "hc1", "hc3", "cluster", "newey_west", "driscoll_kraay", "pcse"),
@@ -15,12 +15,30 @@ BOOTSTRAP_METHODS = ("units", "wild", "wild_unit", "wild_period")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    index: Sequence[Hashable] | None = None
-    time_step: int | str | None = None
+class Work:
+    """The keywords of any function that draws at random on threads, checked."""
+
     seed: int = 0
     n_jobs: int | None = None
     progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        require_whole("seed", self.seed, 0)
+        if self.n_jobs is not None and (not is_whole(self.n_jobs) or self.n_jobs == 0):
+            raise ValueError(
+                f"n_jobs must be a number of threads, or -1 for all cores, not {self.n_jobs!r}."
+            )
+        if self.progress not in (None, True, False):
+            raise ValueError(f"progress must be True, False or None, not {self.progress!r}.")
+
+    def runner(self) -> Runner:
+        return Runner(count_threads(self.n_jobs), self.progress)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Work):
+    index: Sequence[Hashable] | None = None
+    time_step: int | str | None = None
     vcov: str | None = None
     cluster: Hashable | Sequence[Hashable] | None = None
     vcov_lags: int | None = None
@@ -30,15 +48,8 @@ class Settings:
     shared_clusters: Any = None  # the labels of the clusters that the fits of `by` draw together
 
     def __post_init__(self) -> None:
-        if not _whole(self.seed) or self.seed < 0:
-            raise ValueError(f"seed must be a whole number, 0 or more, not {self.seed!r}.")
-        if self.n_jobs is not None and (not _whole(self.n_jobs) or self.n_jobs == 0):
-            raise ValueError(
-                f"n_jobs must be a number of threads, or -1 for all cores, not {self.n_jobs!r}."
-            )
-        if self.progress not in (None, True, False):
-            raise ValueError(f"progress must be True, False or None, not {self.progress!r}.")
-        if self.bootstrap is not None and (not _whole(self.bootstrap) or self.bootstrap < 2):
+        super().__post_init__()
+        if self.bootstrap is not None and (not is_whole(self.bootstrap) or self.bootstrap < 2):
             raise ValueError(
                 f"bootstrap must be a number of draws, such as 999, not {self.bootstrap!r}."
             )
@@ -50,7 +61,7 @@ class Settings:
         if self.vcov_lags is not None and self.vcov not in ("newey_west", "driscoll_kraay"):
             raise ValueError('vcov_lags= goes with vcov="newey_west" or "driscoll_kraay".')
         if self.vcov_lags is not None and not (
-            _whole(self.vcov_lags) and 0 <= self.vcov_lags <= 10_000
+            is_whole(self.vcov_lags) and 0 <= self.vcov_lags <= 10_000
         ):
             raise ValueError(f"vcov_lags must be from 0 to 10,000, not {self.vcov_lags!r}.")
         if self.bootstrap and self.vcov is not None and self.cluster is None:
@@ -70,19 +81,3 @@ class Settings:
     @property
     def drawn_cluster(self) -> Hashable | None:
         return self.cluster[0] if isinstance(self.cluster, list | tuple) else self.cluster
-
-
-def require_choice(keyword: str, value: object, choices: Sequence[str | None]) -> None:
-    if not isinstance(value, str | None) or value not in choices:
-        named = [choice for choice in choices if choice]
-        raise ValueError(f"Unknown {keyword} {value!r}.{suggest(str(value), named, 'choices')}")
-
-
-def require_whole(keyword: str, value: Any, least: int, most: int | None = None) -> None:
-    if not _whole(value) or value < least or (most is not None and value > most):
-        limits = f"{least} or more" if most is None else f"from {least} to {most:,}"
-        raise ValueError(f"{keyword} must be a whole number, {limits}, not {value!r}.")
-
-
-def _whole(value: object) -> bool:
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool)

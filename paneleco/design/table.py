@@ -1,7 +1,7 @@
 """The response and terms as one matrix over all rows, before the sample is chosen."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,53 +10,153 @@ import pandas as pd
 
 from .._errors import DataError
 from .._typing import Bools, Floats, Ints
-from ..formula.quoting import as_written
-from ..formula.scanner import Span
-from ..formula.terms import Terms, parse_terms
-from ..panel.index import Panel, show_period
-from .materialise import Block, materialise
+from ..formula.meaning import Term
+from ..panel.codes import factorize
+from ..panel.index import Panel, get_column, show_period
 from .namespace import Namespace
+from .row_options import aligned_numbers
 
+_DEEPEST = 6
 _LARGEST = 1e150  # squares must stay finite
+
+
+@dataclass
+class Data:
+    """The user's frame until the fit is done. Only the columns that were asked for outlive it."""
+
+    frame: pd.DataFrame | None
+    index: pd.Index
+    fetched: dict[Hashable, tuple[Ints, pd.Index]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Column 0 is the response, the next `nterms` are the terms, and any others belong to a clause.
+    """The columns of a formula in every row of the data, sorted by unit and time.
 
-    The intercept has no column. `period_means` holds what `demean()` has subtracted, and
-    `averages` the columns that `cce()` adds; both have a row for each period. `ar1()` sets each
-    unit's `rho`, and the `constant` that the intercept's column has become. The response is now
-    `scale` times the original, less `offset`.
+    Attributes:
+        panel: Which unit and period each row belongs to.
+        values: Column 0 is the response, the next `nterms` are the terms, and any others belong to
+            a clause. The intercept has no column. Missing values are NaN.
+        terms: What each column is.
+        nterms: The number of the formula's own terms.
+        intercept: Whether the formula has one.
+        period_means: What `demean()` has subtracted, with a row for each period.
+        averages: The columns that `cce()` adds, with a row for each period.
+        average_names: Their names.
     """
 
     panel: Panel
     values: Floats
-    names: tuple[str, ...]
+    terms: tuple[Term, ...]
     nterms: int
     intercept: bool
-    missing: dict[str, Bools]
+    _missing: dict[str, Bools]
+    _data: Data
+    _weights: Floats | None = None
     period_means: Floats | None = None
     averages: Floats | None = None
     average_names: tuple[str, ...] = ()
-    extra_counts: tuple[int, ...] = ()
-    rho: Floats | None = None
-    constant: Floats | float = 1.0
-    offset: Floats | float = 0.0
-    scale: Floats | float = 1.0
+    # After `ar1()`: each unit's ρ, and what the intercept's column has become.
+    _rho: Floats | None = None
+    _constant: Floats | float = 1.0
+    # The response is now this multiple of the original, less this offset.
+    _scale: Floats | float = 1.0
+    _offset: Floats | float = 0.0
 
     @cached_property
-    def is_finite(self) -> Bools:
+    def names(self) -> tuple[str, ...]:
+        return tuple(term.name for term in self.terms)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The user's own frame, not to be changed. It is at hand only while the estimator runs."""
+        if self._data.frame is None:
+            raise DataError("The data were not kept with the fit.")
+        return self._data.frame
+
+    def columns_of(self, option: str) -> list[int]:
+        """The columns that hold the terms in an argument of a clause."""
+        return [j for j, term in enumerate(self.terms) if term.option == option]
+
+    def codes(self, name: Hashable) -> tuple[Ints, pd.Index]:
+        """Any column of the data as a code for each row, -1 where missing, and their labels."""
+        panel, fetched = self.panel, self._data.fetched
+        if name in panel.names:
+            first = name == panel.names[0]
+            return (panel.unit, panel.units) if first else (panel.period, panel.periods)
+        if name not in fetched:
+            if self._data.frame is None:
+                raise DataError(f"Column `{name}` was not kept with the fit.")
+            codes, labels = factorize(get_column(self._data.frame, name), name)
+            fetched[name] = panel.sort(codes), labels
+        return fetched[name]
+
+    def numbers(self, values: Any, keyword: str) -> Floats:
+        """A user's Series or array with a number for each row of the data, in sorted order."""
+        return aligned_numbers(values, self._data.index, keyword)[self.panel.order]
+
+    def aligned(self, values: Floats, name: str, rows: Ints | slice = slice(None)) -> pd.Series:
+        """The `values` of some `rows` under the data's own row labels, with NaN in the others."""
+        full = np.full(len(self.panel), np.nan)
+        full[self.panel.order[rows]] = values
+        return pd.Series(full, self._data.index, name=name)
+
+    def unit_terms(self, rows: Ints) -> dict[str, Floats]:
+        """The intercept and averages, on which each unit can have coefficients of its own."""
+        terms: dict[str, Floats] = {"Intercept": np.ones(len(rows))} if self.intercept else {}
+        if self.averages is not None:
+            columns = self.averages[self.panel.period[rows]].T
+            terms |= dict(zip(self.average_names, columns, strict=True))
+        return terms
+
+    def lags_of(self, source: int) -> dict[int, int]:
+        """The terms' columns that equal a lag of column `source`, however written, and that lag."""
+        found, values = {}, self.values[:, source]
+        for lag in range(_DEEPEST + 1):
+            for j in range(1, 1 + self.nterms):
+                if j not in found and _coincide(self.values[:, j], values):
+                    found[j] = lag
+            values = self.panel.before(values)
+        return found
+
+    def functions_of(self, source: int) -> set[str]:
+        """The terms that are a lag of column `source`, or use all the variables that it uses."""
+        needed, own = self.terms[source].variables(), self.terms[1 : 1 + self.nterms]
+        using = {term.name for term in own if needed and needed <= term.variables()}
+        return using | {self.names[j] for j in self.lags_of(source)}
+
+    def initial_levels(self, scaled: bool = False) -> list[int]:
+        """The terms' columns that hold last period's level, where the response is its change.
+
+        If `scaled`, it may be any multiple of that change, such as a percentage.
+        """
+        growth, found = self.panel.before(self.values[:, 0]), []
+        for j in range(1, 1 + self.nterms):
+            change = self.values[:, j] - self.panel.before(self.values[:, j])
+            if scaled and (size := np.nansum(change**2 + 0 * growth)):
+                change = change * (np.nansum(change * growth) / size)
+            found += [j] * _coincide(change, growth)
+        return found
+
+    @cached_property
+    def _is_finite(self) -> Bools:
         """Which columns have no missing, infinite or huge value."""
         return np.array(
             [column.min() >= -_LARGEST and column.max() <= _LARGEST for column in self.values.T]
         )
 
-    def in_levels(self, predicted: Floats) -> Floats:
-        """Undo the transformations on a prediction of the response."""
-        return (predicted + self.offset) / self.scale
+    def _of_units(self, units: Ints) -> tuple["Table", Ints]:
+        """The table of a panel that is made of these units, some of them repeated, and its rows."""
+        panel, rows = self.panel.take_units(units)
+        fetched = {name: (codes[rows], own) for name, (codes, own) in self._data.fetched.items()}
+        data = Data(None, pd.RangeIndex(len(rows)), fetched)
+        weights = None if self._weights is None else self._weights[rows]
+        values = self.values[rows]
+        return replace(
+            self, panel=panel, values=values, _missing={}, _data=data, _weights=weights
+        ), rows
 
-    def fitted_periods(self, fitted: "Table") -> Ints:
+    def _fitted_periods(self, fitted: "Table") -> Ints:
         """Each period's position among those of the fit, which has means for them."""
         positions: Ints = fitted.panel.periods.get_indexer(self.panel.periods)
         if positions.min() < 0:
@@ -67,93 +167,33 @@ class Table:
             )
         return positions
 
-    def unit_terms(self, rows: Ints) -> dict[str, Floats]:
-        """The intercept and averages, on which each unit can have coefficients of its own."""
-        terms: dict[str, Floats] = {"Intercept": np.ones(len(rows))} if self.intercept else {}
-        if self.averages is not None:
-            columns = self.averages[self.panel.period[rows]].T
-            terms |= dict(zip(self.average_names, columns, strict=True))
-        return terms
-
-    def regressors(self, constant: bool = True) -> tuple[Floats, tuple[str, ...]]:
+    def _regressors(self, constant: bool = True) -> tuple[Floats, tuple[str, ...]]:
         """The terms, led by the intercept unless a transformation has absorbed it."""
         columns, names = self.values[:, 1 : 1 + self.nterms], self.names[1 : 1 + self.nterms]
         absorbed = self.period_means is not None or self.averages is not None
         if absorbed or not (constant and self.intercept):
             return columns, names
         both = np.empty((len(columns), 1 + self.nterms), order="F")
-        both[:, 0], both[:, 1:] = self.constant, columns
+        both[:, 0], both[:, 1:] = self._constant, columns
         return both, ("Intercept", *names)
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """How to make a table from data. Once `specs` is set, new data is encoded like the old."""
-
-    response: Span
-    terms: Span
-    extra: tuple[Span, ...] = ()
-    engine: str = "formulaic"
-    specs: tuple[Any, ...] = field(default=(), repr=False)
-
-    def parse(self) -> list[Terms]:
-        parts = [parse_terms(self.response, False), parse_terms(self.terms, True)]
-        if len(parts[0].formula) != 1 or parts[0].formula[0] == "1":
-            raise self.response.error(
-                "The response must be one column. Put arithmetic inside I(...)."
-            )
-        return parts + [parse_terms(span, False) for span in self.extra]
-
-    def namespace(self, data: pd.DataFrame, panel: Panel, caller: Mapping[str, Any]) -> Namespace:
-        parts = self.parse()
-        namespace = Namespace([r for part in parts for r in part.references], data, panel, caller)
-        for reference in parts[0].references:
-            if reference.alone:
-                namespace.check_numeric(reference.name, strictly=True)
-        return namespace
-
-    def evaluate(self, namespace: Namespace, keep: Bools | None = None) -> list[Block]:
-        parts = self.parse()
-        specs = self.specs or [None] * len(parts)
-        blocks = [
-            materialise(terms, namespace, spec, keep, self.engine)
-            for terms, spec in zip(parts, specs, strict=True)
-        ]
-        if len(blocks[0].names) != 1 or blocks[0].categorical:
-            raise self.response.error("The response must be one numeric column.")
-        return blocks
-
-
-def assemble(blocks: Sequence[Block], panel: Panel) -> Table:
-    """Set the response, the terms and the clauses' terms side by side."""
-    intercept = blocks[1].names[:1] == ("Intercept",)
-    starts = [int(intercept and number == 1) for number in range(len(blocks))]
-    parts = list(zip(blocks, starts, strict=True))
-    columns = [column for block, start in parts for column in block.columns[start:]]
-    return Table(
-        panel,
-        panel.sort_columns(columns),
-        tuple(as_written(name) for block, start in parts for name in block.names[start:]),
-        len(blocks[1].names) - intercept,
-        intercept,
-        {
-            as_written(name): panel.sort(rows)
-            for block in blocks
-            for name, rows in block.missing.items()
-            if rows.any()
-        },
-        extra_counts=tuple(len(block.names) for block in blocks[2:]),
-    )
+def _coincide(a: Floats, b: Floats) -> bool:
+    """Equal wherever both are known, to single precision of their spread."""
+    known = np.flatnonzero(~np.isnan(a + b))
+    if len(known) < 2 or not (spread := np.ptp(a[known])):
+        return False
+    return bool(np.abs(a[known] - b[known]).max() <= 1e-5 * spread)
 
 
 def refuse_infinite(table: Table, namespace: Namespace, needed: Bools) -> None:
     """Raise for an infinite value in a row that is needed, and blank those in other rows."""
     panel = table.panel
-    clean = {name for name, finite in zip(table.names, table.is_finite, strict=True) if finite}
+    clean = {name for name, finite in zip(table.names, table._is_finite, strict=True) if finite}
     for name, column in namespace.columns.items():
         if name not in clean and isinstance(column, np.ndarray) and np.isinf(column).any():
             _refuse(f"Column `{name}`", column[panel.order], needed, panel)
-    for j in np.flatnonzero(~table.is_finite).tolist():
+    for j in np.flatnonzero(~table._is_finite).tolist():
         column = table.values[:, j]
         _refuse(f"`{table.names[j]}`", column, needed, panel)
         column[np.abs(column) > _LARGEST] = np.nan

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from .._errors import DataError
+from .._errors import DataError, require_choice
 from .._kernels import recursion
 from .._typing import Floats, Ints
-from ..design.series import Series, evaluate_column
-from ..design.settings import require_choice
+from ..design.series import Reader
 
 
 def perpetual_inventory(
@@ -47,11 +46,7 @@ def perpetual_inventory(
         raise ValueError(
             f"backcast must be a number of periods from 1 to 10,000, not {backcast!r}."
         )
-    caller = capture_context(1)
-
-    def read(term: str) -> Series:
-        return evaluate_column(term, data, index, time_step, caller)
-
+    read = Reader(data, index, time_step, capture_context(1)).column
     series = read(investment)
     panel = series.panel
     rows = np.flatnonzero(~np.isnan(series.values[:, 0]))
@@ -72,7 +67,7 @@ def perpetual_inventory(
             return read(given).values[rows, 0]
         if isinstance(given, numbers.Real):
             return np.full(len(rows), float(given))
-        if isinstance(given, pd.Series) and given.index.equals(series.index):
+        if isinstance(given, pd.Series) and given.index.equals(series.data.index):
             return np.asarray(given.to_numpy(float)[panel.order[rows]])
         if not isinstance(given, (pd.Series, Mapping)) or not pd.Series(given).index.is_unique:
             raise ValueError(f"{keyword} must be a number, a column, or one value for each unit.")

@@ -8,8 +8,8 @@ import pandas as pd
 from formulaic.utils.context import capture_context
 
 from .._errors import DataError
-from ..design.build import as_frame
-from ..design.series import evaluate_column
+from ..design.series import Reader
+from ..io.read import as_frame
 from ..panel.index import get_column, index_panel
 
 
@@ -41,7 +41,7 @@ def market_shares(
 ) -> pd.Series:
     """Each row's share of the period's `revenue`, a term in levels, within its `market` columns."""
     frame = as_frame(data)
-    series = evaluate_column(revenue, frame, index, time_step, capture_context(1))
+    series = Reader(frame, index, time_step, capture_context(1)).column(revenue)
     panel, values = series.panel, series.values[:, 0]
     for row in np.flatnonzero(values < 0)[:1]:
         raise DataError(f"`{revenue}` is negative at {panel.locate(row)}. Give revenue in levels.")

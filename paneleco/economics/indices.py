@@ -9,7 +9,7 @@ import pandas as pd
 from formulaic.utils.context import capture_context
 
 from .._errors import DataError
-from ..design.series import evaluate_series
+from ..design.series import Reader
 from ..report.document import Document
 from ..report.grids import frame_grid
 from ..report.summary import Printable
@@ -46,7 +46,7 @@ def principal_index(
     correlation matrix of first differences, scaled to sum to one, and apply to the indicators as
     they are, not standardised. `differences=False` uses the correlations of the levels.
     """
-    series = evaluate_series(terms, data, index, time_step, capture_context(1))
+    series = Reader(data, index, time_step, capture_context(1)).series(terms)
     levels, names, panel = series.values, list(series.names), series.panel
     if len(names) < 2:
         raise DataError("An index needs two indicators or more.")

@@ -1,90 +1,96 @@
-"""The methods of a result that read it as a production function."""
+"""The methods that read any fit as a production function.
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+Without named inputs, they take those of the formula's `translog(...)`.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from ..design.build import Source
-from ..inference.hypothesis import HypothesisTest, TestSet
+from ..inference.hypothesis import TestSet
+from ..report import plots
+from ..results.figures import by_group, one_of
+from ..results.members import plot_kind, saved
+from ..results.result import Result, method
 from . import technology
-from .effects import Effects
+from .production import Responses
 
 
-class ProductionMethods(ABC):
-    """Without named inputs, the methods take those of the formula's `translog(...)`."""
+@method
+@saved
+def production_tests(fit: Result, *inputs: str) -> TestSet:
+    """Wald tests of constant returns, homogeneity, Cobb-Douglas, and of each input's terms."""
+    terms = fit._meanings()
+    asked = technology.restrictions(terms, _inputs(fit, inputs)).items()
+    tests = {
+        key: replace(fit.wald(text), name=name, null=null) for key, (name, null, text) in asked
+    }
+    return TestSet("Tests of the technology", tests)
 
-    _source: Source
 
-    @property
-    @abstractmethod
-    def params(self) -> pd.Series: ...
+@method
+def elasticities(
+    fit: Result, *inputs: str, by: str | None = None, level: float = 0.95
+) -> pd.DataFrame:
+    """The response's derivative in each input and row, through all the terms that hold it.
 
-    @abstractmethod
-    def wald(self, restrictions: str | Sequence[str]) -> HypothesisTest: ...
+    An input is in logs: a column such as `"z"`, or a factor such as `"log(K / L)"`. With
+    `by="unit"` the rows are averaged for each unit.
+    """
+    effects = Responses(fit, capture_context(1))
+    parts = [effects.elasticity(name) for name in _inputs(fit, inputs)]
+    return effects.frame([effects.average(part, by) for part in parts], level, by)
 
-    @abstractmethod
-    def _effects(self, caller: Mapping[str, Any]) -> Effects: ...
 
-    def production_tests(self, *inputs: str) -> TestSet:
-        """Wald tests of constant returns, homogeneity, Cobb-Douglas, and of each input's terms."""
-        terms = list(self.params.index.get_level_values(-1).unique())
-        tests = {
-            key: replace(self.wald(equations), name=name, null=null)
-            for key, (name, null, equations) in technology.restrictions(
-                terms, self._inputs(inputs)
-            ).items()
-        }
-        return TestSet("Tests of the technology", tests)
+@method
+def marginal_products(
+    fit: Result, *inputs: str, by: str | None = None, level: float = 0.95
+) -> pd.DataFrame:
+    """The elasticities times observed output over the input, both taken out of logs."""
+    effects = Responses(fit, capture_context(1))
+    parts = [effects.marginal_product(name) for name in _inputs(fit, inputs)]
+    return effects.frame([effects.average(part, by) for part in parts], level, by)
 
-    def elasticities(
-        self, *inputs: str, by: str | None = None, level: float = 0.95
-    ) -> pd.DataFrame:
-        """The response's derivative in each input and row, through all the terms that hold it.
 
-        An input is in logs: a column such as `"z"`, or a factor such as `"log(K / L)"`. With
-        `by="unit"` the rows are averaged for each unit.
-        """
-        effects = self._effects(capture_context(1))
-        parts = [effects.elasticity(name) for name in self._inputs(inputs)]
-        return effects.frame([effects.average(part, by) for part in parts], level, by)
+@method
+def cross_derivative(
+    fit: Result, first: str, second: str, *, by: str | None = None, level: float = 0.95
+) -> pd.DataFrame:
+    """How one input's marginal product moves with another. Positive means complements."""
+    effects = Responses(fit, capture_context(1))
+    return effects.frame([effects.average(effects.cross_derivative(first, second), by)], level, by)
 
-    def marginal_products(
-        self, *inputs: str, by: str | None = None, level: float = 0.95
-    ) -> pd.DataFrame:
-        """The elasticities times observed output over the input, both taken out of logs."""
-        effects = self._effects(capture_context(1))
-        parts = [effects.marginal_product(name) for name in self._inputs(inputs)]
-        return effects.frame([effects.average(part, by) for part in parts], level, by)
 
-    def cross_derivative(
-        self, first: str, second: str, *, by: str | None = None, level: float = 0.95
-    ) -> pd.DataFrame:
-        """How one input's marginal product moves with another. Positive means complements."""
-        effects = self._effects(capture_context(1))
-        return effects.frame(
-            [effects.average(effects.cross_derivative(first, second), by)], level, by
-        )
+@method
+def allen_elasticities(
+    fit: Result, *inputs: str, by: str | None = "unit", level: float = 0.95
+) -> pd.DataFrame:
+    """Allen's partial elasticities of substitution for each pair of inputs, at each
+    unit's means.
+    """
+    effects = Responses(fit, capture_context(1))
+    return effects.frame(effects.allen(_inputs(fit, inputs), by), level, by)
 
-    def allen_elasticities(
-        self, *inputs: str, by: str | None = "unit", level: float = 0.95
-    ) -> pd.DataFrame:
-        """Allen's partial elasticities of substitution for each pair of inputs, at each
-        unit's means.
-        """
-        effects = self._effects(capture_context(1))
-        return effects.frame(effects.allen(self._inputs(inputs), by), level, by)
 
-    def sign_counts(self, *inputs: str, level: float = 0.95) -> pd.DataFrame:
-        """How many rows have positive and negative marginal products and cross derivatives."""
-        return self._effects(capture_context(1)).sign_counts(self._inputs(inputs), level)
+@method
+def sign_counts(fit: Result, *inputs: str, level: float = 0.95) -> pd.DataFrame:
+    """How many rows have positive and negative marginal products and cross derivatives."""
+    return Responses(fit, capture_context(1)).sign_counts(_inputs(fit, inputs), level)
 
-    def _inputs(self, named: Sequence[str]) -> Sequence[str]:
-        """Those that were named, or else those of `translog(...)`."""
-        inputs = named or self._source.recipe.parse()[1].inputs
-        if not inputs:
-            raise ValueError('Name the inputs, as in ("lnk", "z").')
-        return inputs
+
+def _inputs(fit: Result, named: Sequence[str]) -> Sequence[str]:
+    """Those that were named, or else those of `translog(...)`."""
+    inputs = named or fit._recipe.parts[1].inputs
+    if not inputs:
+        raise ValueError('Name the inputs, as in ("lnk", "z").')
+    return inputs
+
+
+@plot_kind("marginal_products")
+def _marginal_products(fit: Result, ax: Any, input: str | None = None) -> Any:
+    name = one_of(input, [input] if input else list(fit.params.index.unique(-1)), "input")
+    table = fit.marginal_products(name, by="unit")
+    return plots.ranked(by_group(table, table.get("group")), f"Marginal product of {name}", ax)

@@ -1,12 +1,19 @@
 """Elasticities, marginal products and cross derivatives of a production function in logs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._errors import require_choice
 from .._typing import Floats, Ints
+from ..inference.intervals import DegreesOfFreedom, coefficient_table
+from ..panel.transform import means_by
+from ..results.inputs import Inputs
+from ..results.result import Result
 
 
 @dataclass(frozen=True)
@@ -81,3 +88,95 @@ def allen(first: Sequence[Effect], second: Sequence[Sequence[Effect]]) -> list[E
         gradient = entry[:, None] * de.sum(axis=1) - scale[:, None] * change
         effects.append(Effect(f"{first[a].label}, {first[b].label}", scale * entry, gradient))
     return effects
+
+
+class Responses:
+    """The response's, in the inputs, with each row's own group's coefficients."""
+
+    def __init__(self, fit: Result, caller: Mapping[str, Any]) -> None:
+        self._design, self._inputs = fit.design, Inputs(fit, caller)
+        design, params, cov, df = fit.design, fit.params, fit._cov, fit.df_resid
+        labels = fit.estimate.grouping.labels if params.index.nlevels == 2 else None  # type: ignore[attr-defined]
+        self._rows = design.sample.rows
+        self._terms = list(params.index.get_level_values(-1).unique())
+        self._groups = None if labels is None else params.index.get_level_values(0).unique()
+        self._group = np.zeros(design.nobs, np.intp) if labels is None else labels[design.unit]
+        k = len(self._terms)
+        self._params = params.to_numpy().reshape(-1, k)
+        self._df = df.single[::k] if isinstance(df, DegreesOfFreedom) else df
+        self._cov = np.array(
+            [cov[g * k : (g + 1) * k, g * k : (g + 1) * k] for g in range(len(self._params))]
+        )
+
+    def elasticity(self, *names: str) -> Effect:
+        """The derivative of the response with respect to one input, or to two."""
+        return log_derivative(names[0], self._inputs.gradient(*names), self._params[self._group])
+
+    def marginal_product(self, name: str) -> Effect:
+        return self.elasticity(name).times(self._inputs.output_over(name), name)
+
+    def cross_derivative(self, a: str, b: str) -> Effect:
+        same = self._inputs._resolve(a) == self._inputs._resolve(b)
+        parts = self.elasticity(a), self.elasticity(b), self.elasticity(a, b)
+        return cross_derivative(*parts, same, self._inputs.output_over(a, b))
+
+    def average(self, effect: Effect, by: str | None) -> Effect:
+        require_choice("by", by, (None, "unit"))
+        if by is None:
+            return effect
+        means = means_by(np.column_stack([effect.values, effect.gradient]), self._design.unit)
+        return Effect(effect.label, means[:, 0], means[:, 1:])
+
+    def allen(self, names: Sequence[str], by: str | None) -> list[Effect]:
+        if len(set(names)) != len(names) or len(names) < 2:
+            raise ValueError("Elasticities of substitution need two different inputs or more.")
+        first = [self.average(self.elasticity(a), by) for a in names]
+        return allen(
+            first, [[self.average(self.elasticity(a, b), by) for b in names] for a in names]
+        )
+
+    def frame(self, effects: Sequence[Effect], level: float, by: str | None = None) -> pd.DataFrame:
+        """A row for each effect and unit, or observation under the data's own row labels."""
+        design = self._design
+        index, group, where = design.units, self._group[design.offsets[:-1]], {}
+        if by is None:
+            index, group = (
+                design.table._data.index[design.table.panel.order[self._rows]],
+                self._group,
+            )
+            where = {"unit": design.units[design.unit], "period": design.periods[design.time]}
+        where |= {} if self._groups is None else {"group": self._groups[group]}
+        parts, df = [], self._df[group] if isinstance(self._df, np.ndarray) else self._df
+        for effect in effects:
+            errors = effect.std_errors(group, self._cov)
+            table = coefficient_table(effect.values, errors, index, df, level)
+            numbers = {name: column.to_numpy() for name, column in table.items()}
+            parts.append(pd.DataFrame({"input": effect.label, **where, **numbers}, index))
+        return pd.concat(parts)
+
+    def sign_counts(self, names: Sequence[str], level: float) -> pd.DataFrame:
+        effects = [self.marginal_product(name) for name in names]
+        effects += [
+            self.cross_derivative(a, b) for i, a in enumerate(names) for b in names[i + 1 :]
+        ]
+        rows = {}
+        for effect in effects:
+            table = self.frame([effect], level)
+            for g in range(len(self._params)):
+                part, members = table[self._group == g], self._group == g
+                mean = Effect(
+                    "",
+                    part["estimate"].to_numpy().mean(keepdims=True),
+                    effect.gradient[members].mean(axis=0, keepdims=True),
+                )
+                key = effect.label if self._groups is None else (effect.label, self._groups[g])
+                rows[key] = {
+                    "positive": int((part["estimate"] > 0).sum()),
+                    "negative": int((part["estimate"] < 0).sum()),
+                    "significantly_positive": int((part["conf_low"] > 0).sum()),
+                    "significantly_negative": int((part["conf_high"] < 0).sum()),
+                    "mean": mean.values[0],
+                    "std_error": mean.std_errors(np.array([g]), self._cov)[0],
+                }
+        counts = pd.DataFrame.from_dict(rows, orient="index")
+        return counts.rename_axis(["input", "group"][: counts.index.nlevels])

@@ -9,7 +9,7 @@ from formulaic.utils.context import capture_context
 
 from .._errors import DataError
 from .._typing import Floats
-from ..design.series import evaluate_column
+from ..design.series import Reader
 
 
 def tfp_growth(
@@ -30,13 +30,13 @@ def tfp_growth(
     """
     if not isinstance(shares, Mapping) or not shares or list(shares.values()).count(None) > 1:
         raise ValueError('shares maps each input to its share, as in {"l": "labsh", "k": None}.')
-    caller = capture_context(1)
-    series = evaluate_column(output, data, index, time_step, caller)
+    reader = Reader(data, index, time_step, capture_context(1))
+    series = reader.column(output)
     panel = series.panel
 
     def read(term: str | float) -> Floats:
         if isinstance(term, str):
-            return evaluate_column(term, data, index, time_step, caller).values[:, 0]
+            return reader.column(term).values[:, 0]
         return np.full(len(panel), float(term))
 
     weights = {name: read(share) for name, share in shares.items() if share is not None}

@@ -8,8 +8,8 @@ import pandas as pd
 from formulaic.utils.context import capture_context
 
 from .._errors import DataError, listing
-from ..design.build import as_frame
-from ..design.series import evaluate_column
+from ..design.series import Reader
+from ..io.read import as_frame
 from ..panel.codes import factorize
 from ..panel.index import get_column, show_period
 
@@ -113,7 +113,7 @@ def regional_shocks(
     period counts once. This is the proxy of Wu, Feng and Wang's section 2.3.3.
     """
     frame = as_frame(data)
-    series = evaluate_column(term, frame, index, time_step, capture_context(1))
+    series = Reader(frame, index, time_step, capture_context(1)).column(term)
     panel, values = series.panel, series.values[:, 0]
     codes, labels = panel.unit, panel.units
     if region is not None:

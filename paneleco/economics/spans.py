@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from .._errors import DataError, counted
+from .._errors import DataError, counted, require_choice, require_whole
 from .._typing import Floats
-from ..design.series import Series, evaluate_column, evaluate_series
-from ..design.settings import require_choice, require_whole
+from ..design.series import Reader
 from ..panel.index import Panel
 
 _WINDOWS = {"start": (1, 0), "end": (0, -1), "both": (0, 0)}
@@ -112,7 +111,7 @@ def spans(
     """
     caller = capture_context(1)
     asked = {"levels": levels, "averages": averages, "growth": growth}
-    series = {k: evaluate_series(v, data, index, time_step, caller) for k, v in asked.items() if v}
+    series = {k: Reader(data, index, time_step, caller).series(v) for k, v in asked.items() if v}
     if not series:
         raise ValueError('Name some columns, as in levels="gdp", averages="saving".')
     grid, columns = _Spans(next(iter(series.values())).panel, length, start, end), {}
@@ -156,11 +155,7 @@ def solow(
 
     The other arguments are those of `spans`.
     """
-    caller = capture_context(1)
-
-    def read(term: str) -> Series:
-        return evaluate_column(term, data, index, None, caller)
-
+    read = Reader(data, index, None, capture_context(1)).column
     output = read(income)
     grid = _Spans(output.panel, length, start, end)
     if output.panel.years not in (None, 1):

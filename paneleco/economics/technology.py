@@ -1,31 +1,22 @@
-"""Restrictions on a Cobb-Douglas or translog production function, read off its terms' names."""
+"""Restrictions on a Cobb-Douglas or translog production function."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import prod
 
 from .._errors import FormulaError, suggest
-from ..design.relations import mentions
-
-
-def _squares(term: str) -> tuple[str, float] | None:
-    """The variable that `term` squares, and the second derivative of the term."""
-    if half := re.fullmatch(r"I\(0\.5 \* (.+) \*\* 2\)|I\((.+) \*\* 2 / 2\)", term):
-        return (half[1] or half[2]).strip("`"), 1.0
-    whole = re.fullmatch(r"I\((.+) \*\* 2\)", term)
-    return (whole[1].strip("`"), 2.0) if whole else None
+from ..formula.meaning import Factor, Term, factor_holds
 
 
 def restrictions(
-    terms: Sequence[str], inputs: Sequence[str]
+    terms: Mapping[str, Term], inputs: Sequence[str]
 ) -> dict[str, tuple[str, str, list[str]]]:
     """By key: a test's name, its null in words, and its restrictions as `wald` takes them."""
     spelled = {"".join(term.split()): term for term in terms}
     try:
         inputs = [
-            spelled.get(f"log({name})") or spelled["".join(name.split())]
-            if name not in terms
-            else name
-            for name in inputs
+            x if x in terms else spelled.get(f"log({x})") or spelled["".join(x.split())]
+            for x in inputs
         ]
     except KeyError as error:
         name = error.args[0]
@@ -33,27 +24,36 @@ def restrictions(
             f"`{name}` is not a term of this model.{suggest(name, terms, 'terms')}"
         ) from None
 
+    given = {terms[name].factors[0]: name for name in inputs if len(terms[name].factors) == 1}
+
+    def holds(term: str, part: str) -> bool:
+        return terms[term].holds(terms[part])
+
     # curvature[other] is the derivative in `other` of the sum of the inputs' elasticities.
-    curvature: dict[str, list[str]] = {}
-    squares, crosses = [], []
-    for term in terms:
-        square, factors = _squares(term), term.split(":")
-        if square and (square[0] in inputs or not any(mentions(term, x) for x in inputs)):
-            squares.append(term)
-            if square[0] in inputs:
-                curvature.setdefault(square[0], []).append(
-                    f"{square[1]:g} * {term}".removeprefix("1 * ")
-                )
-        elif len(factors) == 2 and all(
-            factor in inputs or not any(mentions(factor, x) for x in inputs) for factor in factors
-        ):
-            crosses.append(term)
-            for own, other in (factors, factors[::-1]):
-                if own in inputs:
-                    curvature.setdefault(other, []).append(term)
-        elif term not in inputs and any(mentions(term, name) for name in inputs):
+    curvature: dict[Factor, list[str]] = {}
+    squares: list[str] = []
+    crosses: list[str] = []
+    for name, term in terms.items():
+        factors = [replace(f, power=1) for f in term.factors for _ in range(f.power)]
+        plain = all(
+            f in given or not any(factor_holds(f, terms[x]) for x in inputs) for f in factors
+        )
+        if len(factors) == 2 and plain:
+            square = factors[0] == factors[1]
+            (squares if square else crosses).append(name)
+            weight = (
+                term.scale
+                * (1 + square)
+                / prod(terms[given[f]].scale for f in factors if f in given)
+            )
+            for own, other in [factors, factors[::-1]][square:]:
+                if own in given:
+                    curvature.setdefault(other, []).append(
+                        f"{weight:.12g} * {name}".removeprefix("1 * ")
+                    )
+        elif name not in inputs and any(holds(name, x) for x in inputs):
             raise FormulaError(
-                f"`{term}` is no Cobb-Douglas or translog term. Write the test with wald()."
+                f"`{name}` is no Cobb-Douglas or translog term. Write the test with wald()."
             )
 
     def zero(names: Sequence[str]) -> list[str]:
@@ -63,7 +63,7 @@ def restrictions(
     linear = [
         term
         for term in terms
-        if term in inputs or any(mentions(t, term) for t in squares + crosses if t != term)
+        if term in inputs or any(holds(t, term) for t in squares + crosses if t != term)
     ]
     listed = ", ".join(inputs)
     tests = {
@@ -75,7 +75,7 @@ def restrictions(
         "homogeneity": (
             "Homogeneity",
             f"returns to scale do not depend on {listed}",
-            [flat[x] for x in inputs if x in flat],
+            [flat[factor] for factor in given if factor in flat],
         ),
         "cobb_douglas": (
             "Cobb-Douglas",
@@ -87,7 +87,7 @@ def restrictions(
         tests[name] = (
             f"All terms in {name}",
             f"{name} does not matter",
-            zero([t for t in terms if mentions(t, name)]),
+            zero([t for t in terms if holds(t, name)]),
         )
     for kind, names in (("linear", linear), ("cross", crosses), ("quadratic", squares)):
         if squares or crosses:

@@ -3,7 +3,7 @@
 import inspect
 import types
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -27,29 +27,27 @@ _DESCRIPTIONS = {
 
 @dataclass(frozen=True)
 class BoundClause:
-    """A clause whose arguments suit `function`."""
+    """A clause whose arguments suit `function`. `places` has each one's, and under "" its own."""
 
-    clause: Clause
+    name: str
     function: Callable[..., Any]
     args: tuple[object, ...]
     kwargs: dict[str, object]
     places: dict[str, Span]
-
-    @property
-    def built_in(self) -> bool:
-        return self.function.__module__.startswith("paneleco.")
+    copy: bool = False  # whether an estimator may write to X and y
 
     def __call__(self, *leading: object) -> Any:
-        with self.blamed():
+        with blamed(self.places):
             return self.function(*leading, *self.args, **self.kwargs)
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Point an `OptionError` at its argument."""
-        try:
-            yield
-        except OptionError as error:
-            raise self.places.get(error.option, self.clause.span).error(error.message) from None
+
+@contextmanager
+def blamed(places: Mapping[str, Span]) -> Iterator[None]:
+    """Point an `OptionError` at its argument."""
+    try:
+        yield
+    except OptionError as error:
+        raise places.get(error.option, places[""]).error(error.message) from None
 
 
 def bind(clause: Clause, function: Callable[..., Any], skip: int = 0) -> BoundClause:
@@ -61,7 +59,7 @@ def bind(clause: Clause, function: Callable[..., Any], skip: int = 0) -> BoundCl
     usage = f"`{clause.name}({', '.join(p.name for p in positional)})`"
     args: list[object] = []
     kwargs: dict[str, object] = {}
-    places: dict[str, Span] = {}
+    places = {"": clause.span}
     for argument in clause.arguments:
         value = argument.value
         if argument.keyword is None:
@@ -91,7 +89,7 @@ def bind(clause: Clause, function: Callable[..., Any], skip: int = 0) -> BoundCl
         variadic = p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
         if p.default is p.empty and not variadic and p.name not in places:
             raise clause.span.error(f"`{clause.name}` needs a value for `{p.name}`: {usage}.")
-    return BoundClause(clause, function, tuple(args), kwargs, places)
+    return BoundClause(clause.name, function, tuple(args), kwargs, places)
 
 
 @lru_cache(maxsize=256)

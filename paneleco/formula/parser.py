@@ -2,10 +2,11 @@
 
 import ast
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .._errors import OptionError
+from .._errors import OptionError, suggest
 from .scanner import Span
 
 _MAX_LENGTH = 20_000
@@ -87,7 +88,7 @@ def parse_clause(part: Span) -> Clause:
         return Clause("fe", effects, part, bare=True)
     call = _CALL.match(part.text)
     if call is None:
-        raise part.error("Expected a clause such as `ardl(1, 1)` or `demean()`.")
+        raise part.error("Expected a clause such as `fe(firm)` or `demean()`.")
     closing = next(at for at, char in part.outer_characters() if char == ")")
     if rest := part.cut(closing + 1).text:
         following = _CALL.search(rest)
@@ -146,6 +147,29 @@ def _read_value(span: Span) -> object:
             raise span.error("This is not a valid string.") from None
     if "".join(char for _, char in span.outer_characters()) == "[]" and text[0] + text[-1] == "[]":
         return [_read_value(item) for item in _items(span.cut(1, len(text) - 1))]
-    unquoted = Unquoted(text[1:-1] if re.fullmatch("`[^`]+`", text) else text)
+    return _unquoted(span)
+
+
+def _unquoted(span: Span) -> Unquoted:
+    unquoted = Unquoted(span.text[1:-1] if re.fullmatch("`[^`]+`", span.text) else span.text)
     unquoted.span = span
     return unquoted
+
+
+def pick_terms(value: object, option: str, names: Sequence[str], kind: str = "term") -> list[str]:
+    """Those of the `names` that an argument such as `a + b` lists. Any other is an error."""
+    known, picked = {"".join(name.replace("`", "").split()): name for name in names}, set()
+    for place in (part for span in term_spans(value, option) for part in span.split("+")):
+        if (written := "".join(place.text.replace("`", "").split())) not in known:
+            raise place.error(
+                f"`{place.text}` is not a {kind}.{suggest(place.text, names, kind + 's')}"
+            )
+        picked.add(known[written])
+    return [name for name in names if name in picked]
+
+
+def split_sides(equation: str) -> list[str]:
+    """The parts of an argument such as `a ~ b + c`, each fit to be among a step's `terms`."""
+    return [
+        _unquoted(side) for span in term_spans(equation, "equation") for side in span.split("~")
+    ]

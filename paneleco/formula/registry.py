@@ -1,128 +1,95 @@
-"""The clauses that a formula may use, and which of them go together."""
+"""The clauses and term functions that a formula may use, and which clauses go together."""
 
 import inspect
-from collections.abc import Callable, Container, Sequence
+import warnings
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
+from itertools import combinations, permutations
 from typing import Any, TypeVar
 
-from .._errors import FormulaError, suggest
+from .._errors import suggest
 from .binding import BoundClause, bind
 from .parser import Clause, ParsedFormula
+from .scanner import Span
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+Refusals = Sequence[str] | Mapping[str, str]
+
 _ENTRY_POINTS = "paneleco.estimators"
+_ALL = "transformations"
+_UNLESS_REFUSED = ("fe", "fd", "ar1", "demean", "cce")
 
 
 @dataclass(frozen=True)
-class _Estimator:
-    function: Callable[..., Any]
-    accepts: tuple[str, ...]
-    requires: tuple[str, ...]
-    refuses: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class _Modifier:
-    function: Callable[..., Any]
-    default_estimator: str | None
-    refuses: tuple[str, ...]
-
-
-_clauses: dict[str, _Estimator | _Modifier] = {}
-
-
-def estimator(
-    name: str,
-    *,
-    accepts: Sequence[str] = (),
-    requires: Sequence[str] = (),
-    refuses: Sequence[str] = (),
-) -> Callable[[_Function], _Function]:
-    """Make `function(design, ...) -> Estimate` available as the clause `name(...)`.
-
-    The clause's arguments bind to the parameters after `design`. The transformations (`fe`, `fd`,
-    `ar1`, `demean`, `cce`) combine with it unless it `refuses` them. A clause that changes the
-    model (`ardl`, `iv`) is refused unless it is named in `accepts` (it may be present) or
-    `requires` (it must be). So is the keyword `weights`.
-
-    Registering a name again replaces the earlier function, unless that one is built in.
+class Entry:
+    """`step` makes the clause's `Step` from its arguments. A clause that changes the model
+    `implies` an estimator; any other that is no estimator is a transformation.
     """
+
+    function: Callable[..., Any]
+    step: Callable[..., Any] | None
+    accepts: Sequence[str] = ()
+    refuses: Refusals = ()
+    example: str | None = None
+    final: bool = False
+    requires: Sequence[str] = ()
+    copy: bool = True
+    takes_design: bool = True
+    estimates: bool = False
+    implies: str | None = None
+
+    @property
+    def transforms(self) -> bool:
+        return not (self.estimates or self.implies)
+
+
+clauses: dict[str, Entry] = {}
+functions: dict[str, Callable[..., Any]] = {}
+
+
+def register(name: str, entry: Entry) -> None:
     if not isinstance(name, str) or not name.isidentifier():
-        raise ValueError('Give the estimator a name that can be a clause: @pe.estimator("ridge").')
-    if any(isinstance(names, str) for names in (accepts, requires, refuses)):
-        raise TypeError(
-            'accepts, requires and refuses are lists of clause names, such as ["ardl"].'
-        )
-
-    def register(function: _Function) -> _Function:
-        if not inspect.signature(function).parameters:
-            raise TypeError(f"The estimator `{name}` must take the design as its first argument.")
-        if name in _clauses and _clauses[name].function.__module__.startswith("paneleco."):
-            raise ValueError(f"`{name}` is a built-in clause. Choose another name.")
-        _clauses[name] = _Estimator(
-            function, (*accepts, *requires), tuple(requires), tuple(refuses)
-        )
-        return function
-
-    return register
+        raise ValueError('Give it a name that can be a clause, as in @pe.estimator("ridge").')
+    if any(isinstance(names, str) for names in (entry.accepts, entry.requires, entry.refuses)):
+        raise TypeError('accepts, requires and refuses are lists of clause names, such as ["fe"].')
+    if entry.takes_design and not inspect.signature(entry.function).parameters:
+        raise TypeError(f"`{name}` must take the design as its first argument.")
+    if name in clauses and (clauses[name].final or entry.final):
+        raise ValueError(f"`{name}` is a built-in or final clause. Choose another name.")
+    for word in entry.refuses:  # a slip here would let the clause through
+        if word not in (*clauses, *_UNLESS_REFUSED, _ALL) and (
+            hint := suggest(word, [*_UNLESS_REFUSED, _ALL])
+        ):
+            warnings.warn(f"`{name}` refuses `{word}`, which is no clause.{hint}", stacklevel=3)
+    clauses[name] = replace(entry, accepts=(*entry.accepts, *entry.requires))
 
 
-def modifier(
-    name: str, default_estimator: str | None = None, refuses: Sequence[str] = ()
-) -> Callable[[_Function], _Function]:
-    """Register `function(...) -> Step` as a clause that shapes the design.
-
-    One that has a `default_estimator` changes the model, so estimators must opt in to it.
-    """
-
-    def register(function: _Function) -> _Function:
-        _clauses[name] = _Modifier(function, default_estimator, tuple(refuses))
-        return function
-
-    return register
-
-
-def shaped_by(prepare: Callable[..., Any]) -> Callable[[_Function], _Function]:
-    """Give an estimator a step of its own: `prepare` takes its arguments and returns the `Step`."""
-
-    def attach(function: _Function) -> _Function:
-        function._prepare = prepare  # type: ignore[attr-defined]
-        return function
-
-    return attach
-
-
-def name_of(function: Callable[..., Any]) -> str:
-    for name, entry in _clauses.items():
-        if entry.function is function:
-            return name
-    raise ValueError('Register the function first, with @pe.estimator("name").')
-
-
-def is_clause(name: str) -> bool:
-    return name in _clauses
+def load_plugin(name: str, place: Span) -> Any:
+    """What an installed package offers under this name, if any does."""
+    for plugin in entry_points(group=_ENTRY_POINTS, name=name):
+        try:
+            return plugin.load()
+        except Exception as error:
+            raise place.error(f"The installed `{name}` failed to load: {error}") from error
+    return None
 
 
 def resolve(
-    formula: ParsedFormula, keywords: Sequence[str], columns: Container[object]
+    formula: ParsedFormula, keywords: Sequence[str], columns: Container[object], default: str
 ) -> tuple[BoundClause, list[BoundClause]]:
-    """The formula's estimator and its modifiers, checked against each other and the `keywords`."""
+    """The formula's estimator, and the makers of its steps, checked against each other and
+    against the `keywords` of `fit` that were given.
+    """
     chosen: Clause | None = None
-    default = Clause("ols", (), formula.terms)
-    modifiers: list[BoundClause] = []
-    model_clauses: list[Clause] = []
-    seen: set[str] = set()
+    implied, others = Clause(default, (), formula.terms), {}
     for clause in formula.clauses:
         entry = _look_up(clause, columns)
-        if clause.name in seen:
+        if clause.name in others or (chosen and clause.name == chosen.name):
             raise clause.span.error(f"`{clause.name}` is given twice. Remove one.")
-        seen.add(clause.name)
-        if isinstance(entry, _Modifier):
-            modifiers.append(bind(clause, entry.function))
-            if entry.default_estimator:
-                default = Clause(entry.default_estimator, (), clause.span)
-                model_clauses.append(clause)
+        if not entry.estimates:
+            others[clause.name] = clause
+            implied = Clause(entry.implies, (), clause.span) if entry.implies else implied
         elif chosen:
             raise clause.span.error(
                 f"`{chosen.name}` and `{clause.name}` cannot be combined: each is an estimator. "
@@ -130,71 +97,66 @@ def resolve(
             )
         else:
             chosen = clause
-    chosen = chosen or default
-    entry = _clauses[chosen.name]
-    assert isinstance(entry, _Estimator)
-    for clause in (*formula.clauses, chosen):
-        for other in formula.clauses:
-            if other.name in _clauses[clause.name].refuses:
-                raise _conflict(clause, other)
-    for clause in model_clauses:
-        if clause.name not in entry.accepts:
-            able = [n for n, e in _clauses.items() if clause.name in getattr(e, "accepts", ())]
-            raise chosen.span.error(
-                f"`{chosen.name}` cannot be combined with `{clause.name}`, which goes with "
-                f"{', '.join(able)}."
-            )
-    for keyword in [*keywords, *("bias" for m in modifiers if m.kwargs.get("bias"))]:
+    chosen = chosen or implied
+    entry, every = _look_up(chosen, columns), [*others.values(), chosen]
+    bound = [
+        bind(c, clauses[c.name].function, clauses[c.name].takes_design) for c in others.values()
+    ]
+    for a, b in permutations(every, 2):
+        _refuse(a, b)
+    for a, b in combinations(every[::-1], 2):
+        _require_accepted(a, b)
+    for keyword in [*keywords, *("bias" for c in bound if c.name == "fe" and c.kwargs.get("bias"))]:
         if keyword == "jackknife" and keyword not in entry.accepts:
-            able = [n for n, e in _clauses.items() if keyword in getattr(e, "accepts", ())]
-            raise ValueError(f'vcov="jackknife" is for {" and ".join(able)}, not `{chosen.name}`.')
+            able = " and ".join(_accepting(keyword))
+            raise ValueError(f'vcov="jackknife" is for {able}, not `{chosen.name}`.')
         if keyword not in entry.accepts:
             raise ValueError(f"`{chosen.name}` takes no {keyword}=.")
-        for name in seen & {"demean", "cce", "ar1"} if keyword == "weights" else ():
+    for name in others if "weights" in keywords else ():
+        if clauses[name].transforms and "weights" not in clauses[name].accepts:
             raise ValueError(f"`{name}` is unweighted, so it cannot be combined with weights=.")
     for name in entry.requires:
-        if name not in seen:
+        if name not in others:
             raise chosen.span.error(f"`{chosen.name}` needs `{name}`. Add `| {name}(...)`.")
-    bound = bind(chosen, entry.function, skip=1)
-    if prepare := getattr(entry.function, "_prepare", None):
-        modifiers.append(replace(bound, function=prepare))
-    return bound, modifiers
+    bound.append(replace(bind(chosen, entry.function, skip=1), copy=entry.copy))
+    return bound[-1], [replace(c, function=step) for c in bound if (step := clauses[c.name].step)]
 
 
-def _conflict(clause: Clause, other: Clause) -> FormulaError:
-    hints = {
-        ("fe", "ardl"): " `ardl` has unit effects already; for common slopes add `dfe()`.",
-        ("cce", "demean"): " Demeaning sets the averages to zero.",
-        ("gmm", "fe"): ' It removes unit effects already; for periods add effects="twoways".',
-        ("gmm", "demean"): ' For period effects add effects="twoways".',
-        ("md", "fe"): " It has unit and period effects already.",
-        ("md", "demean"): " It has period effects already.",
-        ("probit", "fe"): " Effects bias a probit in short panels; write a few as C(...) terms.",
-    }
-    message = f"`{clause.name}` cannot be combined with `{other.name}`."
-    return clause.span.error(message + hints.get((clause.name, other.name), ""))
+def _refuse(a: Clause, b: Clause) -> None:
+    own = clauses[a.name]
+    wholesale = clauses[b.name].transforms and _ALL in own.refuses and b.name not in own.accepts
+    if wholesale or b.name in own.refuses:
+        advice = own.refuses.get(b.name, "") if isinstance(own.refuses, Mapping) else ""
+        raise a.span.error(f"`{a.name}` cannot be combined with `{b.name}`. {advice}".strip())
 
 
-def _look_up(clause: Clause, columns: Container[object]) -> _Estimator | _Modifier:
-    if clause.bare and is_clause(clause.span.text) and clause.span.text not in columns:
+def _accepts(a: str, b: str) -> bool:
+    own = clauses[a]
+    by_default = own.estimates and b in _UNLESS_REFUSED
+    return by_default or b in own.accepts or (clauses[b].transforms and _ALL in own.accepts)
+
+
+def _require_accepted(a: Clause, b: Clause) -> None:
+    if _accepts(a.name, b.name) or _accepts(b.name, a.name):
+        return
+    message = f"`{a.name}` cannot be combined with `{b.name}`"
+    if clauses[a.name].estimates and clauses[b.name].implies:
+        raise a.span.error(f"{message}, which goes with {', '.join(_accepting(b.name))}.")
+    raise a.span.error(f"{message}: neither is registered to accept the other.")
+
+
+def _accepting(word: str) -> list[str]:
+    return sorted(name for name, e in clauses.items() if e.estimates and word in e.accepts)
+
+
+def _look_up(clause: Clause, columns: Container[object]) -> Entry:
+    name = clause.name
+    if clause.bare and clause.span.text in clauses and clause.span.text not in columns:
         raise clause.span.error(f"A clause needs parentheses: `{clause.span.text}(...)`.")
-    if clause.name in _clauses:
-        return _clauses[clause.name]
-    plugins = {plugin.name: plugin for plugin in entry_points(group=_ENTRY_POINTS)}
-    if clause.name in plugins:
-        try:
-            loaded = plugins[clause.name].load()
-            if clause.name not in _clauses:
-                estimator(clause.name)(loaded)
-        except Exception as error:
-            raise clause.name_span.error(
-                f"The installed estimator `{clause.name}` failed to load: {error}"
-            ) from error
-        return _clauses[clause.name]
-    raise _unknown(clause, sorted({*_clauses, *plugins}))
-
-
-def _unknown(clause: Clause, known: list[str]) -> FormulaError:
-    return clause.name_span.error(
-        f"Unknown clause `{clause.name}`." + suggest(clause.name, known, "clauses")
-    )
+    loaded = None if name in clauses else load_plugin(name, clause.name_span)
+    if callable(loaded) and name not in clauses and name not in functions:
+        register(name, Entry(function=loaded, step=None, estimates=True))
+    if name not in clauses:
+        known = sorted({*clauses, *entry_points(group=_ENTRY_POINTS).names})
+        raise clause.name_span.error(f"Unknown clause `{name}`." + suggest(name, known, "clauses"))
+    return clauses[name]

@@ -1,5 +1,6 @@
 """Pieces of a formula that remember where they came from."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -66,3 +67,10 @@ class Span:
         cuts = [at for at, char in self.outer_characters() if char == separator]
         starts = [0, *(at + 1 for at in cuts)]
         return [self.cut(a, b) for a, b in zip(starts, [*cuts, None], strict=True)]
+
+    def calls(self, name: str) -> Iterator["Span"]:
+        """The whole calls of the functions whose name matches this pattern."""
+        unquoted = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", lambda m: " " * len(m[0]), self.text)
+        for match in re.finditer(rf"(?<![\w.]){name}\(", unquoted):
+            rest = self.cut(match.start())
+            yield rest.cut(0, 1 + next(at for at, char in rest.outer_characters() if char == ")"))

@@ -4,6 +4,7 @@ import ast
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import combinations
 from typing import Any
 
 from formulaic import Formula
@@ -13,9 +14,10 @@ from formulaic.parser.algos.tokenize import tokenize
 
 from .._errors import FormulaError
 from .limits import require_few_terms
+from .meaning import codes_of
+from .parser import parse_clause
 from .quoting import BACKTICKS, alias_in_code, aliased, as_written
 from .scanner import Span
-from .translog import expand_translog
 
 MAX_LAG = 1000
 _LAG_RANGE = re.compile(r"(?<=[,=])\s*(-?\d{1,9})\s*:\s*(-?\d{1,9})\s*(?=\))")
@@ -38,7 +40,9 @@ class Terms:
     span: Span
     references: tuple[Reference, ...]
     factor_spans: dict[str, Span]
-    inputs: tuple[str, ...] = ()  # those of translog(...)
+    inputs: tuple[str, ...]  # those of translog(...)
+    logs: tuple[str, ...]  # the calls of log, as they were written
+    codes: dict[str, str]
 
 
 @lru_cache(maxsize=512)
@@ -96,7 +100,10 @@ def parse_terms(span: Span, intercept: bool) -> Terms:
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         raise span.error(f"These terms cannot be read: {error}") from None
     _refuse_arithmetic(tokens, formula, span)
-    return Terms(formula, span, tuple(references), factor_spans, tuple(inputs))
+    logs = tuple(call.text for call in span.calls(r"(?:np\.)?log"))
+    return Terms(
+        formula, span, tuple(references), factor_spans, tuple(inputs), logs, codes_of(formula)
+    )
 
 
 def _refuse_arithmetic(tokens: list[Any], formula: Formula, span: Span) -> None:
@@ -170,3 +177,23 @@ def _references_in_code(code: str, place: Span) -> list[Reference]:
         match = re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", place.text)
         references.append(Reference(name, place.cut(*match.span()) if match else place, is_called))
     return references
+
+
+def expand_translog(call: Span) -> tuple[str, list[str]]:
+    """The inputs, half their squares and their products; and the inputs' names. All are in logs."""
+    arguments = parse_clause(call).arguments
+    for argument in arguments:
+        if argument.keyword not in (None, "time"):
+            raise argument.span.error("`translog` takes the inputs, and then time=.")
+        outline = "".join(char for _, char in argument.value_span.outer_characters())
+        if isinstance(argument.value, (int, float)) or not re.fullmatch(r"[\w.]*(\(\))?", outline):
+            raise argument.value_span.error(
+                "Give a column or a call, such as log(K), I(k - l) or trend()."
+            )
+    factors = [argument.value_span.text for argument in arguments]
+    inputs = [a.value_span.text.strip("`") for a in arguments if a.keyword is None]
+    if not inputs or len(set(factors)) < len(factors):
+        raise call.error("`translog` needs one input or more, all different.")
+    squares = [f"I(0.5 * {factor} ** 2)" for factor in factors]
+    products = [f"{a}:{b}" for a, b in combinations(factors, 2)]
+    return "(" + " + ".join([*factors, *squares, *products]) + ")", inputs

@@ -1,8 +1,9 @@
 """Covariance matrices of least-squares estimates."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -10,41 +11,64 @@ from .._errors import DataError
 from .._kernels import tall
 from .._typing import Floats, Ints
 from ..design.design import Design
-from ..panel.codes import combine, is_nested
+from ..panel.codes import combine, compact, is_nested
+from ..panel.least_squares import invert_factor, triangular_factor
 from .criteria import bartlett_smooth
 
 _PCSE_CELLS = 4_000_000
 _PCSE_UNITS = 20_000
 _FEW_PERIODS = 10
+_BY_ROW = ("iid", "hc1", "hc3")
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """`df` is for Student's t, and `label` names the method in a summary."""
+    """Pass it to `Estimate` as `cov`. `df` is for Student's t, and `label` names the method."""
 
     matrix: Floats
-    df: int
+    df: Any
     label: str
     notes: tuple[str, ...] = ()
     factor: float = 1.0  # the small-sample scaling in `matrix`
+
+    def __getitem__(self, kept: Any) -> "Covariance":
+        """That of some coefficients, by a slice, a mask or their positions."""
+        return replace(self, matrix=self.matrix[kept][:, kept])
 
 
 def covariance(
     design: Design,
     X: Floats,
     resids: Floats,
-    root: Floats,
-    absorbed: int = 0,
-    effects: Sequence[tuple[Ints, int]] = (),
+    root: Floats | None = None,
+    *,
     kind: str | None = None,
+    cluster: Hashable | None = None,
+    absorbed: int | None = None,
+    in_units: int = 0,
 ) -> Covariance:
-    """The covariance that the user asked for, for regressors `X` with (X'X)⁻¹ = root · root'.
+    """The covariance of least squares that the user asked for, with its small-sample corrections.
 
-    `absorbed` parameters have been projected out of X. `effects` lists sets of them, as the rows'
-    levels and the number of parameters. All sums are taken in the coordinates where X is
-    orthonormal, so an ill-conditioned X loses no more accuracy here than in its factorisation.
+    Args:
+        design: It supplies `vcov`, `cluster` and each row's unit and period.
+        X: The regressors, or with instruments their projections. Any weights are in them.
+        resids: The residuals, weighted alike.
+        root: R with (X'X)⁻¹ = RR', if it is at hand.
+        kind: A `vcov` to use instead of the user's.
+        cluster: The column to cluster by if the user names none; by default the unit.
+        absorbed: The parameters projected out of X, if they are not the design's.
+        in_units: How many of those belong to single units, and so are nested in clusters.
     """
-    kind = kind or design._settings.covariance or "iid"
+    # All sums are taken in the coordinates where X is orthonormal, so an ill-conditioned X loses
+    # no more accuracy here than in its factorisation.
+    kind = kind or design.vcov or "iid"
+    effects = design._nested if absorbed is None else [(design.unit, in_units)] * bool(in_units)
+    absorbed = design.absorbed if absorbed is None else absorbed
+    if len(X) != len(resids) or (kind not in _BY_ROW and len(X) != design.nobs):
+        raise ValueError("covariance() needs a row of X and a residual for each row of the design.")
+    root = invert_factor(triangular_factor(X)) if root is None else root
+    if np.isnan(root).any():
+        raise DataError("The regressors are collinear, so their coefficients have no covariance.")
     n, k = X.shape
     df = n - k - absorbed
     if df < 1:
@@ -54,7 +78,7 @@ def covariance(
     if kind == "iid":
         return Covariance(root @ root.T * float(np.square(resids).sum()) / df, df, "classical")
     if kind == "cluster":
-        return clustered(design, X, resids, root, df, effects)
+        return _clustered(design, X, resids, root, df, effects, cluster)
     basis, factor = X @ root, n / df if kind == "hc1" else 1.0
     if kind == "pcse":
         meat, label = _panel_corrected(design, basis, resids), "panel-corrected"
@@ -86,16 +110,39 @@ def covariance(
     return _sandwich(root, meat, factor, df, label, tuple(notes))
 
 
-def clustered(
+def sandwich(design: Design, scores: Floats, bread: Floats, kind: str | None = None) -> Covariance:
+    """The covariance that the user asked for, for any estimator with a score in each row.
+
+    `scores` is nobs × k, and `bread` the inverse of minus their summed derivative. The classical
+    covariance is `bread` itself, as for maximum likelihood. `kind` overrides the user's `vcov`.
+    """
+    kind, (n, k) = kind or design.vcov or "iid", scores.shape
+    if kind == "iid":
+        return Covariance(bread, None, "observed information")
+    if kind not in ("hc1", "cluster", "newey_west", "driscoll_kraay"):
+        raise ValueError(f'vcov="{kind}" is for least squares.')
+    if n != design.nobs:
+        raise ValueError("sandwich() needs a row of scores for each row of the design.")
+    influence, ones = scores @ bread.T, np.ones(n)
+    if kind == "hc1":
+        return Covariance(influence.T @ influence * n / (n - 1), None, "robust")
+    if kind == "cluster":
+        return _clustered(design, influence, ones, np.eye(k), None)
+    meat, label = _serially_robust(design, influence, ones, kind)
+    return Covariance(meat, len(design.periods) - 1 if kind == "driscoll_kraay" else None, label)
+
+
+def _clustered(
     design: Design,
     X: Floats,
     resids: Floats,
     root: Floats,
     df: int | None,
     effects: Sequence[tuple[Ints, int]] = (),
+    default: Hashable | None = None,
 ) -> Covariance:
     """One- or many-way, scaled by G/(G-1) for the fewest clusters G, and by (n-1)/`df` if given."""
-    ways = cluster_codes(design)
+    ways = _cluster_codes(design, default or design.units.name)
     fewest = min(int(codes.max()) + 1 for codes in ways.values())
     if fewest < 2:
         raise DataError("Clustered errors need two clusters or more.")
@@ -119,18 +166,13 @@ def clustered(
     return _sandwich(root, meat, factor, fewest - 1, label, few if fewest < 20 else ())
 
 
-def cluster_codes(design: Design) -> dict[Hashable, Ints]:
-    asked = design._settings.cluster
-    names = (
-        [design.units.name]
-        if asked is None
-        else asked
-        if isinstance(asked, (list, tuple))
-        else [asked]
-    )
+def _cluster_codes(design: Design, default: Hashable) -> dict[Hashable, Ints]:
+    asked = default if design.option("cluster") is None else design.option("cluster")
+    names = asked if isinstance(asked, list | tuple) else [asked]
     if not 1 <= len(names) <= 4:
         raise ValueError("cluster= takes the name of a column, or a list of up to four.")
-    return {name: design._codes(name) for name in names}
+    index = dict(zip(design.table.panel.names, (design.unit, design.time), strict=True))
+    return {n: index[n] if n in index else compact(design._labelled(n)[0])[0] for n in names}
 
 
 def _sandwich(
@@ -156,15 +198,15 @@ def _serially_robust(
     design: Design, basis: Floats, resids: Floats, kind: str
 ) -> tuple[Floats, str]:
     """Bartlett weights over time: within units, or on the sums over units (Driscoll and Kraay)."""
-    lags = design._settings.vcov_lags
+    lags = design.option("vcov_lags")
     lags = int(np.diff(design.offsets).max() ** 0.25) if lags is None else lags
-    unit, clock = design.unit, design._clock
+    unit, clock = design.unit, design.clock
     if kind == "driscoll_kraay":
         if len(design.periods) < 2:
             raise DataError("Driscoll-Kraay errors need two periods or more.")
         scores = tall.sums_by(basis, resids, design.time, len(design.periods))
         unit, clock = np.zeros(len(scores), np.intp), np.empty(len(scores), np.intp)
-        clock[design.time] = design._clock
+        clock[design.time] = design.clock
     else:
         scores = basis * resids[:, None]
     meat = scores.T @ bartlett_smooth(scores, unit, clock, np.full(design.nunits, lags))

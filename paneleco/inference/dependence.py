@@ -1,4 +1,4 @@
-"""Cross-sectional dependence."""
+"""Dependence between residuals, across units and over time."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from scipy import special
 from .._errors import DataError
 from .._typing import Floats
 from ..design.design import Design
+from ..panel.transform import durbin_watson_terms, implied_rho, short_panel_warning
 from .hypothesis import HypothesisTest, chi2_pvalue
 
 _BLOCK_CELLS = 2_000_000
@@ -86,7 +87,6 @@ def pesaran_cd(pairs: Pairs, demeaned: bool) -> HypothesisTest:
         name="Pesaran CD",
         null=_NULL,
         stat=stat,
-        df=None,
         pvalue=np.nan if demeaned else float(2 * special.ndtr(-abs(stat))),
         table=pd.DataFrame(parts, index=["residuals"]),
         notes=[f"{_NO_PVALUE} CD is then near -sqrt(T/2)."] * demeaned,
@@ -104,8 +104,27 @@ def dependence_lm(pairs: Pairs, design: Design, demeaned: bool) -> HypothesisTes
         stat=pairs.squared,
         df=pairs.count,
         pvalue=np.nan if demeaned else chi2_pvalue(pairs.squared, pairs.count),
-        table=pd.DataFrame(),
         notes=[_NO_PVALUE] if demeaned else ["It rejects too often when T is below N."] * short,
         if_rejected=_REJECTED,
         if_not=_NOT_REJECTED,
+    )
+
+
+def durbin_watson(design: Design, resids: Floats) -> HypothesisTest:
+    """The panel statistic, across gaps too, and the serial correlation that it implies."""
+    if not (design.follows.any() and resids.any()):
+        raise DataError("no two rows are consecutive, or the fit is exact")
+    stat = float(
+        durbin_watson_terms(resids, design.unit, design.follows).sum() / np.square(resids).sum()
+    )
+    rho = implied_rho(resids, design.unit, design.follows, np.zeros_like(design.unit), 1)[0]
+    short = [] if design.effects else short_panel_warning(design.nobs, design.nunits)
+    return HypothesisTest(
+        name="Panel Durbin-Watson",
+        null="errors have no serial correlation",
+        stat=stat,
+        pvalue=np.nan,
+        table=pd.DataFrame({"rho": [rho]}, index=["implied"]),
+        notes=[" ".join([f"It has no p-value, and implies rho = {rho:.2f}.", *short])],
+        distribution="DW",
     )

@@ -67,6 +67,8 @@ def evaluate(
         if not (isinstance(text, (list, tuple)) and all(isinstance(item, str) for item in text)):
             raise TypeError('Write it with the coefficients\' names, as in "a + b = 1".')
         text = ", ".join(text)
+    if params.empty:
+        raise ValueError("This fit has no coefficients.")
     coefficients = _Coefficients(params, shared)
     labels: list[str] = []
     values: list[Value] = []

@@ -92,15 +92,8 @@ def hausman_test(
         columns=["consistent", "efficient", "difference", "stat", "df", "pvalue"],
     )
     total = total if total_df else np.nan
-    return HypothesisTest(
-        name=name,
-        null=null,
-        stat=total,
-        df=total_df,
-        pvalue=chi2_pvalue(total, total_df),
-        table=table.droplevel("group") if None in contrasts else table,
-        notes=notes,
-    )
+    table = table.droplevel("group") if None in contrasts else table
+    return HypothesisTest(name, total, total_df, null=null, table=table, notes=notes)
 
 
 def with_jackknife_variance(
@@ -134,13 +127,9 @@ def with_jackknife_variance(
             joint.append(special.chdtri(k, np.maximum(tails[:, -1], 1e-300)))
     total, df = np.sum(joint, axis=0) if joint else np.full(1, np.nan), k * len(joint)
     pvalue = chi2_pvalue(total[0], df) if draws is None else float(_share_beyond(total))
-    table = classical.table.assign(
-        stat=stats,
-        df=np.tile(sizes.astype(int), len(moves)),
-        pvalue=pvalues,
-        classical_stat=classical.table["stat"],
-        classical_pvalue=classical.table["pvalue"],
-    )
+    before = {f"classical_{name}": classical.table[name] for name in ("stat", "pvalue")}
+    each = np.tile(sizes.astype(int), len(moves))
+    table = classical.table.assign(stat=stats, df=each, pvalue=pvalues, **before)
     omitted = ["Hausman test: a joint statistic needs estimates, and more units than terms."]
     stat, notes = total[0] if len(moves) > 1 else stats[-1], omitted * (len(joint) < len(moves))
     return replace(classical, stat=float(stat), df=df, pvalue=pvalue, table=table, notes=notes)

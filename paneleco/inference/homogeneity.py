@@ -1,7 +1,5 @@
 """Do coefficients differ across units?"""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -9,7 +7,6 @@ from scipy import special
 from .._errors import DataError, counted, listing
 from ..panel.least_squares import least_squares
 from .hypothesis import HypothesisTest
-from .simulation import Simulated
 from .unit_regressions import UnitRegressions
 
 
@@ -30,12 +27,8 @@ def pesaran_yamagata(model: UnitRegressions) -> HypothesisTest:
     weighted = least_squares((x / sigma[:, :, None]).reshape(-1, k), (y / sigma).ravel())
     dispersion = (weighted.resids.reshape(y.shape)[:, :-1] ** 2).sum(axis=1)
     variances = {"delta": 2.0 * k, "delta_adjusted": 2 * k * (spare - k) / (spare + 2)}
-    stats = pd.Series(
-        {
-            name: ((dispersion - k) / np.sqrt(v)).sum() / np.sqrt(len(x))
-            for name, v in variances.items()
-        }
-    )
+    sums = {name: ((dispersion - k) / np.sqrt(v)).sum() for name, v in variances.items()}
+    stats = pd.Series(sums) / np.sqrt(len(x))
     table = pd.DataFrame({"stat": stats, "pvalue": 2 * special.ndtr(-stats.abs())})
     notes = ["It assumes errors without serial correlation; with it, it rejects too often."]
     if not usable.all():
@@ -44,34 +37,10 @@ def pesaran_yamagata(model: UnitRegressions) -> HypothesisTest:
         name="Pesaran-Yamagata",
         null=f"all units have the same coefficients on {listing(model.names[model.nown :])}",
         stat=float(table["stat"].iloc[1]),
-        df=None,
         pvalue=float(table["pvalue"].iloc[1]),
         table=table,
         notes=notes,
         distribution="z",
-    )
-
-
-def with_long_run_test(
-    classical: HypothesisTest, simulated: Simulated, terms: Sequence[str]
-) -> HypothesisTest:
-    """The simulated test of the long run, with Pesaran and Yamagata's rows beneath it."""
-    row = pd.DataFrame({"stat": simulated.stat, "pvalue": simulated.pvalue}, ["long_run"])
-    return HypothesisTest(
-        name="Long-run homogeneity",
-        null=f"all units have the same long-run coefficients on {listing(terms)}",
-        stat=simulated.stat,
-        df=None,
-        pvalue=simulated.pvalue,
-        table=pd.concat([row, classical.table]),
-        notes=[
-            f"The p-value is from {len(simulated.values)} draws, in which the statistic averages "
-            f"{simulated.values.mean():.1f}.",
-            "The delta rows are Pesaran and Yamagata's. They test phi with the long run, and "
-            "reject too often with integrated regressors.",
-            *classical.notes[1:],
-        ],
-        distribution="LR",
     )
 
 
@@ -100,7 +69,6 @@ def compare_means(values: pd.Series, by: pd.Series) -> HypothesisTest:
         null=f"`{values.name}` has the same mean in both classes of units",
         stat=float(stat),
         df=float(df),
-        pvalue=float(2 * special.stdtr(df, -abs(stat))),
         table=table,
         notes=[f"No estimate for {listing(values.index[~finite])}."] * (not finite.all()),
         distribution="t",

@@ -1,32 +1,61 @@
 """The outcome of a test."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import pandas as pd
 from scipy import special
 
 from ..report.document import Document, Grid
-from ..report.grids import frame_grid, stat_with_pvalue
-from ..report.numbers import number, pvalue
+from ..report.grids import frame_grid
+from ..report.numbers import number, pvalue, stat_with_pvalue
 from ..report.summary import Printable
 
+_TAILS: dict[str, Callable[[float, Any], float]] = {
+    "chi2": lambda stat, df: chi2_pvalue(stat, df),
+    "F": lambda stat, df: special.fdtrc(*df, stat),
+    "z": lambda stat, _: 2 * special.ndtr(-abs(stat)),
+    "t": lambda stat, df: 2 * special.stdtr(df, -abs(stat)),
+}
 
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+
+@dataclass(frozen=True, repr=False, eq=False)
 class HypothesisTest(Printable):
-    """`stat`, its `df` (a pair for F, None for z), `pvalue`, and a `table` of its parts."""
+    """The outcome of a test.
+
+    Attributes:
+        name: Its name, for tables.
+        stat: The statistic.
+        df: The degrees of freedom: a pair for F, and None for z.
+        null: The null hypothesis, in words.
+        pvalue: By default that of the `distribution`, in both tails for z and t.
+        table: The test's parts.
+        notes: Sentences to print with it.
+        distribution: `"chi2"`, `"F"`, `"z"` or `"t"`; or any label, given a `pvalue`.
+        if_rejected: What rejection at 5% means.
+        if_not: What it means otherwise.
+        verdict: The conclusion in a word, for a test that has one.
+    """
 
     name: str
-    null: str
     stat: float
-    df: float | tuple[int, int] | None
-    pvalue: float
-    table: pd.DataFrame
+    df: Any = None
+    _: KW_ONLY
+    null: str = ""
+    pvalue: float = None  # type: ignore[assignment]
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: Sequence[str] = ()
     distribution: str = "chi2"
     if_rejected: str = ""
     if_not: str = ""
+    verdict: str = ""
+
+    def __post_init__(self) -> None:
+        if self.pvalue is None:
+            if self.distribution not in _TAILS or (self.df is None) != (self.distribution == "z"):
+                raise ValueError("A test needs a pvalue, or a known distribution and its df.")
+            object.__setattr__(self, "pvalue", float(_TAILS[self.distribution](self.stat, self.df)))
 
     @property
     def implication(self) -> str:
@@ -45,13 +74,11 @@ class HypothesisTest(Printable):
     def _document(self) -> Document:
         facts = [(self._label, number(self.stat)), ("p-value", pvalue(self.pvalue))]
         grids = [frame_grid("", self.table)] if len(self.table) else []
-        return Document(
-            self.name,
+        null, notes = (
             f"Null hypothesis: {self.null}",
-            facts,
-            grids,
             [*filter(None, [self.implication]), *self.notes],
         )
+        return Document(self.name, null * bool(self.null), facts, grids, notes)
 
 
 class TestSet(Printable, Mapping[str, HypothesisTest]):
@@ -87,6 +114,7 @@ class TestSet(Printable, Mapping[str, HypothesisTest]):
         notes = [
             " ".join([f"{t.name}:", t.implication or f"the null is that {t.null}.", *t.notes])
             for t in tests
+            if t.implication or t.null or t.notes
         ]
         grid = Grid("", ["", "Distribution", "Statistic", "p"], rows)
         return Document(self._title, grids=[grid], notes=notes + self.notes)
@@ -94,19 +122,6 @@ class TestSet(Printable, Mapping[str, HypothesisTest]):
 
 def chi2_pvalue(stat: float, df: int) -> float:
     return float(special.chdtrc(df, stat)) if df else float("nan")
-
-
-def chi2_test(name: str, stat: float, df: int, **words: Any) -> HypothesisTest:
-    p = chi2_pvalue(stat, df)
-    return HypothesisTest(name=name, stat=stat, df=df, pvalue=p, table=pd.DataFrame(), **words)
-
-
-def normal_test(name: str, stat: float, **words: Any) -> HypothesisTest:
-    """Two-sided."""
-    p = float(2 * special.ndtr(-abs(stat)))
-    return HypothesisTest(
-        name=name, stat=stat, df=None, pvalue=p, table=pd.DataFrame(), distribution="z", **words
-    )
 
 
 def specification_grids(tests: Iterable[HypothesisTest]) -> list[Grid]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Floats, Ints
-from .small_samples import DegreesOfFreedom, inverse_root, least_joint
+from ..panel.least_squares import inverse_root
+from .covariance import Covariance
+from .intervals import DegreesOfFreedom
 
 # Without a unit, the curvature in any direction counts as at least this share of its expectation.
 _LEAST_CURVATURE = 0.05
@@ -24,12 +26,6 @@ class Derivatives:
     scores: Floats
     hessians: Floats
     information: Floats
-
-
-@dataclass(frozen=True)
-class Jackknife:
-    cov: Floats
-    df: DegreesOfFreedom
 
 
 @dataclass(frozen=True)
@@ -57,25 +53,24 @@ class Influence:
         )
         roots = _inverse_roots(expected)
         root, turned = roots[labels], roots.transpose(0, 2, 1)[labels]
-        steps = _steps(
-            parts.scores,
-            root,
-            turned @ (observed[labels] - parts.hessians) @ root,
-            turned @ (expected[labels] - parts.information) @ root,
-        )
+        left = (observed[labels] - parts.hessians, expected[labels] - parts.information)
+        steps = _steps(parts.scores, root, *(turned @ part @ root for part in left))
         effective = _effective_units(turned @ whole.information @ root, members)
         members = np.repeat(members, k, axis=1)
         moves = np.where(members, np.tile(steps, len(roots)), 0.0)
         return cls(moves, members, np.repeat(effective, k))
 
-    def jackknife(self) -> Jackknife:
+    def jackknife(self) -> Covariance:
+        """Its `df` are `DegreesOfFreedom`."""
         moves, counts = self.moves + self.corrections, self.members.sum(axis=0)
         centred = (moves - moves.sum(axis=0) / counts) * self.members
         centred *= np.sqrt(np.where(counts > 1, 1 - 1 / counts, np.nan))
         groups, most = self.members.argmax(axis=0), np.maximum(counts - 1, 1)
         single = np.clip(np.floor(_OVERSTATED * self.effective + 1e-6), 1, most)
-        joint = np.minimum(np.maximum(self.effective, least_joint(groups)), most)
-        return Jackknife(centred.T @ centred, DegreesOfFreedom(single, joint, groups))
+        # With fewer degrees of freedom than two more than its terms, a group's T² has no mean.
+        joint = np.minimum(np.maximum(self.effective, np.bincount(groups)[groups] + 2.0), most)
+        df = DegreesOfFreedom(single, joint, groups)
+        return Covariance(centred.T @ centred, df, "jackknife over units")
 
 
 def _inverse_roots(matrices: Floats) -> Floats:

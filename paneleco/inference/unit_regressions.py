@@ -1,11 +1,12 @@
 """A separate regression for each unit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
-from .._errors import counted, listing
+from .._errors import DataError, counted, listing
 from .._kernels import unit_qr
 from .._typing import Bools, Floats, Ints
 from ..design.design import Design
@@ -13,6 +14,8 @@ from ..panel.least_squares import gaussian_loglik
 from ..panel.transform import project_within_units
 
 _NOISE = 1e-10
+# With less unexplained than this, rounding error would drive the unit's likelihood.
+_EXACT_FIT = 1e-12
 
 
 class UnitRegressions:
@@ -42,6 +45,18 @@ class UnitRegressions:
         self.r = unit_qr.factor(self.columns, offsets, self.yardsticks)
         self.estimable: Bools = np.diagonal(self.r, axis1=1, axis2=2)[:, :-1] != 0
         self.own_rss = self.r[:, -1, -1] ** 2
+
+    @classmethod
+    def of(cls, design: Design) -> "UnitRegressions":
+        """y on X, with each unit's own intercept, even after `demean()`, and `cce()` terms."""
+        if controls := design.controls:
+            names = (*controls.names, *design.names)
+            columns = np.hstack([controls.columns, controls.raw])
+            return cls(columns, names, design.offsets, len(controls.names))
+        nown, skip = int(design.table.intercept), int(design.names[:1] == ("Intercept",))
+        columns = np.column_stack([np.ones((design.nobs, nown)), design.X[:, skip:], design.y])
+        names = ("Intercept",) * nown + design.names[skip:]
+        return cls(columns, names, design.offsets, nown)
 
     @cached_property
     def projected(self) -> Floats:
@@ -110,23 +125,46 @@ class UnitRegressions:
             )
         return notes
 
+    def without_residual(self) -> dict[int, str]:
+        """With a variance for each unit, such a unit has an unbounded likelihood."""
+        total = np.einsum("ni,ni->n", self.r[:, :, -1], self.r[:, :, -1])
+        needed = self.columns.shape[1]
+        return {
+            int(unit): f"too short to estimate {needed - 1} coefficients of its own"
+            if self.periods[unit] < needed
+            else "fitted exactly"
+            for unit in np.flatnonzero(self.own_rss <= _EXACT_FIT * total)
+        }
 
-def static_regressions(design: Design) -> UnitRegressions:
-    """y on X. Each unit has its own intercept, even after `demean()`, and its own `cce()` terms."""
-    if controls := design._controls:
-        names = (*controls.names, *design.names)
-        columns = np.hstack([controls.columns, controls.raw])
-        return UnitRegressions(columns, names, design.offsets, len(controls.names))
-    nown, skip = int(design._table.intercept), int(design.names[:1] == ("Intercept",))
-    columns = np.column_stack([np.ones((design.nobs, nown)), design.X[:, skip:], design.y])
-    names = ("Intercept",) * nown + design.names[skip:]
-    return UnitRegressions(columns, names, design.offsets, nown)
+    def not_separately_estimable(self) -> dict[int, str]:
+        """A mean group needs each unit to determine all of its own slopes."""
+        lost = {
+            int(unit): self.names[self.nown + self.estimable[unit, self.nown :].argmin()]
+            for unit in np.flatnonzero(~self.identified)
+        }
+        return self.without_residual() or {
+            unit: f"unable to identify `{name}`, which is constant or collinear in it"
+            for unit, name in lost.items()
+        }
+
+    def uninformative(self) -> dict[int, str]:
+        """A pooled regression can use any unit with more periods than coefficients of its own."""
+        spare = self.periods - self.estimable[:, : self.nown].sum(axis=1)
+        reason = f"too short to estimate (fewer than {self.nown + 1} usable periods)"
+        return dict.fromkeys(np.flatnonzero(spare < 1).tolist(), reason)
 
 
-def dynamic_regressions(design: Design) -> UnitRegressions:
-    """Δy on the short run, which is each unit's own, and on x and y₋₁."""
-    d = design._dynamics
-    assert d is not None
-    names = (*d.short_run_names, *design.names, f"lag({design.response})")
-    nshort = len(d.short_run_names)
-    return UnitRegressions(d.columns, names, design.offsets, nshort, d.yardsticks, d.included)
+_Model = TypeVar("_Model", bound=UnitRegressions)
+
+
+def on_usable_units(
+    design: Design, build: Callable[[Design], _Model], judge: Callable[[_Model], dict[int, str]]
+) -> tuple[Design, _Model]:
+    """Leave out the units that `judge` gives a reason against, until none is left."""
+    while reasons := judge(model := build(design)):
+        if len(reasons) == design.nunits:
+            raise DataError(
+                f"No unit can be used. Each is {' or '.join(sorted(set(reasons.values())))}."
+            )
+        design = design.without_units(reasons)
+    return design, model

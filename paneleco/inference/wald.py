@@ -10,23 +10,16 @@ from .._errors import FormulaError
 from .._typing import Floats
 from .expressions import Evaluated, evaluate
 from .hypothesis import HypothesisTest, chi2_pvalue
-from .intervals import coefficient_table, standard_errors
-from .small_samples import DegreesOfFreedom
+from .intervals import DegreesOfFreedom, coefficient_table, standard_errors
 
 
-def derive(
-    text: str | Sequence[str],
-    params: pd.Series,
-    cov: Floats,
-    df: int | DegreesOfFreedom | None,
-    level: float,
-    shared: bool,
+def delta_table(
+    found: Evaluated, index: pd.Index, cov: Floats, df: int | DegreesOfFreedom | None, level: float
 ) -> pd.DataFrame:
-    found = evaluate(text, params, False, shared)
-    errors = standard_errors(found.covariance(cov))
-    index = pd.Index(found.labels, name="expression")
     each = df.of_each(found.jacobian, cov) if isinstance(df, DegreesOfFreedom) else df
-    return coefficient_table(found.values, errors, index, each, level)
+    return coefficient_table(
+        found.values, standard_errors(found.covariance(cov)), index, each, level
+    )
 
 
 def read_restrictions(text: str | Sequence[str], params: pd.Series, shared: bool) -> Evaluated:
@@ -84,15 +77,8 @@ def wald_test(
                 f"The p-value is that of Hotelling's T², with {behind:.0f} degrees of freedom in "
                 "the jackknife's covariance."
             )
-    return HypothesisTest(
-        name="Wald test",
-        null="; ".join(restrictions.labels),
-        stat=stat,
-        df=df,
-        pvalue=pvalue,
-        table=table,
-        notes=notes,
-    )
+    null = "; ".join(restrictions.labels)
+    return HypothesisTest("Wald test", stat, df, null=null, pvalue=pvalue, table=table, notes=notes)
 
 
 def _independent(restrictions: Evaluated, errors: Floats) -> list[int]:
@@ -125,3 +111,9 @@ def _quadratic_form(values: Floats, cov: Floats) -> float:
     if roots[0] <= 1e-14 * roots[-1]:
         return np.nan
     return float(((vectors.T @ (values / scale)) ** 2 / roots).sum())
+
+
+def zero_test(labels: Sequence[str], values: Floats, cov: Floats) -> HypothesisTest:
+    """The Wald test that the last `values`, one for each of the `labels`, are all zero."""
+    pick = np.eye(len(values))[-len(labels) :]
+    return wald_test(Evaluated(list(labels), pick @ values, pick), cov)

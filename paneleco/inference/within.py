@@ -1,13 +1,14 @@
 """Least squares with some coefficients for each unit, and the rest pooled overall or by group."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._errors import DataError, listing
 from .._typing import Floats, Ints
 from ..design.design import Design
-from ..panel.least_squares import gaussian_loglik, independent_columns, least_squares
+from ..panel.least_squares import LeastSquares, gaussian_loglik, independent_columns, least_squares
 from .covariance import Covariance, covariance
 from .unit_regressions import UnitRegressions
 
@@ -23,16 +24,10 @@ class Slopes:
     loglik: float
     nparams: int
     notes: list[str]
+    coefficients: Any = None  # from `pooled_within`: each unit's, on all the columns
 
 
-@dataclass(frozen=True)
-class Within(Slopes):
-    """Adds each unit's `coefficients` on all the columns."""
-
-    coefficients: Floats
-
-
-def by_group(X: Floats, group: Ints) -> Floats:
+def _by_group(X: Floats, group: Ints) -> Floats:
     """A block of columns for each group, zero in other groups' rows."""
     if not group.any():
         return X
@@ -42,22 +37,23 @@ def by_group(X: Floats, group: Ints) -> Floats:
 
 
 def fit_slopes(
-    design: Design, X: Floats, y: Floats, names: tuple[str, ...], absorbed: int, in_units: int
+    design: Design,
+    X: Floats,
+    y: Floats,
+    names: tuple[str, ...],
+    labels: Ints | None,
+    absorbed: int,
+    in_units: int = 0,
 ) -> Slopes:
-    """Regress on the blocks of `X`, from which `absorbed` parameters have been projected out."""
+    """Slopes for each group of units in `labels`, or for all. The rest is as in `covariance`."""
+    X = X if labels is None else _by_group(X, labels[design.unit])
     fit = least_squares(X, y)
-    kind = "cluster" if design._settings.bootstrap and design._dynamics else None  # dfe's short run
-    if design._settings.covariance == "jackknife":  # its caller replaces these errors
+    # Draws replace the errors of a long run, but not those of its short run.
+    kind = "cluster" if design.option("bootstrap") and design.short_run is not None else None
+    if design.vcov == "jackknife":  # its caller replaces these errors
         kind = "iid"
-    cov = covariance(
-        design,
-        fit.columns(X),
-        fit.resids,
-        fit.root,
-        absorbed,
-        [(design.unit, in_units)] * bool(in_units),
-        kind,
-    )
+    parts = fit.columns(X), fit.resids, fit.root
+    cov = covariance(design, *parts, kind=kind, absorbed=absorbed, in_units=in_units)
     solution, matrix = np.full(X.shape[1], np.nan), np.full((X.shape[1],) * 2, np.nan)
     solution[fit.kept], matrix[np.ix_(fit.kept, fit.kept)] = fit.params, cov.matrix
     known = independent_columns(fit.r)
@@ -79,14 +75,30 @@ def fit_slopes(
 
 def pooled_within(
     design: Design, model: UnitRegressions, labels: Ints | None = None, count_effects: bool = False
-) -> Within:
-    """With `count_effects`, clustered errors lose a degree of freedom for each unit effect."""
+) -> Slopes:
+    """The model's shared columns pooled, overall or within the groups of `labels`.
+
+    With `count_effects`, clustered errors lose a degree of freedom for each unit effect.
+    """
     labels = np.zeros(design.nunits, np.intp) if labels is None else labels
     names = model.names[model.nown :]
     if not names:
         raise DataError("There is nothing to estimate: the formula has no slopes.")
     absorbed = int(model.estimable[:, : model.nown].sum())
-    X, y = by_group(model.projected[:, :-1], labels[design.unit]), model.projected[:, -1]
-    slopes = fit_slopes(design, X, y, names, absorbed, 0 if count_effects else absorbed)
+    X, y = model.projected[:, :-1], model.projected[:, -1]
+    slopes = fit_slopes(design, X, y, names, labels, absorbed, 0 if count_effects else absorbed)
     coefficients = model.with_own(np.nan_to_num(slopes.solution)[labels])
-    return Within(**vars(slopes), coefficients=coefficients)
+    return replace(slopes, coefficients=coefficients)
+
+
+def solve(
+    design: Design, X: Floats, y: Floats, names: tuple[str, ...]
+) -> tuple[LeastSquares, list[str], list[str]]:
+    """Least squares, the names of the columns it kept, and a note on the others."""
+    floors = design.effects.floors if design.effects and X.shape[1] == len(design.names) else None
+    fit = least_squares(X, y, floors)
+    if not fit.kept.any() and not design.effects:
+        raise DataError("There is nothing to estimate: no term varies from zero in the sample.")
+    lost = [name for name, ok in zip(names, fit.kept, strict=True) if not ok]
+    notes = [f"Left out as collinear with earlier terms: {listing(lost, 20)}."] * bool(lost)
+    return fit, [name for name, ok in zip(names, fit.kept, strict=True) if ok], notes

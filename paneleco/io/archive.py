@@ -47,6 +47,15 @@ def read(path: str | os.PathLike[str]) -> Any:
     )
 
 
+def holds(value: Any) -> bool:
+    """Whether a value comes back as it was written."""
+    if isinstance(value, Mapping | list | tuple):
+        return all(map(holds, value.values() if isinstance(value, Mapping) else value))
+    if isinstance(value, np.ndarray | np.generic) and not isinstance(value, str):
+        return value.dtype.kind in "biuf"
+    return isinstance(value, str | int | float | pd.Series | pd.DataFrame | pd.Index | None)
+
+
 class _Writer:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive

@@ -8,6 +8,7 @@ import os
 import zipfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -118,3 +119,18 @@ def _unzipped(file: Path, options: Options) -> bytes:
         if len(data) != 1:
             raise DataError(f"Name one of its CSV files with sheet=: {listing(names) or 'none'}.")
         return archive.read(data[0])
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, str | os.PathLike):
+        return read(data)
+    if type(data).__name__ == "LazyFrame":  # of polars
+        data = data.collect()
+    if not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):
+        data = data.to_pandas()
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(
+            f"data must be a pandas DataFrame, a polars or Arrow table, or a path, not "
+            f"{type(data).__name__}."
+        )
+    return data

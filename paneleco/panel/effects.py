@@ -123,6 +123,9 @@ class Absorber:
         effects = dict(zip(self._by_size, parts, strict=False))
         return Absorbed(resids, [effects[e] for e in range(len(self.codes))], floors)
 
+    def resids(self, columns: Floats) -> Floats:
+        return self.absorb(list(columns.T)).resids
+
     @cached_property
     def rank(self) -> tuple[int, bool]:
         """The number of parameters in the effects, and whether it is exact or an upper bound."""

@@ -77,6 +77,7 @@ class LeastSquares:
 
 
 def least_squares(X: Floats, y: Floats, floors: Floats | None = None) -> LeastSquares:
+    """y on X by QR, without the columns that earlier ones span, or leave under `floors` of."""
     columns = _fold(X, y) if len(y) > _TALL else np.column_stack([X, y])
     r = triangular_factor(columns, None if floors is None else np.append(floors, 0.0))
     kept = np.diag(r)[:-1] != 0
@@ -92,3 +93,12 @@ def gaussian_loglik(rss: Floats, nobs: Floats | np.ndarray) -> Floats:
     with np.errstate(divide="ignore"):
         loglik: Floats = -nobs / 2 * (np.log(2 * np.pi * rss / nobs) + 1)
     return loglik
+
+
+def inverse_root(matrix: Floats) -> Floats:
+    """R with R'AR = I, over the directions that A spans, whatever the scale of its rows."""
+    scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
+    scale[scale == 0] = 1.0
+    sizes, axes = np.linalg.eigh(matrix / np.outer(scale, scale))
+    spanned = sizes > 1e-13 * sizes.max(initial=0.0)
+    return np.asarray(axes[:, spanned] / np.sqrt(sizes[spanned]) / scale[:, None])

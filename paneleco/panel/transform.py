@@ -1,9 +1,9 @@
-"""Sums, means and projections over the rows that share a unit or period."""
+"""Sums, means, projections and serial terms over the rows that share a unit or period."""
 
 import numpy as np
 
 from .._kernels import tall, unit_qr
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 
 
 def sums_by(values: Floats, codes: Ints, count: int) -> Floats:
@@ -50,3 +50,29 @@ def project_within_units(controls: Floats, values: Floats, offsets: Ints) -> tup
         weights[(r[:, m:, m + j] ** 2).sum(axis=1) <= 1e-20 * (r[:, :, m + j] ** 2).sum(axis=1)] = 0
         resids[:, j] = unit_qr.combine(columns, offsets, weights)
     return resids, np.count_nonzero(np.diagonal(r, axis1=1, axis2=2)[:, :m], axis=1)
+
+
+def durbin_watson_terms(resids: Floats, unit: Ints, follows: Bools) -> Floats:
+    """Each row's part of the numerator. After a gap the missing residual counts as zero.
+
+    This is Bhargava, Franzini and Narendranathan's statistic, as Baltagi and Wu extend it to gaps.
+    """
+    first = np.diff(unit, prepend=-1) != 0
+    return np.where(first, 0.0, (resids - np.roll(resids, 1) * follows) ** 2)
+
+
+def implied_rho(resids: Floats, unit: Ints, follows: Bools, owner: Ints, count: int) -> Floats:
+    """1 - DW/2 for each owner of rows. A row after a gap counts like the mean consecutive one."""
+    later = np.diff(unit, prepend=-1) == 0
+    changes, pairs, rows, squares = (
+        np.bincount(owner, values, count)
+        for values in (follows * (resids - np.roll(resids, 1)) ** 2, follows, later, resids**2)
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(1 - changes * rows / pairs / squares / 2)
+
+
+def short_panel_warning(nobs: int, nunits: int) -> list[str]:
+    """For residuals that still hold any unit effect."""
+    note = f"With so few periods, 1 - DW/2 is about {nunits / nobs:.2f} even if rho is 0."
+    return [note] * (nobs < 10 * nunits)

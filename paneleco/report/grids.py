@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .document import Grid
-from .numbers import fixed, number, pvalue, stars
+from .numbers import fixed, number, pvalue, stars, stat_with_pvalue
 
 
 def coefficient_grid(
@@ -44,15 +44,15 @@ def wald_grid(tests: Mapping[str, Any], jackknife: Sequence[float] = ()) -> Grid
 
 def side_by_side(
     title: str,
-    tables: Mapping[str, pd.DataFrame],
+    table: pd.DataFrame,
     digits: int,
     below: Sequence[Sequence[str]] = (),
     footnote: str = "",
 ) -> Grid:
-    """Several columns of estimates for the same terms, with standard errors under them."""
-    rows = []
+    """A coefficient table by group and term, as a column for each group, and the rows `below`."""
+    tables, rows = _by_group(table), []
     for position, term in enumerate(next(iter(tables.values())).index):
-        cells = [table.iloc[position] for table in tables.values()]
+        cells = [part.iloc[position] for part in tables.values()]
         rows.append([str(term), *(number(c.estimate, digits) + stars(c.p_value) for c in cells)])
         rows.append(["", *(f"({number(c.std_error, digits)})" for c in cells)])
         if "jackknife" in cells[0]:
@@ -60,8 +60,12 @@ def side_by_side(
     return Grid(title, ["", *tables], [*rows, *below], footnote)
 
 
-def frame_grid(title: str, frame: pd.DataFrame, digits: int = 4, footnote: str = "") -> Grid:
-    """Any frame, with p-values and counts written as such."""
+def frame_grid(
+    title: str, frame: pd.DataFrame, digits: int = 4, footnote: str = "", statistic: str = "z"
+) -> Grid:
+    """Any frame, with p-values and counts written as such. A `coefficient_table` gets stars."""
+    if list(frame) == ["estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"]:
+        return coefficient_grid(title, frame, digits, statistic, footnote)
 
     def cell(name: object, value: object) -> str:
         if not isinstance(value, float):
@@ -77,5 +81,38 @@ def frame_grid(title: str, frame: pd.DataFrame, digits: int = 4, footnote: str =
     return Grid(title, [corner, *map(str, frame.columns)], rows, footnote)
 
 
-def stat_with_pvalue(stat: float, p: float) -> str:
-    return "n/a" if pd.isna(stat) else f"{fixed(stat)} [{pvalue(p)}]"
+def _by_group(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {
+        f"Group {name}" if isinstance(name, int) else str(name): part.droplevel(0)
+        for name, part in table.groupby(level=0, sort=False)
+    }
+
+
+def hausman_grid(test: Any, grouped: bool, digits: int, corrected: Any = None) -> Grid:
+    """`corrected` is a test to show beside a classical one."""
+    robust = "classical_stat" in test.table
+    method = "Corrected to hold its size." * robust
+    if not grouped:
+        rows = [
+            [str(term), number(a, digits), number(b, digits), fixed(stat), str(df), pvalue(p)]
+            for term, a, b, _, stat, df, p, *_ in test.table.itertuples()
+        ]
+        rows[-1][1:3] = ["", ""]
+        header = ["", "Mean group", "Pooled", "chi2", "df", "p"]
+        if corrected:
+            header.append("Corrected p")
+            for row, p in zip(rows, corrected.table["pvalue"], strict=True):
+                row.append(pvalue(p))
+        return Grid(test.name, header, rows, method)
+    parts = _by_group(test.table)
+    rows = [
+        [str(term)] + [stat_with_pvalue(p.stat[term], p.pvalue[term]) for p in parts.values()]
+        for term in next(iter(parts.values())).index
+    ]
+    if robust:
+        ends = [part.iloc[-1] for part in parts.values()]
+        cells = (stat_with_pvalue(end.classical_stat, end.classical_pvalue) for end in ends)
+        rows.append(["joint, classical", *cells])
+    rows.append(["df of joint", *(str(part.df.iloc[-1]) for part in parts.values())])
+    overall = f"All groups: chi2({test.df}) = {stat_with_pvalue(test.stat, test.pvalue)}."
+    return Grid(f"{test.name}, chi2 [p]", ["", *parts], rows, f"{overall} {method}".strip())

@@ -26,3 +26,7 @@ def pvalue(value: float) -> str:
 
 def stars(p: float) -> str:
     return "*" * sum(bool(p < level) for level in (0.10, 0.05, 0.01))
+
+
+def stat_with_pvalue(stat: float, p: float) -> str:
+    return "n/a" if math.isnan(stat) else f"{fixed(stat)} [{pvalue(p)}]"

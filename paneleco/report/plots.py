@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .groups import CRITERIA
-
 _MARKERS = "osD^vP<>X"
 _MOST_LABELS = 60
 
 
-def _axes(ax: Any, x: str, y: str, size: tuple[float, float] | None = None) -> Any:
+def axes(ax: Any, x: str, y: str, size: tuple[float, float] | None = None) -> Any:
+    """`ax`, or new axes in the house style, with these labels."""
     if ax is None:
         try:
             import matplotlib.pyplot as plt
@@ -20,20 +19,21 @@ def _axes(ax: Any, x: str, y: str, size: tuple[float, float] | None = None) -> A
             raise ImportError("Plots need matplotlib. Install it: pip install matplotlib") from None
         _, ax = plt.subplots(layout="constrained", figsize=size)
         ax.spines[["top", "right"]].set_visible(False)
-    ax.set(xlabel=_literal(x), ylabel=_literal(y))
+    ax.set(xlabel=literal(x), ylabel=literal(y))
     return ax
 
 
-def _literal(text: object) -> str:
+def literal(text: object) -> str:
+    """Text that matplotlib will not take for mathematics."""
     return str(text).replace("$", r"\$")
 
 
 def _label(name: object) -> str | None:
     """matplotlib hides a label that starts with an underscore."""
-    return None if name is None else " " * str(name).startswith("_") + _literal(name)
+    return None if name is None else " " * str(name).startswith("_") + literal(name)
 
 
-def _finish(ax: Any) -> Any:
+def with_legend(ax: Any) -> Any:
     if count := len(ax.get_legend_handles_labels()[1]):
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + count // 20)
     return ax
@@ -51,7 +51,7 @@ def coefficients(tables: Mapping[Any, pd.DataFrame], ax: Any = None) -> Any:
     """Estimates with their intervals, one colour for each group or model."""
     terms = pd.Index([term for table in tables.values() for term in table.index]).unique()
     height = min(max(1.2 + len(terms) * (0.3 + 0.1 * len(tables)), 2.4), 14)
-    ax = _axes(ax, "Estimate and 95% interval", "", (6.4, height))
+    ax = axes(ax, "Estimate and 95% interval", "", (6.4, height))
     for number, (name, table) in enumerate(tables.items()):
         heights = terms.get_indexer(table.index) + 0.7 * (number + 0.5) / len(tables) - 0.35
         marker = _MARKERS[number % len(_MARKERS)]
@@ -60,42 +60,13 @@ def coefficients(tables: Mapping[Any, pd.DataFrame], ax: Any = None) -> Any:
     for between in np.arange(1, len(terms) if len(tables) > 1 else 0) - 0.5:
         ax.axhline(between, color="0.9", linewidth=0.8, zorder=0)
     _zero(ax.axvline)
-    ax.set_yticks(np.arange(len(terms)), [_literal(term) for term in terms])
+    ax.set_yticks(np.arange(len(terms)), [literal(term) for term in terms])
     ax.set_ylim(len(terms) - 0.5, -0.5)
-    return _finish(ax)
-
-
-def criteria(table: pd.DataFrame, ax: Any = None) -> Any:
-    """The criteria have different scales, so each runs from its best to its worst."""
-    ax = _axes(ax, "Number of groups", "Criterion, from its best (0, ringed) to its worst (1)")
-    for column in table.columns.intersection(list(CRITERIA)):
-        values = table[column] - table[column].min()
-        values /= values.max() or 1.0
-        (line,) = ax.plot(table.index, values, ".-", label=CRITERIA[column])
-        ring = {"markersize": 7 + 2 * len(ax.lines), "fillstyle": "none", "color": line.get_color()}
-        ax.plot(values.idxmin(), 0, "o", **ring)
-    _whole_ticks(ax)
-    return _finish(ax)
-
-
-def membership(shares: pd.DataFrame, measure: str, ax: Any = None) -> Any:
-    """A stacked bar for each unit."""
-    named = len(shares) <= 150
-    size = (max(6.4, 0.09 * len(shares) + 1.5) if named else 8, 3.6)
-    ax = _axes(ax, f"{shares.index.name}, by group and certainty", measure, size)
-    edges, floor = np.arange(len(shares) + 1) - 0.5, np.zeros(len(shares))
-    for group in shares:
-        top = floor + shares[group].fillna(0).to_numpy()
-        ax.stairs(top, edges, baseline=floor, fill=True, label=_label(f"Group {group}"))
-        floor = top
-    labels = [_literal(unit) for unit in shares.index] * named
-    ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize=6)
-    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1))
-    return _finish(ax)
+    return with_legend(ax)
 
 
 def optima(values: pd.Series, hits: pd.Series | None, name: str, ax: Any = None) -> Any:
-    ax = _axes(ax, "Solution" + ", with the searches that reached it" * (hits is not None), name)
+    ax = axes(ax, "Solution" + ", with the searches that reached it" * (hits is not None), name)
     ranks = np.arange(1, len(values) + 1)
     ax.plot(ranks, values, "o")
     for rank, value, count in zip(ranks, values, () if hits is None else hits, strict=False):
@@ -109,31 +80,31 @@ def optima(values: pd.Series, hits: pd.Series | None, name: str, ax: Any = None)
 
 def scatter(points: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) -> Any:
     """Each frame has a row for each unit, with columns `x` and `y`."""
-    ax, few = _axes(ax, x, y), sum(map(len, points.values())) <= 100
+    ax, few = axes(ax, x, y), sum(map(len, points.values())) <= 100
     for number, (name, part) in enumerate(points.items()):
         ax.plot(part.x, part.y, _MARKERS[number % len(_MARKERS)], markersize=4, label=_label(name))
         for unit, left, top in part.dropna().itertuples() if few else ():
-            ax.annotate(_literal(unit), (left, top), (3, 2), textcoords="offset points", fontsize=6)
-    return _finish(ax)
+            ax.annotate(literal(unit), (left, top), (3, 2), textcoords="offset points", fontsize=6)
+    return with_legend(ax)
 
 
 def ranked(tables: Mapping[Any, pd.DataFrame], name: str, ax: Any = None) -> Any:
     """Units in the order of their estimates, with intervals."""
     order = pd.concat(tables.values()).estimate.sort_values().index
-    ax = _axes(ax, f"{order.name}, in order of the estimate", f"{name}, with 95% interval", (8, 4))
+    ax = axes(ax, f"{order.name}, in order of the estimate", f"{name}, with 95% interval", (8, 4))
     for label, table in tables.items():
         places = order.get_indexer(table.index)
         (points,) = ax.plot(places, table.estimate, "o", markersize=3, label=_label(label))
         ax.vlines(places, table.conf_low, table.conf_high, color=points.get_color(), linewidth=0.8)
-    labels = [_literal(unit) for unit in order] * (len(order) <= _MOST_LABELS)
+    labels = [literal(unit) for unit in order] * (len(order) <= _MOST_LABELS)
     ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize=7)
     _zero(ax.axhline)
-    return _finish(ax)
+    return with_legend(ax)
 
 
 def paths(tables: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) -> Any:
     """Estimates along each frame's index, in a band."""
-    ax = _axes(ax, x, y)
+    ax = axes(ax, x, y)
     for name, table in tables.items():
         index = table.index.infer_objects()
         along = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
@@ -144,4 +115,4 @@ def paths(tables: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) ->
         if along.dtype.kind in "iu":
             _whole_ticks(ax)
     _zero(ax.axhline)
-    return _finish(ax)
+    return with_legend(ax)

@@ -1,24 +1,9 @@
 """What tables need to know of a fit beside its numbers, and the plug-in interface of maketables."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-
-STATISTIC_LABELS = {
-    "r2": "R-squared",
-    "adj_r2": "Adjusted R-squared",
-    "r2_within": "Within R-squared",
-    "ninstruments": "Instruments",
-    "first_stage_rows": "Rows in the first stage",
-    "process_r2": "R-squared of the process",
-    "cragg_donald": "Cragg-Donald F",
-    "pseudo_r2": "Pseudo R-squared",
-    "sigma_unit": "S.d. of unit effects",
-    "sigma_time": "S.d. of time effects",
-    "sigma_error": "S.d. of errors",
-}
 
 
 @dataclass(frozen=True)
@@ -32,43 +17,33 @@ class About:
     labels: dict[str, str]
 
 
-class MakeTablesPlugin(ABC):
+class MakeTablesPlugin:
     @property
-    @abstractmethod
-    def _about(self) -> About: ...
-
-    @abstractmethod
-    def _table(self, level: float = 0.95) -> pd.DataFrame: ...
-
-    @abstractmethod
-    def glance(self) -> pd.DataFrame: ...
-
-    @property
-    def __maketables_coef_table__(self) -> pd.DataFrame:
+    def __maketables_coef_table__(self: Any) -> pd.DataFrame:
         table = self._table().set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
         table[["ci90l", "ci90u"]] = self._table(0.90)[["conf_low", "conf_high"]]
         if table.index.nlevels == 2:
             table.index = [f"{term} (group {group})" for group, term in table.index]
         return table.rename_axis("Coefficient")
 
-    def __maketables_stat__(self, key: str) -> Any:
+    def __maketables_stat__(self: Any, key: str) -> Any:
         own = self.glance().to_dict("records")[0] | {"se_type": self._about.errors or None}
         value = own.get({"N": "nobs", "ll": "loglik", "n_groups": "nunits"}.get(key, key))
         return None if pd.isna(value) else value
 
     @property
-    def __maketables_depvar__(self) -> str:
+    def __maketables_depvar__(self: Any) -> str:
         return self._about.response
 
     @property
-    def __maketables_fixef_string__(self) -> str | None:
+    def __maketables_fixef_string__(self: Any) -> str | None:
         return "+".join(self._about.effects) or None
 
     @property
-    def __maketables_var_labels__(self) -> dict[str, str] | None:
+    def __maketables_var_labels__(self: Any) -> dict[str, str] | None:
         return dict(self._about.labels) or None
 
     @property
-    def __maketables_vcov_info__(self) -> dict[str, Any]:
+    def __maketables_vcov_info__(self: Any) -> dict[str, Any]:
         method, _, cluster = self._about.errors.partition("clustered by ")
         return {"vcov_type": "cluster" if cluster else method, "clustervar": cluster or None}

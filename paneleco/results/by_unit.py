@@ -1,161 +1,163 @@
 """Results of models whose coefficients differ by unit or by group."""
 
 import copy
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from .._errors import DataError, listing, suggest
 from .._typing import Floats, Ints
-from ..design.build import Source
 from ..design.design import Design
-from ..design.resample import WildModel
 from ..design.table import Table
 from ..inference import wald
+from ..inference.covariance import Covariance
 from ..inference.expressions import Evaluated
 from ..inference.hausman import Contrast, hausman_test, with_jackknife_variance
 from ..inference.homogeneity import compare_means
 from ..inference.hypothesis import HypothesisTest
 from ..inference.intervals import coefficient_table, standard_errors
-from ..inference.jackknife import Influence, Jackknife
-from ..inference.unit_regressions import UnitRegressions
-from ..models.grouped.result import GroupMethods
+from ..inference.jackknife import Influence
 from ..report import grids, numbers
 from ..report.document import Grid
-from ..report.groups import by_group, criteria_grid, hausman_grid
-from ..search.labels import match_groups
+from ..search.maxima import match_groups
 from .estimate import Estimate
-from .grouping import Grouping
 from .optima import Optima
-from .result import Result, make_result
+from .result import Result
 
 _REPORT = 'Classical errors are often too small: report the jackknife\'s, with vcov="jackknife".'
 _FEW_UNITS = 8
 
 
-@dataclass(eq=False, kw_only=True)
-class HeterogeneousEstimate(Estimate):
-    """With a grouping, `params` and `names` run through the terms group by group.
+@dataclass(frozen=True)
+class Grouping:
+    """`labels` gives each unit's position in `names`. `criteria` has a row for each number of
+    groups that was tried. The groups are `estimated` or known, and may have `shared_slopes`.
+    """
 
-    `unit_params` holds each unit's coefficients under the fitted model, and `contrasts` the
-    mean-group estimate beside the pooled one, for each group. `centers` are the groups' parameters
-    as the search holds them, and `own_counts` the coefficients that each unit fits for itself.
-    `influence` gives the means of a jackknife, and `jackknife` is set if `cov` comes from one.
+    labels: Ints
+    names: Sequence[Hashable]
+    criteria: Mapping[int, dict[str, float]]
+    estimated: bool = False
+    shared_slopes: bool = False
+
+    @property
+    def latent(self) -> bool:
+        return self.estimated and len(self.names) > 1
+
+
+@dataclass(eq=False, kw_only=True)
+class UnitEstimate(Estimate):
+    """An estimate whose coefficients differ by unit or by group.
+
+    Attributes:
+        unit_statistics: Columns for `fit.units`.
+        unit_params: Each unit's coefficients under the fitted model, by term.
+        grouping: With groups, `params` and `names` run through the terms group by group.
+        contrasts: For `hausman()`, the mean of the units' estimates beside the pooled one, for each
+            group or for None.
+        optima: The maxima that a search found.
+        influence: Gives each unit's influence, for a jackknife.
+        own_counts: How many coefficients each unit fits for itself, for the wild bootstrap.
+        nshared: How many all share beside `params`.
     """
 
     unit_statistics: Mapping[str, Floats | Ints]
     unit_params: Mapping[str, Floats]
-    contrasts: Mapping[Hashable, Contrast] = field(default_factory=dict)
     grouping: Grouping | None = None
+    contrasts: Mapping[Hashable, Contrast] = field(default_factory=dict)
     optima: Optima | None = None
-    centers: Floats | None = None
-    time_effects: Floats | None = None
-    own_counts: Ints | None = None
-    resampling: tuple[str, ...] = ("units",)
-    uncorrected: Floats | None = None
     influence: Callable[[], Influence] | None = None
-    jackknife: Jackknife | None = None
+    own_counts: Ints | None = None
+    nshared: int = 0
+    resampling: Sequence[str] | None = ("units",)
+    result: type | None = field(default_factory=lambda: UnitResult)
+    heading: ClassVar[str] = "Coefficients"
+    pooled_name: ClassVar[str] = "pooled"
 
-    def _resampling(self, design: Design) -> tuple[str, ...]:
-        return self.resampling
-
-    def _wild_model(self, design: Design) -> WildModel:
-        """Residuals are scaled up for the degrees of freedom that the fit used."""
-        periods = np.diff(design.offsets)
+    def shocks(self, design: Design, signs: Floats) -> Floats:
+        """What a wild draw adds to the errors, scaled up for the degrees of freedom used."""
         own = np.zeros(design.nunits) if self.own_counts is None else self.own_counts
-        shared = len(self.params) + (0 if self.time_effects is None else self.time_effects.size)
-        left = (1 - own / periods) * max(1 - shared / (design.nobs - own.sum()), 0.1)
-        return WildModel(design, self.resids, 1 / np.sqrt(left)[design.unit])
+        spare = max(1 - (len(self.params) + self.nshared) / (design.nobs - own.sum()), 0.1)
+        inflation = 1 / np.sqrt((1 - own / np.diff(design.offsets)) * spare)[design.unit]
+        return np.asarray((signs * inflation - 1.0) * self.resids)
 
-    def _generating_params(self) -> Floats:
-        return np.asarray(self.params if self.uncorrected is None else self.uncorrected)
+    def wild_draw(self, design: Design, signs: Floats) -> Design:
+        return design.with_shocks(self.shocks(design, signs))
 
-    def _latent_labels(self) -> Ints | None:
-        return self.grouping.labels if self.grouping and self.grouping.chosen_by else None
-
-    def _align(self, draw: Estimate, origin: Ints) -> tuple[Floats, Ints | None]:
+    def match(self, draw: Estimate, origin: Ints) -> tuple[Floats, Any]:
         """A draw's latent groups take the names of the groups here that they overlap most."""
-        if self.grouping is None:
-            return super()._align(draw, origin)
-        assert isinstance(draw, HeterogeneousEstimate)
-        assert draw.grouping is not None
+        if self.grouping is None or not isinstance(draw, UnitEstimate) or draw.grouping is None:
+            return super().match(draw, origin)
         ngroups = len(self.grouping.names)
         if len(draw.grouping.names) != ngroups:
             raise DataError("The draw lacks a group.")
-        if not self.grouping.chosen_by:
+        if not self.grouping.estimated:
             return draw.params, None
         renamed = match_groups(draw.grouping.labels, self.grouping.labels[origin], ngroups)
         params = draw.params.reshape(ngroups, -1)[np.argsort(renamed)]
-        return params.ravel(), renamed[draw.grouping.labels]
+        return params.ravel(), np.array([origin, renamed[draw.grouping.labels]], np.int32)
+
+    def own_errors(self, design: Design) -> Floats | None:
+        """Draws × units × terms: the errors of the units' own estimates, where those are biased."""
+        return None
 
 
-class HeterogeneousResult(GroupMethods):
-    """Adds `units`, and where the model has them, `groups` and `optima`."""
+class UnitResult(Result):
+    """Adds `units`, and where the model has them, each unit's group and the optima."""
 
-    _estimate: HeterogeneousEstimate
-    _pooled_name = "pooled"
-    _coefficients = "Coefficients"
-
-    def __init__(
-        self, estimate: HeterogeneousEstimate, design: Design, source: Source, formula: str
-    ) -> None:
-        super().__init__(estimate, design, source, formula)
-        self._grouping = estimate.grouping
-        if estimate.jackknife:
-            self._df = estimate.jackknife.df
+    estimate: UnitEstimate
 
     @cached_property
     def _terms(self) -> pd.Index:
-        grouping = self._estimate.grouping
+        grouping = self.estimate.grouping
         if grouping is None:
             return super()._terms
         groups = pd.Index(list(grouping.names)).repeat(len(self._term_names))
-        return pd.MultiIndex.from_arrays([groups, self._estimate.names], names=["group", "term"])
+        return pd.MultiIndex.from_arrays([groups, self.estimate.names], names=["group", "term"])
 
     @property
     def _shared(self) -> bool:  # type: ignore[override]
-        return bool(self._estimate.grouping and self._estimate.grouping.shared_slopes)
-
-    def _labels(self) -> Ints | None:
-        return self._estimate.grouping.labels if self._estimate.grouping else None
+        return bool(self.estimate.grouping and self.estimate.grouping.shared_slopes)
 
     @property
     def _term_names(self) -> list[str]:
-        return list(dict.fromkeys(self._estimate.names or ()))
+        return list(dict.fromkeys(self.estimate.names or ()))
 
     @property
     def units(self) -> pd.DataFrame:
         """A row for each unit: its fit, and its coefficients under this model."""
-        columns = {"group": self.groups.to_numpy()} if self._estimate.grouping else {}
-        columns |= self._estimate.unit_statistics
-        for name, values in self._estimate.unit_params.items():
+        columns = {"group": self.groups.to_numpy()} if self.estimate.grouping else {}
+        columns |= self.estimate.unit_statistics
+        for name, values in self.estimate.unit_params.items():
             columns[f"{name}_coef" if name in columns else name] = values
-        return pd.DataFrame(columns, self._design.units, copy=True)
+        return pd.DataFrame(columns, self.design.units, copy=True)
+
+    @property
+    def groups(self) -> pd.Series:
+        """Each unit's group. Latent groups are numbered from 1 by falling size."""
+        if (grouping := self.estimate.grouping) is None:
+            raise AttributeError("This fit has no groups.")
+        return pd.Series(
+            pd.Index(list(grouping.names))[grouping.labels], self.design.units, name="group"
+        )
 
     @property
     def optima(self) -> pd.DataFrame:
         """The maxima found, best first, with the number of searches that reached each."""
-        optima = self._estimate.optima
+        optima = self.estimate.optima
         if optima is None:
             raise AttributeError("This fit needed no search, so it has no list of optima.")
-        return optima.frame(self._estimate.grouping.names if self._estimate.grouping else None)
-
-    @property
-    def time_effects(self) -> pd.DataFrame:
-        """Each group's effect in each period; NaN where the group has no unit then."""
-        effects, grouping = self._estimate.time_effects, self._estimate.grouping
-        if effects is None or grouping is None:
-            raise AttributeError('Only groups(..., effects="time") has time effects.')
-        groups = pd.Index(list(grouping.names), name="group")
-        return pd.DataFrame(effects.T, self._design.periods, groups, copy=True)
+        return optima.frame(self.estimate.grouping.names if self.estimate.grouping else None)
 
     @property
     def bias(self) -> pd.Series:
         """What bias= has subtracted from each coefficient."""
-        bias = self._estimate._generating_params() - self._params
+        before = self.estimate.uncorrected
+        bias = (self.estimate.params if before is None else before) - self._params
         return pd.Series(bias, self._terms, name="bias")
 
     def compare_units(self, term: str, by: pd.Series | Mapping[Hashable, object]) -> HypothesisTest:
@@ -167,11 +169,9 @@ class HeterogeneousResult(GroupMethods):
         if term not in units:
             raise ValueError(f"fit.units has no `{term}`.{suggest(term, units.columns, 'columns')}")
         if units[term].nunique() <= (
-            len(self._estimate.grouping.names) if self._estimate.grouping else 1
+            len(self.estimate.grouping.names) if self.estimate.grouping else 1
         ):
-            raise ValueError(
-                f"`{term}` is pooled, or the same for all units. See mg() and pmg(free=)."
-            )
+            raise ValueError(f"`{term}` is pooled, or the same for all units.")
         if not isinstance(by, (pd.Series, Mapping)):
             raise TypeError("by must be a Series with the units as its index.")
         return compare_means(units[term], pd.Series(by))
@@ -181,26 +181,26 @@ class HeterogeneousResult(GroupMethods):
 
         With groups, or with the jackknife's errors, the test is corrected to hold its size.
         """
-        if not self._estimate.contrasts:
+        if not self.estimate.contrasts:
             return super().hausman()
-        by_default = self._estimate.grouping and self._design._settings.covariance != "iid"
+        by_default = self.estimate.grouping and self.design.vcov != "iid"
         corrected = self._corrected_hausman if self._few or by_default else None
         return copy.deepcopy(corrected) or self._classical_hausman()
 
     def _classical_hausman(self) -> HypothesisTest:
-        scope = "within each group" if self._estimate.grouping else "in all units"
+        scope = "within each group" if self.estimate.grouping else "in all units"
         return hausman_test(
-            self._estimate.contrasts,
-            f"Hausman test: mean group against {self._pooled_name}",
-            f"the {self._coefficients.lower()} are the same {scope}",
+            self.estimate.contrasts,
+            f"Hausman test: mean group against {self.estimate.pooled_name}",
+            f"the {self.estimate.heading.lower()} are the same {scope}",
         )
 
     @cached_property
     def _corrected_hausman(self) -> HypothesisTest | None:
-        estimate, labels = self._estimate, self._labels()
+        estimate, labels = self.estimate, self.estimate.grouping and self.estimate.grouping.labels
         if estimate.influence is None:
             return None
-        contrasts, errors = list(estimate.contrasts.values()), self._own_errors()
+        contrasts, errors = list(estimate.contrasts.values()), estimate.own_errors(self.design)
         terms = [*map(self._term_names.index, contrasts[0].terms)]
         groups = (np.zeros(self.nunits) if labels is None else labels) == np.c_[: len(contrasts)]
         moves = estimate.influence().moves.reshape(self.nunits, len(contrasts), -1)[:, :, terms]
@@ -211,61 +211,45 @@ class HeterogeneousResult(GroupMethods):
             None if errors is None else [errors[:, own][:, :, terms] for own in groups],
         )
 
-    def _own_errors(self) -> Floats | None:
-        """Draws of the errors of the units' own estimates, where those are biased."""
-        return None
-
     def ic(self) -> pd.DataFrame:
-        grouping = self._estimate.grouping
+        grouping = self.estimate.grouping
         if grouping is None:
             return super().ic()
-        return grouping.table()
+        rows = pd.DataFrame.from_dict(dict(grouping.criteria), orient="index")
+        return rows.sort_index().rename_axis("G")
 
     def _criteria(self) -> dict[str, float]:
-        grouping = self._estimate.grouping
-        return (
-            super()._criteria()
-            if grouping is None
-            else {
-                name: value
-                for name, value in grouping.criteria[len(grouping.names)].items()
-                if name[:2] != "lr"
-            }
-        )
+        if (grouping := self.estimate.grouping) is None:
+            return super()._criteria()
+        return {k: v for k, v in grouping.criteria[len(grouping.names)].items() if k[:2] != "lr"}
 
-    def _predict(self, table: Table, frame: pd.DataFrame) -> Floats:
+    def predict_rows(self, table: Table, **added: Floats) -> Floats:
         """A coefficient that a unit's regression omitted counts as zero."""
-        estimate, unit = self._estimate, self._known_units(table)
-        regressors, names = table.regressors()
-        columns = dict(zip(names, regressors.T, strict=True)) | table.unit_terms(
-            np.arange(len(unit))
+        unit, (regressors, names) = self.design.units_in(table), table._regressors()
+        columns = (
+            dict(zip(names, regressors.T, strict=True))
+            | table.unit_terms(np.arange(len(unit)))
+            | added
         )
         total = np.where(unit >= 0, 0.0, np.nan)
-        for name, coefficients in estimate.unit_params.items():
+        for name, coefficients in self.estimate.unit_params.items():
             total += columns[name] * np.nan_to_num(coefficients)[unit]
-        if estimate.time_effects is not None and estimate.grouping:
-            period = self._design.periods.get_indexer(table.panel.periods)[table.panel.period]
-            effects = estimate.time_effects[estimate.grouping.labels[unit], period]
-            total += np.where(period >= 0, effects, np.nan)
         return total
 
     def _absorbed(self) -> list[str]:
-        unit, period = (str(name) for name in self._design._table.panel.names)
-        if self._estimate.time_effects is not None:
-            return [f"group:{period}"]
-        return list(dict.fromkeys([unit, *super()._absorbed()]))
-
-    def _unit_regressions(self) -> UnitRegressions:
-        if self._estimate.time_effects is not None:
-            raise ValueError("This test allows unit effects, not grouped time effects.")
-        return super()._unit_regressions()
+        return list(dict.fromkeys([str(self.design.units.name), *super()._absorbed()]))
 
     def _model_notes(self) -> list[str]:
-        estimate, grouping = self._estimate, self._estimate.grouping
+        return self.remarks() + (list(self.hausman().notes) if self.estimate.contrasts else [])
+
+    def remarks(self) -> list[str]:
+        estimate, grouping = self.estimate, self.estimate.grouping
         notes = estimate.optima.notes(bool(grouping and grouping.latent)) if estimate.optima else []
-        if estimate.time_effects is None:
-            notes += [n for step in self._source.steps for n in step.caveats(self._design._sample)]
-        if self._bootstrap_corrected:
+        if estimate.absorbs is None:
+            notes += [
+                n for step in self.design.clauses.values() for n in step.caveats(self.design.sample)
+            ]
+        if estimate.correct_bias:
             notes.append("The long run is bias-corrected by the bootstrap.")
         if self.bias.fillna(0.0).any():
             notes.append(
@@ -277,14 +261,13 @@ class HeterogeneousResult(GroupMethods):
                 "Some bias corrections exceed four standard errors. The correction is then itself "
                 "uncertain, or the model unstable over time, and the intervals are too narrow."
             )
-        notes += self._few_units_notes() + self._grouping_notes()
-        return notes + (list(self.hausman().notes) if estimate.contrasts else [])
+        return notes + self._few_units_notes()
 
     @cached_property
-    def _beside(self) -> Jackknife | None:
+    def _beside(self) -> Covariance | None:
         """The jackknife, where the fit's errors are classical and its groups are known."""
-        estimate, grouping = self._estimate, self._estimate.grouping
-        classical = self._design._settings.covariance in (None, "iid") and not self._draws
+        estimate, grouping = self.estimate, self.estimate.grouping
+        classical = self.design.vcov in (None, "iid") and not self.resampled
         if not classical or self._few or (grouping and grouping.latent) or not len(self._params):
             return None
         return estimate.influence().jackknife() if estimate.influence else None
@@ -292,9 +275,9 @@ class HeterogeneousResult(GroupMethods):
     def _wald(self, restrictions: Evaluated) -> HypothesisTest:
         test, notes = super()._wald(restrictions), []
         if beside := self._beside:
-            p = wald.wald_test(restrictions, beside.cov, beside.df).pvalue
+            p = wald.wald_test(restrictions, beside.matrix, beside.df).pvalue
             notes.append(f"{_REPORT} Its p-value is {numbers.pvalue(p)}.")
-        grouping = self._estimate.grouping
+        grouping = self.estimate.grouping
         if grouping and grouping.latent and not self._shared and len(self._params):
             by_groups = restrictions.jacobian.reshape(len(test.table), len(grouping.names), -1)
             if (by_groups.any(axis=2).sum(axis=1) > 1).any():
@@ -305,14 +288,14 @@ class HeterogeneousResult(GroupMethods):
         return replace(test, notes=[*test.notes, *notes])
 
     def _few_units_notes(self) -> list[str]:
-        grouping, draws = self._estimate.grouping, self._drawn_errors
+        grouping, draws = self.estimate.grouping, self._drawn_errors
         if grouping and not self._shared:
-            sizes = zip(grouping.names, grouping.sizes, strict=True)
+            sizes = zip(grouping.names, np.bincount(grouping.labels), strict=True)
             few = listing([name for name, size in sizes if size < _FEW_UNITS])
             where = few and f"group {few}"
         else:
             where = "the fit" * (self.nunits < _FEW_UNITS)
-        jackknife = self._cov if self._few else self._beside.cov if self._beside else None
+        jackknife = self._cov if self._few else self._beside.matrix if self._beside else None
         if jackknife is not None and where and len(self._params):
             return [
                 f"Under {_FEW_UNITS} units are in {where}. The jackknife cannot be trusted with so "
@@ -320,7 +303,7 @@ class HeterogeneousResult(GroupMethods):
             ]
         if jackknife is not None and (np.isnan(np.diag(jackknife)) & ~np.isnan(self._params)).any():
             return ["The jackknife has no error for a coefficient that one unit alone identifies."]
-        clustered = self._design._settings.covariance == "cluster"
+        clustered = self.design.vcov == "cluster"
         if grouping and where and (draws.method in ("units", "wild_unit") if draws else clustered):
             return [
                 f"Under {_FEW_UNITS} units are in {where}. Clustering or drawing by unit gives "
@@ -328,46 +311,46 @@ class HeterogeneousResult(GroupMethods):
             ]
         return []
 
-    def _facts(self, digits: int) -> list[tuple[str, str]]:
-        facts = super()._facts(digits)
-        if self._estimate.grouping:
-            facts.append(("Groups", str(len(self._estimate.grouping.names))))
-        if self._estimate.optima:
-            facts.append(("Maximum reached by", self._estimate.optima.reached()))
+    def facts(self, digits: int = 4) -> list[tuple[str, str]]:
+        facts = super().facts(digits)
+        if self.estimate.grouping:
+            facts.append(("Groups", str(len(self.estimate.grouping.names))))
+        if self.estimate.optima:
+            facts.append(("Maximum reached by", self.estimate.optima.reached()))
         return facts
 
-    def _estimate_grids(self, digits: int, title: str = "") -> list[Grid]:
-        grouping, table, footnote = self._estimate.grouping, self._table(), self._legend()
+    def _estimate_grids(self, digits: int) -> list[Grid]:
+        grouping, table, footnote = self.estimate.grouping, self._table(), self._legend()
         if beside := self._beside:
             other = coefficient_table(
-                self._params, standard_errors(beside.cov), self._terms, beside.df.single
+                self._params, standard_errors(beside.matrix), self._terms, beside.df.single
             )
             table = table.assign(jackknife=other["std_error"], jackknife_p=other["p_value"])
             footnote += f". {_REPORT}"
         if grouping is None or self._shared:
             table = table.iloc[: len(self._term_names)]
             table.index = table.index.get_level_values(-1)
-            title = self._coefficients
+            title = self.estimate.heading
             statistic = f"t({self._few.single[0]:.0f})" if self._few and len(table) else None
-            statistic = statistic or ("z" if self._df is None else "t")
+            statistic = statistic or ("z" if self.df_resid is None else "t")
             slopes = [grids.coefficient_grid(title, table, digits, statistic, footnote)]
             if grouping is None:
                 return slopes
-        sizes, placed = ["Units", *map(str, grouping.sizes)], self._placed_rows()
+        sizes = ["Units", *map(str, np.bincount(grouping.labels))]
         if self._shared or not len(self._params):
             header = ["", *(f"Group {name}" for name in grouping.names)]
-            paths = Grid("Groups", header, [sizes, *placed], "Their paths are in fit.time_effects.")
+            paths = Grid("Groups", header, [sizes])
             return [*slopes, paths] if len(self._params) else [paths]
         lead = "Standard errors in parentheses" + ", the jackknife's in brackets" * bool(beside)
         footnote = f"{lead}. {footnote}".replace("parentheses. Standard errors:", "parentheses:")
-        below = [sizes, *placed]
+        below = [sizes]
         if self._few:
             df = self._few.single[:: len(self._term_names)]
             below.append(["df of t", *(f"{value:.0f}" for value in df)])
-        return [grids.side_by_side(self._coefficients, by_group(table), digits, below, footnote)]
+        return [grids.side_by_side(self.estimate.heading, table, digits, below, footnote)]
 
     def _wald_rows(self) -> dict[str, Floats]:
-        grouping = self._estimate.grouping
+        grouping = self.estimate.grouping
         if grouping is None or len(grouping.names) == 1 or self._shared or not len(self._params):
             return super()._wald_rows()
         terms = self._term_names
@@ -382,27 +365,20 @@ class HeterogeneousResult(GroupMethods):
         return rows
 
     def _test_grids(self, digits: int) -> list[Grid]:
-        estimate = self._estimate
+        estimate = self.estimate
         tables = []
         if estimate.contrasts:
             other = self._corrected_hausman if self._beside and not estimate.grouping else None
-            tables.append(hausman_grid(self.hausman(), bool(estimate.grouping), digits, other))
+            tables.append(
+                grids.hausman_grid(self.hausman(), bool(estimate.grouping), digits, other)
+            )
         rows, beside = self._wald_rows(), self._beside
         restrictions = [wald.linear(contrasts, self._params) for contrasts in rows.values()]
         tests = dict(zip(rows, map(self._wald, restrictions), strict=True))
-        others = [wald.wald_test(r, beside.cov, beside.df).pvalue for r in restrictions if beside]
+        others = [
+            wald.wald_test(r, beside.matrix, beside.df).pvalue for r in restrictions if beside
+        ]
         tables += [grids.wald_grid(tests, others)] if tests else []
-        tables += self._heterogeneity_grids()
         if estimate.optima and estimate.optima.ngroups == 1 and estimate.optima.maxima.found > 1:
             tables.append(estimate.optima.grid(digits))
         return tables
-
-    def _criteria_grid(self) -> Grid:
-        if self._estimate.grouping is None or "liu" not in self._criteria():
-            return super()._criteria_grid()
-        return criteria_grid(self.ic(), bool(self._estimate.grouping.chosen_by))
-
-
-@make_result.register
-def _(estimate: HeterogeneousEstimate, design: Design, source: Source, formula: str) -> Result:
-    return HeterogeneousResult(estimate, design, source, formula)

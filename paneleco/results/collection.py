@@ -2,16 +2,17 @@
 
 import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import listing, shared_notes
+from ..io import archive
+from ..report.summary import Table
+from .figures import plot
 from .result import Result
-
-if TYPE_CHECKING:
-    from ..report.summary import Table
+from .table import table
 
 
 class Results(Mapping[Hashable, Result]):
@@ -29,7 +30,7 @@ class Results(Mapping[Hashable, Result]):
     ) -> None:
         self.formula = formula
         self.failures = dict(failures)
-        self._by, self._fits, self._notes = list(by), dict(fits), list(notes)
+        self.by, self._fits, self._notes = list(by), dict(fits), list(notes)
 
     def __getitem__(self, key: Hashable) -> Result:
         if key in self.failures:
@@ -54,7 +55,7 @@ class Results(Mapping[Hashable, Result]):
     @property
     def notes(self) -> list[str]:
         """The failures, and then the fits' notes, each once and led by the fits that have it."""
-        return self._left_out + shared_notes({key: fit.notes for key, fit in self.items()}, self)
+        return self.left_out + shared_notes({key: fit.notes for key, fit in self.items()}, self)
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
         return self._flat({key: fit.tidy(level) for key, fit in self.items()})
@@ -81,29 +82,25 @@ class Results(Mapping[Hashable, Result]):
             for k, p in parts.items()
         ):
             return pd.concat([part.dropna() for part in parts.values()])
-        return pd.concat(parts, names=self._by)
+        return pd.concat(parts, names=self.by)
 
-    def table(self, **options: Any) -> "Table":
+    def table(self, **options: Any) -> Table:
         """The fits side by side. It takes the options of `pe.table`."""
-        from .table import table
-
         return table(self, **options)
 
-    def summary(self, digits: int = 4) -> "Table":
-        title = f"{self.formula}, by {', '.join(map(str, self._by))}"
-        return self.table(digits=digits, title=title, notes=self.notes[len(self._left_out) :])
+    def summary(self, digits: int = 4) -> Table:
+        title = f"{self.formula}, by {', '.join(map(str, self.by))}"
+        return self.table(digits=digits, title=title, notes=self.notes[len(self.left_out) :])
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """The coefficients of all fits."""
-        from .figures import plot
-
         return plot(self, ax=ax, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `pe.load` opens."""
-        from .saving import save
-
-        save(self, path)
+        fits = {key: fit._snapshot() for key, fit in self.items()}
+        parts = {"formula": self.formula, "by": self.by, "failures": self.failures}
+        archive.write(path, parts | {"fits": fits, "notes": self._notes})
 
     def __repr__(self) -> str:
         failed = f"; NO fit for {listing(self.failures)}" if self.failures else ""
@@ -113,12 +110,13 @@ class Results(Mapping[Hashable, Result]):
         return self.summary().to_html()
 
     @property
-    def _left_out(self) -> list[str]:
+    def left_out(self) -> list[str]:
+        """Sentences on the fits that failed, and on rows that are in none."""
         return [f"NO fit for {key}: {why}" for key, why in self.failures.items()] + self._notes
 
     @property
     def _keys(self) -> pd.Index:
-        return pd.Index(list(self)).set_names(self._by)
+        return pd.Index(list(self)).set_names(self.by)
 
     def _by_row(self, name: str) -> pd.DataFrame:
         return pd.DataFrame([getattr(fit, name) for fit in self.values()]).set_axis(self._keys)

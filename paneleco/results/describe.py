@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._errors import DataError, counted, listing
 from .._typing import Floats, Ints
-from ..design.build import as_frame
+from ..io.read import as_frame
 from ..panel.index import Panel, get_column, index_panel, show_period
 from ..report.document import Document
 from ..report.grids import frame_grid

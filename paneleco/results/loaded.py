@@ -1,71 +1,70 @@
 """A result that was opened from a file."""
 
 import copy
+import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._errors import DataError
 from .._typing import Floats
-from ..inference.small_samples import DegreesOfFreedom
+from ..inference.hypothesis import HypothesisTest, TestSet
+from ..inference.intervals import DegreesOfFreedom
+from ..io import archive
 from ..report.document import Document, Grid
 from ..report.numbers import number
 from .about import About
+from .collection import Results
 from .result import Result
+from .saving import EXACT_DIGITS, members
 
-# The summary is saved with this many decimals, and rounded again when it is shown.
-EXACT_DIGITS = 60
 _EXACT = re.compile(rf"-?\d+\.\d{{{EXACT_DIGITS - 2},{EXACT_DIGITS}}}(e[-+]\d+)?")
 _NO_DATA = "A loaded result does not hold the data, which {} needs. Fit it again, or use pickle."
 
 
-@dataclass(frozen=True)
-class Refusal:
-    """Why the fit had no answer from a method."""
-
-    message: str
+class _NoData(ValueError, AttributeError):
+    pass
 
 
 class Loaded(Result):
     """It has the attributes of the fit, and the answers of its methods with their defaults."""
 
-    def __init__(self, snapshot: dict[str, Any], methods: Mapping[str, Any]) -> None:
-        self.formula = snapshot["formula"]
-        self._snapshot, self._methods = snapshot, methods
-        self._terms, self._params = snapshot["params"].index, snapshot["params"].to_numpy()
-        self._cov, df, self._shared = snapshot["cov"], snapshot["df"], snapshot["shared"]
-        self._df = DegreesOfFreedom(**df) if isinstance(df, Mapping) else df
+    def __init__(self, stored: dict[str, Any]) -> None:
+        self.formula, self._stored = stored["formula"], stored
+        self._terms, self._params = stored["params"].index, stored["params"].to_numpy()
+        self._cov, df, self._shared = stored["cov"], stored["df"], stored["shared"]
+        self.df_resid = DegreesOfFreedom(**df) if isinstance(df, Mapping) else df
+        for name, answer in stored["methods"].items():
+            if name[0] != "_":
+                setattr(self, name, partial(_answer, name, answer))
 
-    def __getattribute__(self, name: str) -> Any:
-        own = super().__getattribute__("__dict__")
-        if name in own.get("_snapshot", {}).get("attributes", ()):
-            return copy.deepcopy(own["_snapshot"]["attributes"][name])
-        if name in own.get("_methods", ()):
-            return lambda *args, **kwargs: self._answer(name, bool(args or kwargs))
-        if name in ("_design", "_source", "_estimate"):
-            raise ValueError(_NO_DATA.format("this"))
-        return super().__getattribute__(name)
+    def __getattr__(self, name: str) -> Any:
+        if name in ("design", "estimate", "resampled", "_recipe"):
+            raise _NoData(_NO_DATA.format("this"))
+        return super().__getattr__(name)
 
-    def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *self._snapshot["attributes"], *self._methods})
+    def _fields(self) -> Mapping[str, Any]:
+        return vars(self).get("_stored", {}).get("attributes", {})
 
-    def _answer(self, name: str, has_arguments: bool) -> Any:
-        if has_arguments:
-            raise ValueError(_NO_DATA.format(f"{name}() with arguments"))
-        if isinstance(answer := self._methods[name], Refusal):
-            raise ValueError(answer.message)
-        return copy.deepcopy(answer)
+    def _attribute(self, name: str) -> Any:
+        if name not in self._fields():
+            raise AttributeError(f"The saved fit has no `{name}`.")
+        return copy.deepcopy(self._fields()[name])
+
+    def _snapshot(self) -> dict[str, Any]:
+        return self._stored
 
     @property
     def _about(self) -> About:
-        return About(**self._snapshot["about"])
+        return About(**self._stored["about"])
 
     @property
     def _rows(self) -> pd.Index:
-        return self._snapshot["attributes"]["resids"].index
+        return self._stored["attributes"]["resids"].index
 
     def _draw_params(self) -> Floats:
         return self._stored_draws("params")
@@ -74,9 +73,9 @@ class Loaded(Result):
         return self._stored_draws("errors")
 
     def _stored_draws(self, name: str) -> Floats:
-        if self._snapshot["draws"] is None:
+        if self._stored["draws"] is None:
             raise AttributeError("This fit has no draws. Pass bootstrap=999 to pe.fit.")
-        return np.asarray(self._snapshot["draws"][name])
+        return np.asarray(self._stored["draws"][name])
 
     def _document(self, digits: int) -> Document:
         def rounded(value: Any) -> Any:
@@ -86,5 +85,34 @@ class Loaded(Result):
                 return {key: rounded(part) for key, part in value.items()}
             return type(value)(map(rounded, value)) if isinstance(value, list | tuple) else value
 
-        summary = rounded(self._snapshot["summary"])
+        summary = rounded(self._stored["summary"])
         return Document(**summary | {"grids": [Grid(**grid) for grid in summary["grids"]]})
+
+
+for _name in members(Result)[0]:
+    setattr(Loaded, _name, property(partial(Loaded._attribute, name=_name)))
+
+
+def _answer(name: str, stored: Mapping[str, Any], /, *args: Any, **kwargs: Any) -> Any:
+    if args or kwargs:
+        raise ValueError(_NO_DATA.format(f"{name}() with arguments"))
+    if "refusal" in stored:
+        raise ValueError(stored["refusal"])
+    if "tests" in stored:
+        tests = {key: _answer(key, test) for key, test in stored["tests"].items()}
+        return TestSet(stored["title"], tests, stored["notes"])
+    return copy.deepcopy(HypothesisTest(**stored["test"]) if "test" in stored else stored["value"])
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a file that `save` wrote: a `Result`, or the `Results` of `by=`. It runs no code."""
+    content = archive.read(path)
+    try:
+        if "fit" in content:
+            return Loaded(content["fit"])
+        fits = {key: Loaded(fit) for key, fit in content["fits"].items()}
+        return Results(
+            content["formula"], content["by"], fits, content["failures"], content["notes"]
+        )
+    except (LookupError, TypeError, AttributeError) as error:
+        raise DataError(f"{path} is damaged: {error!r}.") from None

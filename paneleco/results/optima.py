@@ -1,7 +1,7 @@
 """The local maxima that a search found."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,42 +10,7 @@ from .._errors import counted
 from .._typing import Floats, Ints
 from ..report import numbers
 from ..report.document import Grid
-from ..search.labels import match_groups
-
-
-@dataclass(frozen=True)
-class Maxima:
-    """Distinct maxima: the one to report, then the others, best first.
-
-    `centers` is maxima × groups × dim, and `labels` maxima × units. `hits` counts the searches that
-    reached each, out of `searches`; `found` counts the maxima, of which only the best are kept.
-    """
-
-    values: Floats
-    centers: Floats
-    labels: Ints
-    hits: Ints
-    searches: int
-    found: int
-    started: bool = False
-
-    def numbered_by_size(self, tiebreak: Floats) -> "Maxima":
-        """Renumber the first maximum's groups by falling size, and then by falling `tiebreak`."""
-        order = np.lexsort((-tiebreak, -np.bincount(self.labels[0], minlength=len(tiebreak))))
-        return replace(self, centers=self.centers[:, order], labels=np.argsort(order)[self.labels])
-
-    def led_by(self, chosen: "Maxima") -> "Maxima":
-        """Report the maximum that the user's own start reached."""
-        other = np.abs(self.values - chosen.values[0]) > 1e-6
-        return Maxima(
-            np.concatenate([chosen.values, self.values[other]]),
-            np.concatenate([chosen.centers, self.centers[other]]),
-            np.concatenate([chosen.labels, self.labels[other]]),
-            np.concatenate([[self.hits[~other].sum()], self.hits[other]]),
-            self.searches,
-            self.found + int(other.all()),
-            started=True,
-        )
+from ..search.maxima import Maxima, match_groups
 
 
 @dataclass(frozen=True)
@@ -107,15 +72,8 @@ class Optima:
 
     def grid(self, digits: int) -> Grid:
         """The leading maxima of a model with one group."""
-        rows = [
-            [
-                str(rank),
-                numbers.fixed(loglik, 3),
-                str(hits),
-                *(numbers.number(v, digits) for v in params),
-            ]
-            for rank, (loglik, hits, *params) in enumerate(
-                self.frame(None)[:5].itertuples(index=False), 1
-            )
-        ]
+        rows = []
+        for rank, loglik, hits, *params in self.frame(None)[:5].itertuples():
+            cells = (numbers.number(value, digits) for value in params)
+            rows.append([str(rank + 1), numbers.fixed(loglik, 3), str(hits), *cells])
         return Grid("Local maxima", ["", "Log likelihood", "Searches", *self.terms], rows)

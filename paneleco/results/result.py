@@ -1,78 +1,95 @@
 """The result that every estimator shares."""
 
+import copy
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, singledispatch
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from .._errors import DataError, FormulaError
-from .._typing import Floats, Ints
-from ..design.build import Source, as_frame
+from .._errors import DataError, FormulaError, require_choice, require_whole
+from .._typing import Floats
 from ..design.design import Design
-from ..design.relations import dummy_sets, mentions
-from ..design.settings import require_choice, require_whole
+from ..design.fixed_effects import Effects
+from ..design.recipe import Recipe
 from ..design.table import Table
-from ..economics.effects import Effects
-from ..economics.methods import ProductionMethods
+from ..formula.meaning import Term, dummy_sets
 from ..inference import dependence, wald
 from ..inference.criteria import classical_criteria
-from ..inference.expressions import Evaluated
+from ..inference.expressions import Evaluated, evaluate
 from ..inference.homogeneity import pesaran_yamagata
-from ..inference.hypothesis import HypothesisTest, TestSet
-from ..inference.intervals import coefficient_table, standard_errors
-from ..inference.small_samples import DegreesOfFreedom
-from ..inference.unit_regressions import UnitRegressions, static_regressions
-from ..models.dynamic.growth import GrowthMethods
+from ..inference.hypothesis import HypothesisTest, TestSet, specification_grids
+from ..inference.intervals import DegreesOfFreedom, coefficient_table, standard_errors
+from ..inference.unit_regressions import UnitRegressions
+from ..io import archive
+from ..io.read import as_frame
 from ..panel.codes import is_nested
-from ..report import grids, numbers
+from ..report import grids, numbers, plots
 from ..report.document import Document, Grid
 from ..report.summary import Summary
-from .about import STATISTIC_LABELS, About, MakeTablesPlugin
+from .about import About, MakeTablesPlugin
 from .bootstrap import Draws
 from .estimate import Estimate
+from .members import PLOTS, STATISTICS, saved
+from .saving import snapshot
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
-    """A fitted model, as `paneleco.fit` returns it."""
+class Result(MakeTablesPlugin):
+    """A fitted model, as `paneleco.fit` returns it.
+
+    Attributes:
+        formula: As it was written.
+        df_resid: The degrees of freedom of its t ratios, or None for the normal distribution.
+        design: What the estimator was given.
+        estimate: What it returned.
+        resampled: The bootstrap's `Draws`, if any.
+    """
 
     __module__ = "paneleco"
     _shared = False  # whether all groups have the same slopes
 
-    def __init__(self, estimate: Estimate, design: Design, source: Source, formula: str) -> None:
-        self.formula = formula
-        self._estimate = estimate
-        self._design = design
-        self._source = source
+    def __init__(
+        self, estimate: Estimate, design: Design, source: Recipe, formula: str, draws: Draws | None
+    ) -> None:
+        self.formula, self.estimate, self.design, self.resampled = formula, estimate, design, draws
+        self.df_resid: Any = estimate.df_resid
+        self._recipe = source
         self._params: Floats = estimate.params
         self._cov: Floats = estimate.cov
-        self._df: int | DegreesOfFreedom | None = estimate.df_resid
-        self._draws: Draws | None = None
-        self._bootstrap_corrected = False
-
-    def _use_draws(self, draws: Draws, correct_bias: bool) -> None:
-        self._draws, self._bootstrap_corrected = draws, correct_bias
-        if self._few is None:  # the jackknife's errors stay where draws only correct a bias
-            self._cov, self._df = draws.cov, None
-        if correct_bias:
+        if draws and not self._few:  # the jackknife's errors stay where draws only correct a bias
+            self._cov, self.df_resid = draws.cov, None
+        if draws and estimate.correct_bias:
             self._params = self._params - draws.bias
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self._fields():
+            return copy.deepcopy(self._fields()[name])
+        return object.__getattribute__(self, name)  # for a property's own reason to be missing
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._fields()})
+
+    def _fields(self) -> Mapping[str, Any]:
+        return self.estimate.fields if "estimate" in vars(self) else {}
 
     @property
     def _few(self) -> DegreesOfFreedom | None:
-        return self._df if isinstance(self._df, DegreesOfFreedom) else None
+        return self.df_resid if isinstance(self.df_resid, DegreesOfFreedom) else None
 
     @property
     def _drawn_errors(self) -> Draws | None:
-        return None if self._few else self._draws
+        return None if self._few else self.resampled
 
     @cached_property
     def _terms(self) -> pd.Index:
-        assert self._estimate.names is not None
-        return pd.Index(list(self._estimate.names), name="term")
+        assert self.estimate.names is not None
+        return pd.Index(list(self.estimate.names), name="term")
 
     @property
     def params(self) -> pd.Series:
@@ -96,42 +113,69 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
 
     @property
     def nobs(self) -> int:
-        return self._design.nobs
+        return self.design.nobs
 
     @property
     def nunits(self) -> int:
-        return self._design.nunits
+        return self.design.nunits
 
     @property
     def loglik(self) -> float:
-        return np.nan if self._estimate.loglik is None else float(self._estimate.loglik)
+        return np.nan if self.estimate.loglik is None else float(self.estimate.loglik)
 
     @property
     def resids(self) -> pd.Series:
         """Aligned with the data, and NaN in rows that were not used."""
-        return self._aligned(self._resids_in_levels(), "resids")
+        return self.design.aligned(self._resids_in_levels(), "resids")
 
     @property
     def fitted_values(self) -> pd.Series:
         """The response as written in the formula, less the residuals."""
-        response = self._source.table.values[self._design._sample.where, 0]
-        return self._aligned(response - self._resids_in_levels(), "fitted_values")
+        response = self.design.raw.values[self.design.sample._where, 0]
+        return self.design.aligned(response - self._resids_in_levels(), "fitted_values")
 
     @property
     def dropped(self) -> pd.DataFrame:
         """Each row of the data that was not used, with its `unit`, `period` and `reason`."""
-        return self._design._sample.dropped(self._source.index)
+        return self.design.sample._dropped(self.design.table._data.index)
 
     @property
     def notes(self) -> list[str]:
         """What a referee would ask about. The summary ends with these."""
-        notes = [
-            *self._design._sample.notes(),
-            *self._design._notes,
-            *self._estimate.notes,
-            *self._model_notes(),
-        ]
+        notes = [*self.design.sample._notes(), *self.design.notes, *self.estimate.notes]
+        notes += self._model_notes()
         return notes + (self._drawn_errors.notes() if self._drawn_errors else [])
+
+    @property
+    def effects(self) -> dict[str, pd.Series]:
+        """Each fixed effect by level. The first carries the constant; the others average zero."""
+        design, fitted = self.design, self.design.effects
+        if fitted is None:
+            raise AttributeError("This fit has no fixed effects. Add `| fe()`.")
+        weights = np.append(-self.params.reindex(list(design.names), fill_value=0.0), 1.0)
+        values = [means @ weights for means in fitted.means]
+        # Weighted otherwise than when the effects were absorbed, residuals hold a part of them.
+        resids = np.nan_to_num(self.estimate.resids)
+        if (
+            np.abs(design.y + design.X @ weights[:-1] - resids).max()
+            > 1e-9 * np.abs(design.y).max()
+        ):
+            rest = fitted.absorber.absorb([resids]).effects
+            values = [part - more[:, 0] for part, more in zip(values, rest, strict=True)]
+        for part, codes in zip(values[1:], fitted.absorber.codes[1:], strict=True):
+            shift = np.average(part[codes], weights=design.weights)
+            part -= shift
+            values[0] += shift
+        named = zip(fitted.labels.items(), values, strict=True)
+        return {name: pd.Series(part, labels, name=name) for (name, labels), part in named}
+
+    @property
+    def rho(self) -> float | pd.Series:
+        """The serial correlation that `ar1()` removed: one number, or one for each unit."""
+        if self.design.table._rho is None:
+            raise AttributeError("This fit has no rho. Add `| ar1()`.")
+        rho = self.design.table._rho[self.design._unit_codes]
+        return pd.Series(rho, self.design.units, name="rho") if np.ptp(rho) else float(rho[0])
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -157,12 +201,13 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
         """A row for each coefficient."""
         return self._table(level).reset_index()
 
+    @saved
     def glance(self) -> pd.DataFrame:
         """One row that describes the fit."""
         row: dict[str, Any] = {"nobs": self.nobs, "nunits": self.nunits, "loglik": self.loglik}
-        if self._estimate.loglik is not None:
+        if self.estimate.loglik is not None:
             row |= self._criteria()
-        return pd.DataFrame([row | dict(self._estimate.statistics)])
+        return pd.DataFrame([row | dict(self.estimate.statistics)])
 
     def wald(self, restrictions: str | Sequence[str]) -> HypothesisTest:
         """Test restrictions, linear or not, such as `"lnk + z = 1, s = 0"` or `"z[1] = z[2]"`."""
@@ -170,44 +215,46 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
 
     def derive(self, expressions: str | Sequence[str], level: float = 0.95) -> pd.DataFrame:
         """Delta-method estimates of expressions in the coefficients, such as `"z / (1 - lnk)"`."""
-        return wald.derive(expressions, self.params, self._cov, self._df, level, self._shared)
+        found = evaluate(expressions, self.params, False, self._shared)
+        index = pd.Index(found.labels, name="expression")
+        return wald.delta_table(found, index, self._cov, self.df_resid, level)
 
+    @saved
     def hausman(self) -> HypothesisTest:
-        """The model's natural comparison, such as mean group against pooled mean group."""
+        """The model's natural comparison, such as fixed against random effects."""
         raise ValueError(
-            f"{self._estimate.title} has no natural Hausman comparison. "
+            f"{self.estimate.title} has no natural Hausman comparison. "
             "Compare two fits with pe.hausman(consistent, efficient)."
         )
 
+    @saved
     def ic(self) -> pd.DataFrame:
         """The log likelihood and information criteria, with a row for each candidate model."""
-        if self._estimate.loglik is None:
-            raise ValueError(f"{self._estimate.title} gives no log likelihood, so no criteria.")
-        return pd.DataFrame([self._criteria()], pd.Index([self._estimate.title], name="model"))
+        if self.estimate.loglik is None:
+            raise ValueError(f"{self.estimate.title} gives no log likelihood, so no criteria.")
+        return pd.DataFrame([self._criteria()], pd.Index([self.estimate.title], name="model"))
 
+    @saved
     def diagnostics(self) -> TestSet:
         """The residual tests that suit the model, by name."""
-        tests, skipped = {}, []
-        for name, test in self._diagnostics().items():
-            try:
-                tests[name] = test()
-            except DataError as reason:
-                skipped.append(f"No `{name}` test: {str(reason).rstrip('.')}.")
-        return TestSet("Diagnostics", tests, skipped)
+        return _run(self.checks())
 
     def residual_correlations(self, covariances: bool = False) -> pd.DataFrame:
         """The correlations, or covariances, of each pair of units over the periods that
         they share.
         """
-        return dependence.residual_matrix(self._design, self._innovations(), covariances)
+        return dependence.residual_matrix(self.design, self.innovations(), covariances)
 
+    @saved
     def slope_homogeneity(self) -> HypothesisTest:
         """Pesaran and Yamagata's test that all units have the same slopes."""
-        return pesaran_yamagata(self._unit_regressions())
+        if self.design.instruments or self.design.weights is not None:
+            raise ValueError("This test is for unweighted least squares without instruments.")
+        return pesaran_yamagata(UnitRegressions.of(self.design))
 
     def wald_terms(self, name: str) -> HypothesisTest:
         """Test that every term that holds `name` is zero: its dummies, powers and interactions."""
-        terms = [t for t in self._terms.get_level_values(-1).unique() if mentions(t, name)]
+        terms = [t for t, term in self._meanings().items() if t == name or term.holds(name)]
         if not terms:
             raise FormulaError(f"No term holds `{name}`.")
         return replace(self.wald(terms), null=f"all terms in {name} are zero")
@@ -221,19 +268,18 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
         if data is None:
             return self.fitted_values.rename("predicted")
         frame = as_frame(data)
-        table = self._source.replay(frame, self._design._table, capture_context(1))
-        predicted = table.in_levels(self._predict(table, frame))
-        return pd.Series(predicted[table.panel.position], frame.index, name="predicted")
+        table = self._recipe.replay(frame, self.design, capture_context(1))
+        return table.aligned((self.predict_rows(table) + table._offset) / table._scale, "predicted")
 
     def plot(self, kind: str = "coefficients", *, ax: Any = None, **options: Any) -> Any:
-        """Draw a figure, and return the matplotlib axes.
-
-        `kind` is `"coefficients"`, `"criteria"`, `"membership"`, `"optima"`, `"units"`,
-        `"marginal_products"`, `"multipliers"` or `"convergence"`.
-        """
-        from .figures import draw
-
-        return draw(self, kind, ax, options)
+        """Draw a figure of some [kind](tables.md#plots), and return the matplotlib axes."""
+        own = self.estimate.plots if "estimate" in vars(self) else {}
+        require_choice("kind", kind, [*PLOTS, *own])
+        if kind not in own:
+            return PLOTS[kind](self, ax=ax, **options)
+        ax = plots.axes(None, "", "") if ax is None else ax
+        own[kind](self, ax, **options)
+        return ax
 
     def summary(self, digits: int = 4) -> Summary:
         """Coefficients, then Hausman, Wald and information-criterion tables, then notes."""
@@ -242,28 +288,116 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `pe.load` opens, in this version and in later ones."""
-        from .saving import save
+        archive.write(path, {"fit": self._snapshot()})
 
-        save(self, path)
+    def _snapshot(self) -> dict[str, Any]:
+        return snapshot(self)
+
+    # What a subclass overrides.
+
+    def facts(self, digits: int = 4) -> list[tuple[str, str]]:
+        """The labels and values at the head of the summary."""
+        sizes, effects = np.diff(self.design.offsets), self.design.effects
+        periods = f"{sizes.min()} to {sizes.max()}" if np.ptp(sizes) else str(sizes[0])
+        facts = [
+            ("Observations", f"{self.nobs:,}"),
+            ("Units", f"{self.nunits:,}"),
+            ("Periods per unit", periods),
+        ]
+        if self.estimate.loglik is not None:
+            facts.append(("Log likelihood", numbers.fixed(self.loglik, 3)))
+        for name, value in self.estimate.statistics.items():
+            shown = f"{value:,}" if isinstance(value, int) else str(value)
+            shown = numbers.number(value, digits) if isinstance(value, float) else shown
+            facts.append((STATISTICS.get(name, (name,))[0], shown))
+        levels = effects.labels if effects else {}
+        return facts + [(f"Levels of {name}", f"{len(v):,}") for name, v in levels.items()]
+
+    def sections(self, digits: int = 4) -> list[Grid]:
+        """The summary's tables. The coefficients come first, and any criteria last."""
+        statistic, own = "z" if self.df_resid is None else "t", self.estimate.sections.items()
+        tables = self._estimate_grids(digits)
+        tables += [grids.frame_grid(title, frame, digits, "", statistic) for title, frame in own]
+        tables += specification_grids(_run(self.estimate.tests).values()) + self._test_grids(digits)
+        if self.estimate.loglik is not None:
+            row = ["", *map(numbers.fixed, self._criteria().values())][:4]
+            tables.append(Grid("Information criteria", ["", "Log likelihood", "AIC", "BIC"], [row]))
+        return tables
+
+    def remarks(self) -> list[str]:
+        """The notes that are worked out only when they are shown."""
+        return []
+
+    def innovations(self) -> Floats:
+        """The residuals that tests are run on, in the design's rows."""
+        return np.asarray(self.estimate.resids)
+
+    def checks(self) -> dict[str, Any]:
+        """The tests of `diagnostics`, or functions that make them or raise a `DataError`."""
+        design, resids, period = self.design, self.innovations(), str(self.design.periods.name)
+        pairs = cache(lambda: dependence.sum_pairs(design, resids))
+        demeaned = bool(  # residuals sum to zero in each period, however that came about
+            any(is_nested(codes, design.time) for codes, _ in design._nested)
+            or design.table.averages is not None
+            or period in (*(self.estimate.absorbs or ()), *dummy_sets(self._meanings().values()))
+            or np.abs(np.bincount(design.time, resids)).max() <= 1e-8 * np.abs(resids).max()
+        )
+        return dict(self.estimate.tests) | {
+            "dependence_lm": lambda: dependence.dependence_lm(pairs(), design, demeaned),
+            "cd": lambda: dependence.pesaran_cd(pairs(), demeaned),
+        }
+
+    def postponed(self) -> list[str]:
+        """The `saved` methods that are too slow to run for `save`, and have not run yet."""
+        return []
+
+    def predict_rows(self, table: Table, **added: Floats) -> Floats:
+        """The transformed response in each row of new data, given any `added` regressors."""
+        regressors, names = table._regressors()
+        columns = dict(
+            zip((*table.names[1:], *names), (*table.values.T[1:], *regressors.T), strict=True)
+        )
+        columns |= added
+        by_unit = self.design.short_run is not None or table.averages is not None
+        if by_unit or not set(self._terms) <= columns.keys():
+            raise ValueError(
+                f"{self.estimate.title} cannot predict: it is not linear in the terms."
+            )
+        parts = [columns[term] * b for term, b in zip(self._terms, self._params, strict=True)]
+        if (fitted := self.design.effects) and isinstance(fe := self.design.clauses["fe"], Effects):
+            levels = zip(
+                self.effects.values(), fe.locate(table, fitted.labels).values(), strict=True
+            )
+            parts += [np.append(values, np.nan)[where] for values, where in levels]
+        return sum(parts, np.zeros(len(table.panel)))
 
     def _document(self, digits: int) -> Document:
-        tables = [*self._estimate_grids(digits), *self._test_grids(digits)]
-        if self._estimate.loglik is not None:
-            tables.append(self._criteria_grid())
-        return Document(self._about.title, self.formula, self._facts(digits), tables, self.notes)
+        parts = self.facts(digits), self.sections(digits), self.notes
+        return Document(self._about.title, self.formula, *parts)
+
+    def _meanings(self) -> dict[str, Term]:
+        """What each coefficient multiplies."""
+        known = (
+            {term.name: term for term in self.design.table.terms} if "design" in vars(self) else {}
+        )
+        return {name: known.get(name) or Term._written(name) for name in self._terms.unique(-1)}
+
+    def _model_notes(self) -> list[str]:
+        return self.remarks()
 
     @property
     def _about(self) -> About:
-        errors = self._drawn_errors.label if self._drawn_errors else self._estimate.errors or ""
-        title, response = str(self._estimate.title), self._design.response
-        return About(title, response, errors, self._absorbed(), self._source.labels)
+        errors = self._drawn_errors.label if self._drawn_errors else self.estimate.errors or ""
+        title, response = str(self.estimate.title), self.design.response
+        effects = self._absorbed() if self.estimate.absorbs is None else list(self.estimate.absorbs)
+        return About(title, response, errors, effects, self._recipe.labels)
 
     def _absorbed(self) -> list[str]:
-        """The fixed effects that the model has, by whatever means."""
-        design = self._design
-        names = list(design._effects.labels) if design._effects else []
-        names += [str(design.units.name)] * bool(design._dynamics or design._controls)
-        names += [str(design.periods.name)] * ("demean" in design._clauses)
+        """The fixed effects that the clauses give the model."""
+        design, fe = self.design, self.design.clauses.get("fe")
+        names = list(fe.factors(design.table)) if isinstance(fe, Effects) else []
+        names += [str(design.units.name)] * bool(design.short_run is not None or design.controls)
+        names += [str(design.periods.name)] * ("demean" in design.clauses)
         return list(dict.fromkeys(names))
 
     def __repr__(self) -> str:
@@ -272,140 +406,46 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
     def _repr_html_(self) -> str:
         return self.summary().to_html()
 
-    def _unit_regressions(self) -> UnitRegressions:
-        if self._design._instruments or self._design.weights is not None:
-            raise ValueError("This test is for unweighted least squares without instruments.")
-        return static_regressions(self._design)
-
-    def _innovations(self) -> Floats:
-        """The residuals that tests are run on."""
-        return np.asarray(self._estimate.resids)
-
-    def _diagnostics(self) -> dict[str, Callable[[], HypothesisTest]]:
-        design = self._design
-        pairs = cache(lambda: dependence.sum_pairs(design, self._innovations()))
-        by_period = any(is_nested(codes, design.time) for codes, _ in design._nested)
-        demeaned = by_period or design._table.averages is not None or self._has_period_effects()
-        return {
-            "dependence_lm": lambda: dependence.dependence_lm(pairs(), design, demeaned),
-            "cd": lambda: dependence.pesaran_cd(pairs(), demeaned),
-        }
-
-    def _has_period_effects(self) -> bool:
-        """Whether residuals sum to zero in each period, however that came about."""
-        if str(self._design.periods.name) in dummy_sets(self._design.names):
-            return True
-        resids = self._innovations()
-        return bool(
-            np.abs(np.bincount(self._design.time, resids)).max() <= 1e-8 * np.abs(resids).max()
-        )
-
     @property
     def _rows(self) -> pd.Index:
         """The labels of the data's rows."""
-        return self._source.index
+        return self.design.table._data.index
 
     def _draw_params(self) -> Floats:
         return self._require_draws().params
 
     def _draw_errors(self) -> Floats:
         draws = self._require_draws()
-        return np.asarray(draws.params - draws.truth - (self._estimate.params - self._params))
+        return np.asarray(draws.params - draws.truth - (self.estimate.params - self._params))
 
     def _require_draws(self) -> Draws:
-        if self._draws is None:
+        if self.resampled is None:
             raise AttributeError("This fit has no draws. Pass bootstrap=999 to pe.fit.")
-        return self._draws
-
-    def _effects(self, caller: Mapping[str, Any]) -> Effects:
-        parts = (self._source, self._design, self.params, self._cov)
-        return Effects(*parts, self._labels(), self._df, caller)
-
-    def _labels(self) -> Ints | None:
-        return None
+        return self.resampled
 
     def _table(self, level: float = 0.95) -> pd.DataFrame:
         errors = standard_errors(self._cov)
-        df = self._df.single if isinstance(self._df, DegreesOfFreedom) else self._df
+        df = self.df_resid.single if isinstance(self.df_resid, DegreesOfFreedom) else self.df_resid
         return coefficient_table(self._params, errors, self._terms, df, level)
 
     def _resids_in_levels(self) -> Floats:
         """Without the scaling that Prais-Winsten gives to first periods."""
-        scale = self._design._table.scale
-        rows = self._design._sample.where
+        scale = self.design.table._scale
+        rows = self.design.sample._where
         return np.asarray(
-            self._estimate.resids / (scale[rows] if isinstance(scale, np.ndarray) else scale)
+            self.estimate.resids / (scale[rows] if isinstance(scale, np.ndarray) else scale)
         )
 
-    def _aligned(self, values: Floats, name: str) -> pd.Series:
-        sample = self._design._sample
-        full = np.full(len(sample.panel), np.nan)
-        full[sample.panel.order[sample.rows]] = values
-        return pd.Series(full, self._source.index, name=name)
-
     def _criteria(self) -> dict[str, float]:
-        nparams = self._estimate.nparams
+        nparams = self.estimate.nparams
         count = len(self._params) if nparams is None else nparams
         return classical_criteria(self.loglik, count, self.nobs)
 
-    def _predict(self, table: Table, frame: pd.DataFrame) -> Floats:
-        columns = self._regressors(table)
-        by_unit = self._design._dynamics or table.averages is not None
-        if by_unit or not set(self._terms) <= columns.keys():
-            raise ValueError(
-                f"{self._estimate.title} cannot predict: it is not linear in the terms."
-            )
-        parts = (
-            columns[term] * value for term, value in zip(self._terms, self._params, strict=True)
-        )
-        return sum(parts, np.zeros(len(table.panel)))
-
-    def _regressors(self, table: Table) -> dict[str, Floats]:
-        """New data's columns by name, with the endogenous terms that only `iv()` lists."""
-        regressors, names = table.regressors()
-        extra = zip(
-            table.names[1 + table.nterms :], table.values[:, 1 + table.nterms :].T, strict=True
-        )
-        return dict(extra) | dict(zip(names, regressors.T, strict=True))
-
-    def _known_units(self, table: Table) -> Ints:
-        """Each row's position among the fitted units, or -1."""
-        positions: Ints = self._design.units.get_indexer(table.panel.units)
-        if positions.max() < 0:
-            raise DataError(
-                "This model has coefficients for each unit, and none of these was fitted."
-            )
-        return positions[table.panel.unit]
-
-    def _model_notes(self) -> list[str]:
-        return []
-
-    def _facts(self, digits: int) -> list[tuple[str, str]]:
-        sizes = np.diff(self._design.offsets)
-        periods = f"{sizes.min()} to {sizes.max()}" if np.ptp(sizes) else str(sizes[0])
-        facts = [
-            ("Observations", f"{self.nobs:,}"),
-            ("Units", f"{self.nunits:,}"),
-            ("Periods per unit", periods),
-        ]
-        if self._estimate.loglik is not None:
-            facts.append(("Log likelihood", numbers.fixed(self.loglik, 3)))
-        for name, value in self._estimate.statistics.items():
-            shown = (
-                numbers.number(value, digits)
-                if isinstance(value, float)
-                else f"{value:,}"
-                if isinstance(value, int)
-                else str(value)
-            )
-            facts.append((STATISTIC_LABELS.get(name, name), shown))
-        return facts
-
-    def _estimate_grids(self, digits: int, title: str = "Coefficients") -> list[Grid]:
-        statistic = "z" if self._df is None else "t"
+    def _estimate_grids(self, digits: int) -> list[Grid]:
+        statistic = "z" if self.df_resid is None else "t"
         table = self._table().iloc[: self._terms.get_level_values(-1).nunique()]
         table.index = table.index.get_level_values(-1)
-        return [grids.coefficient_grid(title, table, digits, statistic, self._legend())]
+        return [grids.coefficient_grid("Coefficients", table, digits, statistic, self._legend())]
 
     def _legend(self) -> str:
         method = self._about.errors
@@ -414,24 +454,42 @@ class Result(ProductionMethods, GrowthMethods, MakeTablesPlugin):
     def _wald(self, restrictions: Evaluated) -> HypothesisTest:
         return wald.wald_test(restrictions, self._cov, self._few)
 
-    def _linear_test(self, contrasts: Floats) -> HypothesisTest:
-        return self._wald(wald.linear(contrasts, self._params))
-
     def _wald_rows(self) -> dict[str, Floats]:
         terms = self._terms.get_level_values(-1)
         slopes = np.eye(len(terms))[(terms != "Intercept") & ~terms.duplicated()]
         return {"All slopes are zero": slopes} if len(slopes) else {}
 
     def _test_grids(self, digits: int) -> list[Grid]:
-        tests = {null: self._linear_test(rows) for null, rows in self._wald_rows().items()}
+        tests = {
+            null: self._wald(wald.linear(rows, self._params))
+            for null, rows in self._wald_rows().items()
+        }
         return [grids.wald_grid(tests)] if tests else []
 
-    def _criteria_grid(self) -> Grid:
-        row = ["", *(numbers.fixed(value) for value in self._criteria().values())]
-        return Grid("Information criteria", ["", "Log likelihood", "AIC", "BIC"], [row])
+
+def _run(tests: Mapping[str, Any]) -> TestSet:
+    found, skipped = {}, []
+    for name, test in tests.items():
+        try:
+            found[name] = test() if callable(test) else test
+        except DataError as reason:
+            skipped.append(f"No `{name}` test: {str(reason).rstrip('.')}.")
+    return TestSet("Diagnostics", found, skipped)
 
 
-@singledispatch
-def make_result(estimate: Estimate, design: Design, source: Source, formula: str) -> Result:
-    """Wrap an estimate. A family with more to show registers its own kind of result."""
-    return Result(estimate, design, source, formula)
+def method(function: _Function) -> _Function:
+    """Give every result `function(fit, ...)` as a method, whatever its estimator."""
+    if (
+        getattr(getattr(Result, function.__name__, function), "__module__", "")
+        != function.__module__
+    ):
+        raise ValueError(f"Results already have a `{function.__name__}`. Choose another name.")
+    setattr(Result, function.__name__, function)
+    return function
+
+
+def delta_method(
+    fit: Result, values: Floats, jacobian: Floats, index: pd.Index, level: float = 0.95
+) -> pd.DataFrame:
+    """A coefficient table of functions of a fit's coefficients, from their gradients in rows."""
+    return wald.delta_table(Evaluated([], values, jacobian), index, fit._cov, fit.df_resid, level)

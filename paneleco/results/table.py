@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, FormulaError, suggest
-from ..design.relations import dummy_sets
-from ..design.settings import require_choice, require_whole
+from .._errors import DataError, FormulaError, require_choice, require_whole, suggest
+from ..formula.meaning import dummy_sets
+from ..inference.hypothesis import HypothesisTest
 from ..report import numbers
 from ..report.document import Document, Grid
-from ..report.grids import stat_with_pvalue
+from ..report.numbers import stat_with_pvalue
 from ..report.summary import Table
-from .about import STATISTIC_LABELS
+from .members import STATISTICS
 from .result import Result
+from .saving import members
 
 Models = Result | Sequence[Any] | Mapping[Any, Any]
 _Test = str | Callable[[Result], Any]
@@ -28,10 +29,8 @@ _BELOW = {
     "ci": "95% intervals in brackets",
     None: "",
 }
-_STATS = STATISTIC_LABELS | {"nobs": "Observations", "nunits": "Units", "loglik": "Log likelihood"}
+_STATS = {"nobs": "Observations", "nunits": "Units", "loglik": "Log likelihood"}
 _STATS |= {"aic": "AIC", "bic": "BIC"}
-_USUAL_STATS = ("nobs", "nunits", "r2", "r2_within", "pseudo_r2", "ninstruments", "loglik")
-_TESTS = ("hausman", "slope_homogeneity", "weak_exogeneity")
 
 
 @dataclass(frozen=True)
@@ -158,7 +157,7 @@ def table(
     legend = _legend(columns, below, levels, bool(asked))
     grid = Grid("", ["", *(c.name for c in columns)], body + foot, legend, (len(body),))
     own = [notes] if isinstance(notes, str) else list(notes)
-    return Table(Document(title, grids=[grid], notes=[*getattr(models, "_left_out", []), *own]))
+    return Table(Document(title, grids=[grid], notes=[*getattr(models, "left_out", []), *own]))
 
 
 def _labelled(term: str, labels: Mapping[str, str]) -> str:
@@ -198,8 +197,10 @@ def _model_rows(
 ) -> list[list[str]]:
     responses = [_labelled(c.fit._about.response, labels) for c in columns]
     rows = [["Response", *responses]] * (len(set(responses)) > 1)
-    dummies = [dummy_sets(column.table.index) for column in columns]
-    hidden = [name for own in dummies for name in own if name not in dummy_sets(shown)]
+    terms = [column.fit._meanings() for column in columns]
+    dummies = [dummy_sets(own.values()) for own in terms]
+    visible = dummy_sets(own[name] for own in terms for name in shown if name in own)
+    hidden = [name for own in dummies for name in own if name not in visible]
     absorbed = [column.fit._about.effects for column in columns]
     for effect in dict.fromkeys([*chain(*absorbed), *hidden]):
         cells = (_cell(effect in a + d, 0) for a, d in zip(absorbed, dummies, strict=True))
@@ -213,17 +214,19 @@ def _stat_rows(columns: list[Column], stats: Sequence[str] | None, digits: int) 
         own = column.fit.glance().to_dict("records")[0]
         own = own if column.first else dict.fromkeys(own)
         if column.group is not None:
-            units = column.fit.units  # type: ignore[attr-defined]
+            units = column.fit.units
             members = units[units["group"] == column.group]
             own |= {"nobs": int(members["nobs"].sum()), "nunits": len(members)}
         glances.append(own)
     available, rows = dict.fromkeys(name for own in glances for name in own), []
-    for name in _USUAL_STATS if stats is None else [stats] if isinstance(stats, str) else stats:
+    usual = ["nobs", "nunits", *(k for k, (_, shown) in STATISTICS.items() if shown), "loglik"]
+    labels = _STATS | {name: label for name, (label, _) in STATISTICS.items()}
+    for name in usual if stats is None else [stats] if isinstance(stats, str) else stats:
         if stats is not None and name not in available:
             raise ValueError(f"No model has `{name}`.{suggest(name, available, 'statistics')}")
         places = 2 if name in ("loglik", "aic", "bic") else digits
         if any(cells := [_cell(own.get(name), places) for own in glances]):
-            rows.append([_STATS.get(name, name), *cells])
+            rows.append([labels.get(name, name), *cells])
     return rows
 
 
@@ -248,14 +251,14 @@ def _test_row(columns: list[Column], label: str, test: _Test) -> list[str]:
 def _run_test(fit: Result, test: _Test) -> Any:
     if callable(test):
         return test(fit)
-    if test in _TESTS:
-        return getattr(fit, test)()
-    if test.isidentifier() and test not in fit.params.index.get_level_values(-1):
-        found = fit.diagnostics()
-        if test not in found:
-            raise ValueError(f"It is unknown.{suggest(test, [*_TESTS, *found], 'tests')}")
-        return found[test]
-    return fit.wald(test)
+    if not test.isidentifier() or test in fit.params.index.get_level_values(-1):
+        return fit.wald(test)
+    methods = [*members(type(fit))[1], *vars(fit).get("_stored", {}).get("methods", ())]
+    found = {test: getattr(fit, test)()} if test in methods else fit.diagnostics()
+    if not isinstance(found.get(test), HypothesisTest):
+        choices = ["hausman", "slope_homogeneity", *(name for name in found if name != test)]
+        raise ValueError(f"It is unknown.{suggest(test, choices, 'tests')}")
+    return found[test]
 
 
 def _legend(columns: list[Column], below: str | None, levels: Sequence[float], tests: bool) -> str:

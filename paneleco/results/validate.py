@@ -5,8 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._distribute import Portable
 from ..design.design import Design
+from ..inference.hypothesis import HypothesisTest
+from ..io import archive
 from .estimate import Estimate
+from .result import Result
+
+_TAKEN = ("formula", "design", "estimate", "resampled", "df_resid")
 
 
 def complete(estimate: Estimate, design: Design, clause: str) -> Estimate:
@@ -33,12 +39,24 @@ def complete(estimate: Estimate, design: Design, clause: str) -> Estimate:
         raise wrong(f"a cov of shape {cov.shape} for {size} params")
     if estimate.resids is not None:
         resids = np.asarray(estimate.resids, dtype=float)
-    elif set(names) <= set(design.names) and not design._dynamics:
+    elif set(names) <= set(design.names) and design.short_run is None:
         resids = design.y - design.X[:, [design.names.index(name) for name in names]] @ params
     else:
         resids = np.full(design.nobs, np.nan)
     if resids.shape != (design.nobs,):
         raise wrong(f"resids of shape {resids.shape} for {design.nobs} rows")
+    for name, value in estimate.fields.items():
+        if (
+            not name.isidentifier()
+            or name[0] == "_"
+            or name in _TAKEN
+            or hasattr(estimate.result or Result, name)
+        ):
+            raise wrong(f"the field `{name}`, whose name is taken or not valid")
+        if not archive.holds(value):
+            raise wrong(f"the field `{name}`, which no saved file can hold")
+    if not all(isinstance(t, HypothesisTest) or callable(t) for t in estimate.tests.values()):
+        raise wrong("a test that is no HypothesisTest")
     notes = [estimate.notes] if isinstance(estimate.notes, str) else list(estimate.notes)
     if (np.diag(cov) < 0).any():
         notes.append("Some variances are negative, so their standard errors are missing.")
@@ -50,4 +68,7 @@ def complete(estimate: Estimate, design: Design, clause: str) -> Estimate:
         resids=resids,
         title=estimate.title or clause,
         notes=notes,
+        sections={title: pd.DataFrame(frame) for title, frame in estimate.sections.items()},
+        tests={k: Portable(test) if callable(test) else test for k, test in estimate.tests.items()},
+        plots={name: Portable(draw) for name, draw in estimate.plots.items()},
     )

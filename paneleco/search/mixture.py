@@ -79,12 +79,5 @@ class Surface:
     ) -> tuple[Floats, Floats, Floats]:
         """From each start, on the units that its row of `included` marks."""
         powers = np.ascontiguousarray(included * self.powers)
-        return mixture.climb_mixture(
-            self.objective,
-            np.ascontiguousarray(starts),
-            shares,
-            powers,
-            _TOLERANCE,
-            _SWEEPS,
-            runner.stop,
-        )
+        starts, limits = np.ascontiguousarray(starts), (_TOLERANCE, _SWEEPS, runner.stop)
+        return mixture.climb_mixture(self.objective, starts, shares, powers, *limits)

@@ -6,17 +6,17 @@ nothing but the time.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
 
-from .._errors import OptionError
 from .._kernels import climb as climb_kernel
 from .._kernels import objective as objective_kernel
 from .._kernels import search as search_kernel
 from .._parallel import Runner
 from .._typing import Floats, Ints
-from ..results.optima import Maxima as Maxima
+from .maxima import Maxima
 
 Objective = objective_kernel.Objective
 _Found = tuple[Floats, Floats, Ints]
@@ -27,98 +27,82 @@ _ENOUGH_HITS = 16  # or this many
 _PATIENCE = 16  # fruitless steps for each group before a walk ends
 _SAME_VALUE = 1e-6
 _KEPT = 20
-_MAX_EFFORT = 1000
 _INLINE_WORK = 200_000  # unit-climbs that take milliseconds, and need no threads
 
 
-def side_by_side(parts: Sequence[Maxima], labels: Ints) -> Maxima:
-    """Separate searches in known groups as one: all at their best, then each at a rival."""
-    best = np.array([part.centers[0, 0] for part in parts])
-    total = sum(part.values[0] for part in parts)
-    rows = [(total, best, min(part.hits[0] for part in parts))]
-    for g, part in enumerate(parts):
-        for value, center, hits in zip(
-            part.values[1:], part.centers[1:], part.hits[1:], strict=True
-        ):
-            swapped = np.vstack([best[:g], center, best[g + 1 :]])
-            rows.append((total + value - part.values[0], swapped, hits))
-    rows.sort(key=lambda row: -row[0])
-    values, centers, reached = (np.array(column[:_KEPT]) for column in zip(*rows, strict=True))
-    searches = min(parts, key=lambda part: part.hits[0]).searches
-    return Maxima(values, centers, np.tile(labels, (len(values), 1)), reached, searches, len(rows))
-
-
-def climb_once(objective: Objective, start: Floats, min_size: int, runner: Runner) -> Maxima:
-    """The maximum that one climb reaches from a center for each group."""
-    starts = np.ascontiguousarray(start[None])
-    return _distinct([climb_kernel.climb_from(objective, starts, min_size, runner.stop)], 1)
-
-
-def climb_all(objective: Objective, starts: Floats, runner: Runner) -> Maxima:
-    """One group: climb from each row of `starts`."""
+def climb_all(objective: Objective, starts: Floats, min_size: int, runner: Runner) -> Maxima:
+    """The maxima that plain climbs reach from each set of centers (starts × groups × dim)."""
 
     def climb(part: Floats) -> _Found:
-        return climb_kernel.climb_from(
-            objective, np.ascontiguousarray(part[:, None]), 1, runner.stop
-        )
+        return climb_kernel.climb_from(objective, np.ascontiguousarray(part), min_size, runner.stop)
 
-    pieces = len(starts) * objective.nunits // _INLINE_WORK
-    if pieces:
+    if pieces := len(starts) * objective.nunits // _INLINE_WORK:
         parts = np.array_split(starts, min(4 * pieces, len(starts)))
         return _distinct(runner.map(climb, parts, "Climbing"), len(starts))
     return _distinct([climb(starts)], len(starts))
 
 
-def search_groups(
-    objective: Objective,
-    ngroups: int,
-    min_size: int,
-    effort: float,
-    seed: int,
-    runner: Runner,
-    hints: Floats | None = None,
-    warmths: Sequence[float] = (1.0,),
-) -> Maxima:
-    """Independent walks until enough of them agree; failing that, a few that mix their finds.
+@dataclass(frozen=True)
+class Search:
+    """The search for `ngroups` groups of at least `min_size` units. `effort` multiplies its length.
 
     A bootstrap draw has `hints`, the centers that generated it, and takes one walk from those.
-    Walks take turns at the `warmths`.
     """
-    # A large panel has a smoother likelihood, with many near-copies of each maximum that differ in
-    # a few borderline units. Walks there are shorter, and near-copies count as agreement.
-    scale = max(objective.nunits / 200, 1.0)
-    patience = math.ceil(_PATIENCE * ngroups / min(math.sqrt(scale), 4))
-    close = 1e-3 * scale**1.5
-    rng = np.random.default_rng([seed, ngroups])
 
-    def run(task: tuple[int, float, Floats]) -> _Found:
-        walk_seed, warmth, start = task
-        centers = search_kernel.walk(
-            objective, ngroups, min_size, walk_seed, patience, close, warmth, start, runner.stop
-        )
-        values, centers, labels = climb_kernel.climb_from(objective, centers, min_size, runner.stop)
-        first = _first_of_each(values)[0]
-        return values[first], centers[first], labels[first]
+    ngroups: int
+    runner: Runner
+    seed: int
+    min_size: int = 1
+    effort: float = 1.0
+    hints: Floats | None = None
 
-    def run_all(starts: Sequence[Floats]) -> list[_Found]:
-        seeds = rng.integers(2**63, size=len(starts)).tolist()
-        return runner.map(run, list(zip(seeds, cycle(warmths), starts)), f"Searching G = {ngroups}")
+    def run(self, objective: Objective, warmths: Sequence[float] = (1.0,)) -> Maxima:
+        """Independent walks until enough of them agree; failing that, a few that mix their finds.
 
-    if hints is not None:
-        return _distinct(run_all([np.ascontiguousarray(hints)]), 1)
-    walks: list[_Found] = []
-    for total in _ROUNDS if effort >= 0.5 else _ROUNDS[:1]:
-        more = max(math.ceil(total * effort), 2) - len(walks)
-        walks += run_all([np.empty((0, objective.dim))] * more)
-        ends = np.array([values[0] for values, _, _ in walks])
-        agreeing = (ends > ends.max() - close).sum()
-        if agreeing >= min(_AGREEMENT * len(walks), max(_ENOUGH_HITS * effort, 2)):
+        Walks take turns at the `warmths`.
+        """
+        ngroups, runner, min_size, effort = self.ngroups, self.runner, self.min_size, self.effort
+        # A large panel has a smoother likelihood, with many near-copies of each maximum that differ
+        # in a few borderline units. Walks there are shorter, and near-copies count as agreement.
+        scale = max(objective.nunits / 200, 1.0)
+        patience = math.ceil(_PATIENCE * ngroups / min(math.sqrt(scale), 4))
+        close = 1e-3 * scale**1.5
+        rng = np.random.default_rng([self.seed, ngroups])
+
+        def run(task: tuple[int, float, Floats]) -> _Found:
+            walk_seed, warmth, start = task
+            centers = search_kernel.walk(
+                objective, ngroups, min_size, walk_seed, patience, close, warmth, start, runner.stop
+            )
+            values, centers, labels = climb_kernel.climb_from(
+                objective, centers, min_size, runner.stop
+            )
+            first = _first_of_each(values)[0]
+            return values[first], centers[first], labels[first]
+
+        def run_all(starts: Sequence[Floats]) -> list[_Found]:
+            seeds = rng.integers(2**63, size=len(starts)).tolist()
+            return runner.map(
+                run, list(zip(seeds, cycle(warmths), starts)), f"Searching G = {ngroups}"
+            )
+
+        if self.hints is not None:
+            return _distinct(run_all([np.ascontiguousarray(self.hints)]), 1)
+        walks: list[_Found] = []
+        for total in _ROUNDS if effort >= 0.5 else _ROUNDS[:1]:
+            more = max(math.ceil(total * effort), 2) - len(walks)
+            walks += run_all([np.empty((0, objective.dim))] * more)
+            ends = np.array([values[0] for values, _, _ in walks])
+            agreeing = (ends > ends.max() - close).sum()
+            if agreeing >= min(_AGREEMENT * len(walks), max(_ENOUGH_HITS * effort, 2)):
+                return _distinct(walks, len(walks))
+        if effort < 0.5:
             return _distinct(walks, len(walks))
-    if effort < 0.5:
-        return _distinct(walks, len(walks))
-    leaders = _distinct(walks, len(walks)).centers
-    mixtures = [np.roll(leaders, -k, axis=0).reshape(-1, objective.dim) for k in range(4)]
-    return _distinct(walks + run_all(mixtures), len(walks) + len(mixtures), independent=len(walks))
+        leaders = _distinct(walks, len(walks)).centers
+        mixtures = [np.roll(leaders, -k, axis=0).reshape(-1, objective.dim) for k in range(4)]
+        return _distinct(
+            walks + run_all(mixtures), len(walks) + len(mixtures), independent=len(walks)
+        )
 
 
 def _first_of_each(values: Floats) -> tuple[Ints, Ints]:
@@ -138,10 +122,3 @@ def _distinct(found: Sequence[_Found], searches: int, independent: int | None = 
         hits = np.maximum((np.abs(fresh - values[first, None]) <= _SAME_VALUE).sum(axis=1), 1)
     best = first[:_KEPT]
     return Maxima(values[best], centers[best], labels[best], hits[:_KEPT], searches, len(first))
-
-
-def check_effort(effort: float) -> None:
-    if not 0 < effort <= _MAX_EFFORT:
-        raise OptionError(
-            "effort", f"effort multiplies the default search: above 0, and at most {_MAX_EFFORT}."
-        )

@@ -100,16 +100,18 @@ def test_the_mixture_climbs_to_the_maximum_of_a_general_optimiser():
 def test_regenerated_factors_equal_those_of_a_rebuilt_panel(small, lags):
     data = small.drop([40, 41, 300]).assign(z=lambda d: d.z.where(d.country != "C03", 1.0))
     result = plain.fit(f"lny ~ lnk + z | ardl({lags})", data)
-    design = result._design
+    design = result.design
     model = ErrorCorrection.of(design)
     directions = np.tile(np.append(-result.params, 1.0), (design.nunits, 1))
     generator = Generator.fitted(
         Projection(design, model), directions, "wild", np.random.default_rng(0)
     )
     drawn = generator.factors(np.random.default_rng(1), 5)[0]
-    values = design._table.values.copy()
-    values[design._sample.rows, 0] += generator.gap(np.random.default_rng(1))
-    dynamics = result._form.dynamics(replace(design._table, values=values), design._sample.rows)
+    values = design.table.values.copy()
+    values[design.sample.rows, 0] += generator.gap(np.random.default_rng(1))
+    dynamics = design.clauses["ardl"].dynamics(
+        replace(design.table, values=values), design.sample.rows
+    )
     dynamics.columns[:, : model.nown] *= model.included[design.unit]
-    rebuilt = ErrorCorrection.of(design._with_dynamics(dynamics)).reduced
+    rebuilt = ErrorCorrection.of(dynamics.into(design)).reduced
     assert_allclose(drawn.swapaxes(1, 2) @ drawn, rebuilt.swapaxes(1, 2) @ rebuilt, 1e-6, 1e-10)

@@ -1,54 +1,76 @@
-"""Everything either works or is refused with a reason, and nothing is silently ignored."""
+"""Which keywords and members each model has. Nothing is silently ignored."""
 
 import inspect
 from functools import cache
-from itertools import combinations
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import paneleco as pe
-from paneleco.formula import registry
 from tests.examples import MODELS, data_for
-from tests.plain import fit, notes
-from tests.refusals import attempt
+from tests.plain import fit
 
-CLAUSES = {
-    "ardl": "ardl(1,1)",
-    "groups": "groups(2)",
-    "iv": "iv(x ~ z + v)",
-    "acf": "acf(proxy=z, state=w, degree=2)",
-    "lp": "lp(proxy=z, state=w, degree=2)",
-    "op": "op(proxy=z, state=w, degree=2)",
-    "markov": "markov(2, shifter=lag(g))",
-    "demand": "demand(g, markup=1.2)",
-} | {
-    name: f"{name}()"
-    for name in "ar1 between cce demean dfe fd fe fgls gmm md mg ols pmg probit re sur tsls".split()  # noqa: SIM905
+CONTROL, DYNAMIC = {"acf", "lp", "op"}, {"gmm", "md"}
+LONG_RUN, SYSTEMS = {"pmg", "dfe", "ardl_mg", "groups"}, {"fgls", "sur"}
+ANY_ERRORS = {
+    "ols",
+    "fe",
+    "twoways",
+    "fd",
+    "ar1",
+    "re",
+    "iv",
+    "cce",
+    "slopes",
+    "time_effects",
+    "dfe",
 }
-# The second only names the estimator that the first implies.
-IMPLIED = {("ardl", "pmg"), ("iv", "tsls")}
+WILD = (ANY_ERRORS | SYSTEMS | {"pmg", "groups"}) - {"re", "iv"}
+# Each set of keywords, and the models that take it. All others must refuse it.
 KEYWORDS = [
-    *({"vcov": kind} for kind in ("hc1", "hc3", "newey_west", "driscoll_kraay", "pcse")),
-    {"vcov": "newey_west", "vcov_lags": 7},
-    {"cluster": "region"},
-    {"cluster": ["region", "year"]},
-    {"weights": "size"},
-    {"subset": "country != 3"},
-    {"bootstrap": 4},
-    {"bootstrap": 4, "cluster": "region"},
-    *({"bootstrap": 4, "bootstrap_method": m} for m in ("units", "wild", "wild_period")),
+    ({"vcov": "hc1"}, ANY_ERRORS | {"between", "probit"}),
+    ({"vcov": "hc3"}, ANY_ERRORS | {"between"}),
+    *(({"vcov": kind}, ANY_ERRORS) for kind in ("newey_west", "driscoll_kraay", "pcse")),
+    ({"vcov": "newey_west", "vcov_lags": 7}, ANY_ERRORS),
+    ({"cluster": "region"}, ANY_ERRORS | CONTROL | {"jackknife", "probit"}),
+    ({"cluster": ["region", "year"]}, ANY_ERRORS | {"jackknife", "probit"}),
+    ({"weights": "size"}, {"ols", "fe", "twoways", "jackknife", "fd", "iv"}),
+    ({"subset": "country != 3"}, set(MODELS)),
+    ({"bootstrap": 4}, set(MODELS)),
+    ({"bootstrap": 4, "cluster": "region"}, set(MODELS) - SYSTEMS),
+    ({"bootstrap": 4, "bootstrap_method": "units"}, set(MODELS) - SYSTEMS),
+    *(({"bootstrap": 4, "bootstrap_method": kind}, WILD) for kind in ("wild", "wild_period")),
+    ({"bootstrap_method": "wild"}, set()),
 ]
 ARGUMENTS = {
     "wald": ["x = w"],
     "derive": ["x / w"],
     "profile": [["x", "half"]],
-    "wald_terms": ["x"],
-    "elasticities": ["x"],
-    "marginal_products": ["x"],
-    "sign_counts": ["x"],
     "cross_derivative": ["x", "w"],
-    "markups": ["x"],
+    "allen_elasticities": ["x", "w"],
+    "production_tests": ["x", "w"],
+    **{
+        name: ["x"]
+        for name in ("wald_terms", "elasticities", "marginal_products", "sign_counts", "markups")
+    },
+}
+LAGGED = DYNAMIC | {"jackknife"}
+# The models on which a method must refuse. On any other that has it, it must answer.
+REFUSED = {
+    "convergence": set(MODELS) - LAGGED,
+    "country_effects": set(MODELS) - LAGGED,
+    "hausman": set(MODELS) - LONG_RUN - {"fe", "twoways", "re", "iv", "slopes"} | {"dfe"},
+    "ic": LAGGED | CONTROL | {"iv"},
+    "slope_homogeneity": DYNAMIC | CONTROL | {"iv", "probit", "time_effects"},
+    "compare_units": {"sur"},
+    **dict.fromkeys(["policy_elasticities", "policy_percentiles"], CONTROL),
+    **{
+        name: {"between"}
+        for name in ("diagnostics", "residual_correlations", "checks", "innovations")
+    },
+    **{name: {"probit"} for name in ("elasticities", "marginal_products", "cross_derivative")},
+    **{name: {"probit"} for name in ("allen_elasticities", "sign_counts")},
 }
 
 
@@ -64,41 +86,17 @@ def fitted(name):
     return fit(MODELS[name], data_for(MODELS[name]))
 
 
-def test_every_clause_is_listed():
-    pe.fit  # noqa: B018  (loads the estimators)
-    clauses = registry._clauses.items()
-    assert {n for n, c in clauses if c.function.__module__.startswith("paneleco.")} == set(CLAUSES)
-
-
-@pytest.mark.parametrize(("a", "b"), list(combinations(CLAUSES, 2)))
-def test_pairs_of_clauses(a, b):
-    lead = "d ~ x + w" if "probit" in (a, b) else "y ~ x + w"
-    lead += " + lag(y)" * ("gmm" in (a, b))
-    data = data_for(f"{lead} | {CLAUSES[a]} | {CLAUSES[b]}")
-
-    def run(*names):
-        return attempt(fit, " | ".join([lead, *map(CLAUSES.get, names)]), data)
-
-    both, swapped = run(a, b), run(b, a)
-    assert (both is None) == (swapped is None)
-    if both is None:
-        return
-    assert same(both, swapped)
-    assert np.isfinite(both.params).any()
-    assert both.nobs
-    assert str(both.summary())
-    for kept, other in ((a, b), (b, a)):
-        if other != "ols" and (kept, other) not in IMPLIED and (alone := run(kept)):
-            assert not same(both, alone) or "variance came out negative" in notes(both), other
-
-
 @pytest.mark.parametrize("name", MODELS)
 def test_keywords(name):
     formula, data = MODELS[name], data_for(MODELS[name])
-    for options in KEYWORDS:
-        if result := attempt(fit, formula, data, **options):
+    for options, takers in KEYWORDS:
+        if name in takers:
+            result = fit(formula, data, **options)
             assert not same(result, fitted(name)), f"{options} changes nothing"
-            assert str(result.summary())
+            assert formula[:12] in str(result.summary())
+        else:
+            with pytest.raises(ValueError, match=r"vcov|cluster|weights=|bootstrap_method"):
+                fit(formula, data, **options)
     assert same(fit(formula, data, engine="patsy"), fitted(name))
     assert same(fit(formula, data, by="half")[1], fit(formula, data, subset="half == 1"))
     with pytest.raises(pe.DataError):
@@ -106,18 +104,57 @@ def test_keywords(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_members(name, tmp_path):
-    result, data = fitted(name), data_for(MODELS[name])
+def test_members_answer_or_refuse_as_due_and_answer_alike_once_saved(name, tmp_path):
+    data = data_for(MODELS[name])
+    result, classes = fit(MODELS[name], data), data.groupby("country").half.first()
+    arguments = ARGUMENTS | {"predict": [data], "compare_units": ["sigma2", classes]}
+    members = {m for m in dir(result) if m[0] != "_" and hasattr(result, m)}
+    answers = {}
+    if "heterogeneity" in members:  # it changes the notes
+        result.heterogeneity()
+    for member in members - {"plot", "save", "predict_rows"}:
+        value = getattr(result, member)
+        if name in REFUSED.get(member, ()):
+            with pytest.raises(ValueError, match=r"\w+ \w+"):
+                value(*arguments.get(member, []))
+        else:
+            answers[member] = (
+                value(*arguments.get(member, [])) if inspect.isroutine(value) else value
+            )
+    if name not in ("between", "sur"):  # their fitted values are of means, or by equation
+        used = result.resids.notna()
+        assert_allclose(answers["predict"][used], result.fitted_values[used], atol=1e-7)
+
     result.save(tmp_path / "fit")
-    classes = data.groupby("country").half.first()
-    arguments = ARGUMENTS | {"predict": [data], "compare_units": ["nobs", classes]}
-    for own in (result, pe.load(tmp_path / "fit")):
-        for member in dir(own):
-            if not member.startswith("_") and member not in ("plot", "save"):
-                value = attempt(getattr, own, member)
-                if inspect.isroutine(value):
-                    value = attempt(value, *arguments.get(member, []))
-                assert value is None or str(value)
-        assert "x" in pe.table([own, fitted("ols")]).to_frame().index
-    for other in ("ols", "groups"):
-        attempt(pe.hausman, result, fitted(other))
+    loaded = pe.load(tmp_path / "fit")
+    for_subclasses = {
+        "design",
+        "estimate",
+        "resampled",
+        "facts",
+        "sections",
+        "checks",
+        "innovations",
+        "remarks",
+        "postponed",
+    }
+    needs_data = set(arguments) - {"wald", "derive", "wald_terms"} | {"residual_correlations"}
+    for member in answers.keys() - for_subclasses - needs_data - {"dropped"}:
+        value = getattr(loaded, member)
+        value = value(*arguments.get(member, [])) if callable(value) else value
+        own = (getattr(v, "table", v) if "wald" in member else v for v in (value, answers[member]))
+        assert len(set(map(str, own))) == 1, member
+    assert loaded.dropped.to_numpy().tolist() == result.dropped.to_numpy().tolist()
+    with pytest.raises(ValueError, match="does not hold the data"):
+        loaded.predict(data)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_hausman_compares_the_common_slopes_of_ungrouped_fits(name):
+    result, other = fitted(name), fitted("ols")
+    if name == "probit" or result.params.index.nlevels == 2:
+        with pytest.raises(ValueError, match=r"different responses|within its groups"):
+            pe.hausman(result, other)
+    else:
+        gaps = pe.hausman(result, other).table["difference"][["x", "w"]]
+        assert_allclose(gaps, (result.params - other.params)[["x", "w"]])

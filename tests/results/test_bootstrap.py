@@ -9,10 +9,9 @@ from tests.plain import fit, notes
 def test_wild_draw_is_the_fitted_model_run_forward(small):
     data = small[small.year != 2000]
     result = fit("lny ~ lnk | ardl(2,1)", data)
-    design = result._design
-    model = result._estimate._wild_model(design)
+    design = result.design
     signs = np.random.default_rng(0).choice([-1.0, 1.0], design.nobs)
-    shocks = iter(signs * model.inflation * result.resids.dropna().to_numpy())
+    shocks = iter(result.estimate.shocks(design, signs) + result.estimate.resids)
     y, x, theta = data.lny.to_numpy().copy(), data.lnk.to_numpy(), result.params["lnk"]
     units = result.units.to_dict("index")
     for t in np.flatnonzero(result.resids.notna()):
@@ -25,8 +24,13 @@ def test_wild_draw_is_the_fitted_model_run_forward(small):
             + b["Intercept"]
             + next(shocks)
         )
-    expected = fit("lny ~ lnk | ardl(2,1)", data.assign(lny=y))._design
-    assert_allclose(model.draw(signs)._dynamics.columns, expected._dynamics.columns, atol=1e-10)
+    expected = fit("lny ~ lnk | ardl(2,1)", data.assign(lny=y)).design
+    drawn = result.estimate.wild_draw(design, signs)
+    for part in ("y", "lagged_response", "short_run"):
+        assert_allclose(getattr(drawn, part), getattr(expected, part), atol=1e-10)
+    spare = (design.nobs - 4 * design.nunits - 1) / design.nobs
+    shocks = result.estimate.shocks(design, signs) + result.estimate.resids
+    assert_allclose(shocks, signs * result.estimate.resids / np.sqrt(spare))
 
 
 @pytest.mark.parametrize(

@@ -5,15 +5,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..._errors import DataError, OptionError, listing
-from ..._typing import Floats
-from ...design.design import Design
-from ...design.relations import functions_of, lags_of
-from ...formula.registry import estimator
-from ...inference.hypothesis import chi2_test
-from ...panel.index import show_period
-from ...panel.least_squares import least_squares
-from ...results.estimate import Estimate
+from ... import toolkit as tk
+from ...toolkit import DataError, Design, Estimate, Floats, OptionError, listing
 from .distance_criterion import Distance, Point
 from .result import DynamicEstimate
 
@@ -21,7 +14,17 @@ _MOST_MOMENTS = 1500
 _CLOSE = 3.84  # a rival within the 5% point of chi2(1) cannot be told from the best
 
 
-@estimator("md", refuses=["fe", "fd", "ar1", "cce", "demean"])
+@tk.estimator(
+    "md",
+    refuses={
+        "transformations": "",
+        "fe": "It has unit and period effects already.",
+        "demean": "It has period effects already.",
+    },
+    example="y ~ lag(y) + x | md()",
+    copy=False,
+    final=True,
+)
 def md(
     design: Design,
     *,
@@ -38,7 +41,7 @@ def md(
     n, t = design.nunits, len(design.periods)
     if t < 2 + bool(lagged):
         raise DataError(f"`md` needs {2 + bool(lagged)} periods besides any that supply lags.")
-    if lagged and not design._follows[1:t].all():
+    if lagged and not design.follows[1:t].all():
         raise DataError("`md` needs consecutive periods, and the sample has a gap.")
     names, x, notes = _exogenous(design, lagged)
     y = design.y.reshape(n, t)
@@ -76,7 +79,7 @@ def md(
         n, t
     )
     by_period = net.mean(axis=0) - net.mean()
-    test = chi2_test(
+    test = tk.HypothesisTest(
         "Overidentification",
         best.criterion,
         problem.df,
@@ -101,8 +104,11 @@ def md(
         tests={"overidentification": test} if problem.df else {},
         period_effects=pd.Series(by_period, design.periods),
         net_of_units=True,
-        optima=optima,
-        projections=pd.DataFrame({"kappa": kappa} | ({"phi": phi} if lagged else {}), cells),
+        absorbs=[str(name) for name in design.table.panel.names],
+        fields={
+            "optima": optima,
+            "projections": pd.DataFrame({"kappa": kappa} | ({"phi": phi} if lagged else {}), cells),
+        },
     )
 
 
@@ -118,9 +124,9 @@ def _balanced(design: Design) -> Design:
 
 
 def _lagged_response(design: Design) -> list[str]:
-    table = design._table
-    first = [table.names[j] for j, lag in lags_of(table, 0).items() if lag == 1][:1]
-    if others := functions_of(table, 0, design._require_source().data_columns) - set(first):
+    table = design.table
+    first = [table.names[j] for j, lag in table.lags_of(0).items() if lag == 1][:1]
+    if others := table.functions_of(0) - set(first):
         raise DataError(
             f"`md` allows the first lag of the response and strictly exogenous regressors, which "
             f"`{min(others)}` is not. Use `gmm`."
@@ -136,7 +142,7 @@ def _exogenous(design: Design, lagged: list[str]) -> tuple[list[str], Floats, li
     x = raw - raw.mean(axis=0)
     within = (x - x.mean(axis=1, keepdims=True)).reshape(n * t, len(names))
     floors = 1e-10 * np.linalg.norm(raw, axis=(0, 1))
-    kept = least_squares(within, design.y, floors).kept if names else np.zeros(0, bool)
+    kept = tk.least_squares(within, design.y, floors).kept if names else np.zeros(0, bool)
     lost = [name for name, ok in zip(names, kept, strict=True) if not ok]
     names, x = [name for name in names if name not in lost], x[:, :, kept]
     if not names:
@@ -146,11 +152,11 @@ def _exogenous(design: Design, lagged: list[str]) -> tuple[list[str], Floats, li
             f"`md` regresses each of {t} periods on the regressors of all, which needs {needed} "
             f"units observed in every period, and there are {n}. Use longer spans or `gmm`."
         )
-    distinct = least_squares(x.reshape(n, -1), np.zeros(n), np.tile(floors[kept], t)).kept
+    distinct = tk.least_squares(x.reshape(n, -1), np.zeros(n), np.tile(floors[kept], t)).kept
     if not distinct.all():
         period, term = divmod(int(distinct.argmin()), len(names))
         raise DataError(
-            f"`{names[term]}` in {design.periods.name} {show_period(design.periods[period])} is "
+            f"`{names[term]}` in {design.periods.name} {tk.show_period(design.periods[period])} is "
             "the same for all units, or follows from the regressors of other periods, so `md` has "
             "no reduced form. Use `gmm`."
         )

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import DataError
-from ..._typing import Floats
-from ...panel.least_squares import least_squares
+from ... import toolkit as tk
+from ...toolkit import DataError, Floats
 
 _GRID = 360
 _CELLS = 2_000_000  # numbers held at once while the grid is scanned
@@ -121,7 +120,7 @@ class Distance:
         lagged = [(self._before @ point.fitted)[..., None]] * self.dynamic
         jacobian = self._divide(roots, np.concatenate([*lagged, self._beta], axis=2)[None])
         flat = jacobian.reshape(-1, jacobian.shape[3])
-        fit = least_squares(flat, np.zeros(len(flat)))
+        fit = tk.least_squares(flat, np.zeros(len(flat)))
         if not fit.kept.all():
             raise DataError("The regressors' history does not identify the lag's coefficient.")
         weights = self._divide(roots.transpose(0, 2, 1), jacobian)[0] @ fit.bread

@@ -1,27 +1,34 @@
 """The `gmm(...)` clause: Arellano and Bond's and Blundell and Bond's estimators."""
 
 from contextlib import suppress
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import DataError, OptionError, listing
-from ..._typing import Floats
-from ...design.design import Design
-from ...design.relations import lags_of
-from ...formula.registry import estimator, shaped_by
-from ...inference.hypothesis import HypothesisTest, chi2_test, normal_test
-from ...results.estimate import Estimate
+from ... import toolkit as tk
+from ...toolkit import DataError, Design, Estimate, Floats, OptionError, listing
 from .instruments import Equations, prepare, stack
 from .moments import LinearGmm, Solution
 from .result import DynamicEstimate
 
 _Terms = str | list[str] | None
 
+tk.statistic("ninstruments", "Instruments", usual=True)
 
-@estimator("gmm", refuses=["fe", "fd", "ar1", "cce", "demean"])
-@shaped_by(prepare)
+
+@tk.estimator(
+    "gmm",
+    refuses={
+        "transformations": "",
+        "fe": 'It removes unit effects already; for periods add effects="twoways".',
+        "demean": 'For period effects add effects="twoways".',
+    },
+    step=prepare,
+    example="y ~ lag(y) + x | gmm()",
+    copy=False,
+    final=True,
+)
 def gmm(
     design: Design,
     *,
@@ -49,18 +56,12 @@ def gmm(
         raise OptionError(
             "uncorrelated", "uncorrelated= is about the levels, so needs system=True."
         )
-    names = design._table.names
-    twice = {names[j] for j in design._extra("endogenous")}
-    if twice := twice & {names[j] for j in design._extra("predetermined")}:
+    names = design.table.names
+    twice = {names[j] for j in design.table.columns_of("endogenous")}
+    if twice := twice & {names[j] for j in design.table.columns_of("predetermined")}:
         raise OptionError("predetermined", f"`{min(twice)}` is also named as endogenous.")
-    equations = stack(
-        design,
-        limits,
-        system=system,
-        collapse=collapse,
-        periods=effects == "twoways",
-        uncorrelated=uncorrelated,
-    )
+    periods = effects == "twoways"
+    equations = stack(design, limits, system, collapse, periods, uncorrelated)
     if not equations.y.any():
         raise DataError(f"`{design.response}` never changes within a unit.")
     model = LinearGmm(equations)
@@ -78,7 +79,7 @@ def gmm(
         cov = model.robust_cov() if robust else fit.bread * model.error_variance
         errors = "robust, by unit" if robust else "classical"
 
-    constant = system and design._table.intercept
+    constant = system and design.table.intercept
     labels = [*["Intercept"] * constant, *[""] * (equations.nfixed - constant), *equations.names]
     kept = [name for name, ok in zip(labels, model.kept, strict=True) if ok]
     shown = np.flatnonzero(np.array(kept, object) != "")
@@ -95,6 +96,7 @@ def gmm(
         statistics={"ninstruments": model.ninstruments},
         tests=tests,
         differenced=not system,
+        absorbs=[str(name) for name in design.table.panel.names][: 1 + (effects == "twoways")],
         period_effects=_period_effects(design, equations, model, fit.params, constant)
         if effects == "twoways"
         else None,
@@ -111,7 +113,7 @@ def gmm(
 def _period_effects(
     design: Design, equations: Equations, model: LinearGmm, params: Floats, constant: bool
 ) -> pd.Series:
-    panel = design._table.panel
+    panel = design.table.panel
     rows = np.append(equations.rows, equations.rows[: equations.ndiff] - 1)
     periods = panel.periods[np.unique(panel.period[rows])]
     full = np.zeros(len(model.kept))
@@ -122,24 +124,24 @@ def _period_effects(
 
 def _tests(
     design: Design, model: LinearGmm, fit: Solution, cov: Floats
-) -> dict[str, HypothesisTest]:
-    equations, panel = model.equations, design._table.panel
+) -> dict[str, tk.HypothesisTest]:
+    equations, panel = model.equations, design.table.panel
     df, tests = model.ninstruments - model.X.shape[1], {}
-    valid = {
+    valid: dict[str, Any] = {
         "null": "the instruments are uncorrelated with the errors",
         "if_rejected": "Some instruments are invalid, or the model is wrong.",
         "if_not": "No sign that the instruments are invalid.",
     }
     with suppress(DataError):  # too few units for a second step
         if df:
-            tests["hansen"] = chi2_test("Hansen", model.second.criterion, df, **valid)
+            tests["hansen"] = tk.HypothesisTest("Hansen", model.second.criterion, df, **valid)
     if df and equations.ndiff == len(equations.y):
         stat = model.first.criterion / model.error_variance
         caveat = ["It assumes homoscedastic errors."]
-        tests["sargan"] = chi2_test("Sargan", stat, df, **valid, notes=caveat)
+        tests["sargan"] = tk.HypothesisTest("Sargan", stat, df, **valid, notes=caveat)
     fewer = equations.nlevel and "hansen" in tests and model.ninstruments < model.nunits
     if fewer and (rest := model.without_last(equations.nlevel)) and rest[1] < df:
-        tests["levels"] = chi2_test(
+        tests["levels"] = tk.HypothesisTest(
             "Difference-in-Hansen, levels",
             max(model.second.criterion - rest[0], 0.0),
             df - rest[1],
@@ -161,10 +163,11 @@ def _tests(
     for order, (if_rejected, if_not) in meanings.items():
         earlier = position[panel.shifted(order)[later]]
         if earlier.max() >= 0:
-            tests[f"ar{order}"] = normal_test(
+            tests[f"ar{order}"] = tk.HypothesisTest(
                 f"Arellano-Bond AR({order})",
                 model.autocorrelation(fit, cov, earlier),
                 null=f"the differenced errors have no autocorrelation of order {order}",
+                distribution="z",
                 if_rejected=if_rejected,
                 if_not=if_not,
             )
@@ -189,7 +192,7 @@ def _warnings(
     for key in ("hansen", "levels", "ar2"):
         if key in estimate.tests and (test := estimate.tests[key]).pvalue < 0.05:
             notes.append(f"{test.name} rejects at 5%. {test.if_rejected}")
-    lagged = {design._table.names[j] for j in lags_of(design._table, 0)}
+    lagged = {design.table.names[j] for j in design.table.lags_of(0)}
     persistence = sum(
         v for n, v in zip(estimate.names or (), estimate.params, strict=True) if n in lagged
     )

@@ -6,12 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._errors import DataError, listing
-from ..._typing import Floats, Ints
-from ...design.design import Design
-from ...design.relations import functions_of, initial_levels, lags_of
-from ...design.steps import ExtraTerms, Step
-from ...panel.index import Panel
+from ... import toolkit as tk
+from ...toolkit import DataError, Design, Floats, Ints, listing
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -22,10 +18,10 @@ _MOST_INSTRUMENTS = 4000
 _Block = tuple[Ints, Ints, Floats]
 
 
-def prepare(*_: Any, system: bool = False, **options: Any) -> Step:
+def prepare(*_: Any, system: bool = False, **options: Any) -> tk.Step:
     """A missing instrument costs no row. In differences alone, a row needs the one before."""
     names = ("endogenous", "predetermined", "instruments")
-    return ExtraTerms.of({n: options.get(n) for n in names}, optional=True, shift=int(not system))
+    return tk.Step(terms={n: options.get(n) for n in names}, optional=names, shift=int(not system))
 
 
 @dataclass(frozen=True)
@@ -53,7 +49,6 @@ class Equations:
 def stack(
     design: Design,
     lags: tuple[int, int | None],
-    *,
     system: bool,
     collapse: bool,
     periods: bool,
@@ -61,8 +56,8 @@ def stack(
 ) -> Equations:
     from scipy import sparse
 
-    table, panel, used = design._table, design._table.panel, design._sample.rows
-    later = used[design._follows] if system else used
+    table, panel, used = design.table, design.table.panel, design.sample.rows
+    later = used[design.follows] if system else used
     levels = used if system else used[:0]
     if not len(later):
         raise DataError(
@@ -77,7 +72,7 @@ def stack(
     dependent = set().union(*(terms for _, _, terms in variables.values()))
     names = table.names[1 : 1 + table.nterms]
     standard = [j for j, name in enumerate(names, start=1) if name not in dependent]
-    standard += design._extra("instruments")
+    standard += design.table.columns_of("instruments")
     fixed = _fixed_columns(panel, later, levels, system and table.intercept, periods)
 
     # Period dummies instrument the levels where there are any; the differences' moments follow.
@@ -117,7 +112,7 @@ def stack(
         Z=sparse.hstack([sparse.csr_array(plain), *parts], format="csr"),
         errors=sparse.csr_array((signs, places), shape=(len(rows), len(panel))),
         rows=rows,
-        unit=np.searchsorted(design._unit_codes, panel.unit[rows]),
+        unit=design.units_in(table)[rows],
         ndiff=ndiff,
         nfixed=fixed.shape[1],
         nlevel=sum(part.shape[1] for part in parts[len(variables) :]),
@@ -130,22 +125,21 @@ def _classify(
     design: Design, lags: tuple[int, int | None]
 ) -> dict[int, tuple[int, int | None, set[str]]]:
     """For each column whose lags are instruments: the first, the last, and its terms."""
-    table, columns = design._table, design._require_source().data_columns
-    first, last = lags
+    table, (first, last) = design.table, lags
     found = {}
     for option, sooner in (("endogenous", 0), ("predetermined", 1)):
-        for j in design._extra(option):
-            found[j] = (first - sooner, last and last - sooner, functions_of(table, j, columns))
+        for j in design.table.columns_of(option):
+            found[j] = (first - sooner, last and last - sooner, table.functions_of(j))
     # In `diff(y) ~ lag(y)` with endogenous=y, the response's own lags would add nothing.
     covered = set().union(*(terms for _, _, terms in found.values()))
-    terms = functions_of(table, 0, columns)
-    initial = [j for j in initial_levels(table, True) if table.names[j] not in covered][:1]
+    terms = table.functions_of(0)
+    initial = [j for j in table.initial_levels(True) if table.names[j] not in covered][:1]
     if initial:  # the level's own lags, which are those of `y ~ lag(y)`
-        terms |= functions_of(table, initial[0], columns)
+        terms |= table.functions_of(initial[0])
         found = {initial[0]: (first - 1, last and last - 1, terms)} | found
-    elif terms - covered or lags_of(table, 0):
+    elif terms - covered or table.lags_of(0):
         found = {0: (first, last, terms)} | found
-    if not found and not design._extra("instruments"):
+    if not found and not design.table.columns_of("instruments"):
         raise DataError(
             f"`gmm` has nothing to instrument. Add lag({design.response}) to the terms, or name "
             "regressors in endogenous= or predetermined=."
@@ -154,7 +148,7 @@ def _classify(
 
 
 def _fixed_columns(
-    panel: Panel, later: Ints, levels: Ints, constant: bool, periods: bool
+    panel: tk.Panel, later: Ints, levels: Ints, constant: bool, periods: bool
 ) -> Floats:
     """The constant, and a dummy for each period but the first, in the stacked equations."""
     now, before = panel.period[np.append(later, levels)], panel.period[later - 1]
@@ -170,7 +164,7 @@ def _fixed_columns(
 
 
 def _lagged_levels(
-    values: Floats, panel: Panel, rows: Ints, first: int, last: int | None, collapse: bool
+    values: Floats, panel: tk.Panel, rows: Ints, first: int, last: int | None, collapse: bool
 ) -> _Block:
     """A column for each pair of period and lag, or for each lag if collapsed."""
     age = rows - np.searchsorted(panel.unit, np.arange(len(panel.units)))[panel.unit[rows]]

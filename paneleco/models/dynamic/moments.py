@@ -5,20 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._errors import DataError
-from ..._typing import Bools, Floats
-from ...panel.least_squares import least_squares
-from ...panel.transform import sums_by
+from ... import toolkit as tk
+from ...toolkit import Bools, DataError, Floats
 from .instruments import Equations
-
-
-def inverse_root(gram: Floats) -> Floats:
-    """W with W'·gram·W = I, on the directions in which `gram` is not singular."""
-    scale = np.sqrt(np.diag(gram))
-    scale = 1.0 / np.where(scale > 0, scale, np.inf)
-    sizes, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
-    keep = sizes > 1e-13 * sizes.max(initial=0.0)
-    return np.asarray(scale[:, None] * vectors[:, keep] / np.sqrt(sizes[keep]))
 
 
 @dataclass(frozen=True)
@@ -41,7 +30,7 @@ class LinearGmm:
         self.equations = equations
         Z = equations.Z
         in_levels = equations.errors.T @ Z
-        self._root = inverse_root((in_levels.T @ in_levels).toarray())
+        self._root = tk.inverse_root((in_levels.T @ in_levels).toarray())
         self.ninstruments = self._root.shape[1]
         self.nunits = int(equations.unit.max()) + 1
         self.kept = self._identified(equations.X)
@@ -51,13 +40,13 @@ class LinearGmm:
 
     @staticmethod
     def _identified(X: Floats) -> Bools:
-        return least_squares(X, np.zeros(len(X))).kept
+        return tk.least_squares(X, np.zeros(len(X))).kept
 
     def _solve(self, root: Floats) -> Solution:
         from scipy import sparse
 
         left = root.T @ self._zx
-        fit = least_squares(left, root.T @ self._zy) if len(left) >= left.shape[1] else None
+        fit = tk.least_squares(left, root.T @ self._zy) if len(left) >= left.shape[1] else None
         if fit is None or not fit.kept.all():
             raise DataError(
                 f"The {left.shape[1]} coefficients are not identified by {len(left)} independent "
@@ -97,7 +86,9 @@ class LinearGmm:
         """Adds the first step's error, which reaches the second through the weights."""
         first, second, equations = self.first, self.second, self.equations
         weighted = second.root @ (second.root.T @ second.scores.sum(axis=0))
-        by_unit = sums_by(self.X * (equations.Z @ weighted)[:, None], equations.unit, self.nunits)
+        by_unit = tk.sums_by(
+            self.X * (equations.Z @ weighted)[:, None], equations.unit, self.nunits
+        )
         change = equations.Z.T @ (self.X * (first.scores @ weighted)[equations.unit, None])
         d = second.sensitivity @ (change + first.scores.T @ by_unit)
         cross = d @ second.bread
@@ -118,8 +109,8 @@ class LinearGmm:
     def without_last(self, count: int) -> tuple[float, int] | None:
         """Hansen's statistic and its df without some instruments, from the same covariance."""
         scores = self.first.scores[:, : self.first.scores.shape[1] - count]
-        root = inverse_root(scores.T @ scores)
+        root = tk.inverse_root(scores.T @ scores)
         if root.shape[1] < self.X.shape[1]:
             return None
-        fit = least_squares(root.T @ self._zx[: len(root)], root.T @ self._zy[: len(root)])
+        fit = tk.least_squares(root.T @ self._zx[: len(root)], root.T @ self._zy[: len(root)])
         return float(fit.resids @ fit.resids), root.shape[1] - int(fit.kept.sum())

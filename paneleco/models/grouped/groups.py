@@ -1,28 +1,24 @@
 """The `groups(...)` clause: units share coefficients within groups, known or found in the data."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import DataError, OptionError, counted
-from ..._parallel import Runner
-from ..._typing import Ints
-from ...design.design import Design
-from ...formula.parser import Unquoted
-from ...formula.registry import estimator
-from ...inference.criteria import classical_criteria, grouping_criteria
-from ...results.by_unit import HeterogeneousEstimate
-from ...results.estimate import Estimate
-from ...results.grouping import Grouping
-from ...search.walks import Maxima, check_effort
-from ..long_run.errors import wants_jackknife, with_jackknife
-from ..long_run.family import Bias, LongRunFamily
+from ... import toolkit as tk
+from ...toolkit import DataError, Design, Estimate, Ints, OptionError, counted
+from ..long_run.ardl import EXAMPLE
+from ..long_run.family import Bias
+from ..long_run.influence import wants_jackknife, with_jackknife
+from ..long_run.model import check_effort
+from .choice import Groups
 from .family import Family
 from .heterogeneity import AMPLE
 from .inquiry import Inquiry
+from .long_run import GroupedLongRunResult, LongRunGroups
 from .profile import unit_traits
 from .slopes import GroupedSlopes
 from .time_effects import GroupedTimeEffects
@@ -30,7 +26,14 @@ from .time_effects import GroupedTimeEffects
 _MAX_GROUPS = 100
 
 
-@estimator("groups", accepts=["ardl", "vcov", "jackknife"], refuses=["fe", "ar1"])
+@tk.estimator(
+    "groups",
+    accepts=["ardl", "vcov", "jackknife"],
+    refuses=["fe", "ar1"],
+    example=f"{EXAMPLE} | groups(2)",
+    copy=False,
+    final=True,
+)
 def groups(
     design: Design,
     G: int | range | str,
@@ -57,33 +60,30 @@ def groups(
 
     candidates = G if isinstance(G, range) else range(G, G + 1)
     min_size = 2 if min_size is None else min_size
-    if candidates[0] < 1:
-        raise OptionError("G", "The number of groups G must be at least 1.")
-    if min_size < 1:
-        raise OptionError("min_size", "min_size must be at least 1.")
     if test is not None and test < 19:
         raise OptionError("test", "test is a number of bootstrap draws, at least 19.")
     if start is not None and candidates[0] != candidates[-1]:
         raise OptionError("start", "start= needs a single number of groups, not a range.")
     family = make_family(design)
-    original, hints = design._original, None
+    original, hints = design.original, None
     if original is not None:  # a bootstrap draw keeps the number of groups
-        hints, test = original.centers, None
+        hints, test = original.grouping.centers, None
         candidates = range(len(hints), len(hints) + 1)
-    _check_room(candidates[-1] + (test is not None), min_size, family.design)
-    signs = design._settings.bootstrap_method if test else None
+    check_room(range(candidates[0], candidates.stop + (test is not None)), min_size, family.design)
+    signs = design.option("bootstrap_method") if test else None
     if signs == "units":
         raise OptionError("test", 'test= needs wild draws, not bootstrap_method="units".')
     inquiry = Inquiry(family, candidates, min_size, effort, test, signs, hints)
-    with inquiry.runner() as runner:
+    with design.runner() as runner:
         found = {g: inquiry.search(g, runner) for g in candidates}
-        if start is not None and isinstance(family, LongRunFamily):
+        if start is not None and isinstance(family, LongRunGroups):
             found = {g: family.from_start(start, found[g], min_size, runner) for g in found}
             inquiry.found |= found
         best, criteria = _choose(inquiry, ic or "test", runner)
         labels, names, traits = found[best].labels[0], range(1, best + 1), _traits(family.design)
-        grouping = Grouping(labels, names, criteria, ic or "test", inquiry=inquiry, traits=traits)
-        make = partial(family.estimate, found[best], grouping, runner)
+        grouping = Groups(labels, names, criteria, True, rule=ic or "test", inquiry=inquiry)
+        grouping = replace(grouping, traits=traits, centers=found[best].centers[0])
+        make = partial(_estimate, family, found[best], grouping, runner)
         estimate = inquiry.with_jackknife(best, make, runner) if jackknife else make()
     if unsure := [str(g) for g in found if g not in (1, best) and found[g].hits[0] < 3]:
         estimate.notes = [
@@ -94,7 +94,9 @@ def groups(
     return estimate
 
 
-def _choose(inquiry: Inquiry, rule: str, runner: Runner) -> tuple[int, dict[int, dict[str, float]]]:
+def _choose(
+    inquiry: Inquiry, rule: str, runner: tk.Runner
+) -> tuple[int, dict[int, dict[str, float]]]:
     """The number of groups, and each candidate's criteria and tests."""
     candidates, found = inquiry.candidates, inquiry.found
     criteria = {g: _criteria(inquiry.family, found[g]) for g in candidates}
@@ -117,7 +119,7 @@ def _choose(inquiry: Inquiry, rule: str, runner: Runner) -> tuple[int, dict[int,
 
 
 def _traits(design: Design) -> dict[Hashable, Any] | None:
-    return unit_traits(design) if design._original is None else None
+    return unit_traits(design) if design.original is None else None
 
 
 def _choose_family(
@@ -125,50 +127,59 @@ def _choose_family(
 ) -> Callable[[Design], Family]:
     if slopes == "common" and effects != "time":
         raise OptionError("slopes", 'With common slopes, groups need effects="time" to differ in.')
-    if design._dynamics:
+    if "ardl" in design.clauses:
         if effects == "time":
             raise OptionError("effects", 'effects="time" cannot be combined with `ardl`.')
-        return partial(LongRunFamily.of, bias=bias)
+        return partial(LongRunGroups.of, bias=bias)
     for name, value in {"bias": bias, "start": start}.items():
         if value is not None:
             raise OptionError(name, f"{name}= is for the long run. Add `| ardl(p, q)`.")
     if effects == "unit":
         return GroupedSlopes
-    if design._controls:
+    if design.controls:
         raise OptionError("effects", 'effects="time" cannot be combined with `cce`.')
     return partial(GroupedTimeEffects, shared=slopes != "group")
 
 
-def _criteria(family: Family, found: Maxima) -> dict[str, float]:
+def _criteria(family: Family, found: tk.Maxima) -> dict[str, float]:
     loglik, nobs = float(found.values[0]), family.design.nobs
-    if family.design._original is not None:
+    if family.design.original is not None:
         return {"loglik": loglik}
     nparams, nshared = family.counts(found.centers.shape[1])
-    return classical_criteria(loglik, nparams, nobs) | grouping_criteria(
-        loglik, nshared, nobs, family.likelihood_bias(found)
-    )
+    # The first is equation 4 of Iziga and Takagi, with their ΣM_i. The form of the second is
+    # inferred from their Table 2; they do not print it.
+    corrected = loglik - family.likelihood_bias(found)
+    return tk.classical_criteria(loglik, nparams, nobs) | {
+        "lee_phillips": (-2 * corrected + nobs ** (3 / 8) * nshared) / nobs,
+        "liu": (-loglik + nshared * float(np.log(nobs))) / nobs,
+    }
 
 
-def _known_groups(family: Family, column: str, effort: float) -> HeterogeneousEstimate:
+def _known_groups(family: Family, column: str, effort: float) -> tk.UnitEstimate:
     design = family.design
-    original = design._original
-    if original is not None and design._source is None:  # a wild draw has the same units
-        labels, names = original.grouping.labels, original.grouping.names
-    else:
-        labels, names = _read_groups(design, column)
-    with Runner(design.n_jobs, design._settings.progress) as runner:
+    labels, names = _read_groups(design, column)
+    with design.runner() as runner:
         found = family.given(labels, effort, runner)
-        grouping = Grouping(
-            labels, names, {len(names): _criteria(family, found)}, None, traits=_traits(design)
+        criteria = {len(names): _criteria(family, found)}
+        return _estimate(
+            family, found, Groups(labels, names, criteria, traits=_traits(design)), runner
         )
-        return family.estimate(found, grouping, runner)
+
+
+def _estimate(
+    family: Family, found: tk.Maxima, groups: Groups, runner: tk.Runner
+) -> tk.UnitEstimate:
+    estimate = family.estimate(found, groups, runner)
+    if isinstance(family, LongRunGroups):
+        estimate.result = GroupedLongRunResult
+    return estimate
 
 
 def _read_groups(design: Design, column: str) -> tuple[Ints, list[object]]:
     try:
         values = design.column(str(column))
     except DataError as error:
-        if isinstance(column, Unquoted) and "has no column" in str(error):
+        if isinstance(column, tk.Unquoted) and "has no column" in str(error):
             raise OptionError("G", f"{error} G is a number, a range or a column.") from None
         raise
     if values.dtype.kind == "f" and (values % 1 == 0).all():
@@ -176,7 +187,7 @@ def _read_groups(design: Design, column: str) -> tuple[Ints, list[object]]:
     codes, names = pd.factorize(values, sort=True)
     labels = codes[design.offsets[:-1]]
     if (changes := np.flatnonzero(codes != labels[design.unit])).size:
-        where = design._sample.panel.locate(design._sample.rows[changes[0]])
+        where = design.locate(changes[0])
         raise DataError(f"`{column}` must be constant within each unit, but changes at {where}.")
     if len(names) > _MAX_GROUPS:
         raise DataError(
@@ -185,9 +196,14 @@ def _read_groups(design: Design, column: str) -> tuple[Ints, list[object]]:
     return labels, names.tolist()
 
 
-def _check_room(ngroups: int, min_size: int, design: Design) -> None:
+def check_room(candidates: range, min_size: int, design: Design) -> None:
+    if candidates[0] < 1:
+        raise OptionError("G", "The number of groups G must be at least 1.")
+    if min_size < 1:
+        raise OptionError("min_size", "min_size must be at least 1.")
+    ngroups = candidates[-1]
     if ngroups * min_size > design.nunits:
-        left_out = len(design._sample.excluded)
+        left_out = len(design.sample.excluded)
         raise DataError(
             f"G = {ngroups} is impossible: {counted(ngroups, 'group')} of at least min_size="
             f"{min_size} need {counted(ngroups * min_size, 'unit')}, and the sample has "

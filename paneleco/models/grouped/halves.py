@@ -11,13 +11,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ..._parallel import Runner
-from ..._typing import Floats
-from ...inference.jackknife import Influence, Jackknife
-from ...inference.small_samples import inverse_root, least_joint
-from .family import Grouped
+from ... import toolkit as tk
+from ...toolkit import Floats
+from .family import Fitted
 
 _HALVES = 104  # a multiple of four, and one more than a prime
+_TEMPERING_ROUNDS = 6
 _KEPT = 0.9  # the share of the halves that count in full
 
 
@@ -30,7 +29,7 @@ class Halves:
     sizes: Floats
 
     @classmethod
-    def start(cls, fit: Grouped, runner: Runner) -> Callable[[], "Halves"]:
+    def start(cls, fit: Fitted, runner: tk.Runner) -> Callable[[], "Halves"]:
         """Begin the climbs, and return what waits for them."""
         likelihood, signs = fit.likelihood(runner), _balanced_signs(len(fit.labels))
         whole = likelihood.climb(fit.centers, fit.labels, runner)
@@ -45,7 +44,7 @@ class Halves:
         ends = runner.start(climb, np.array_split(signs, tasks), "Jackknife")
         return lambda: cls(signs, *map(np.concatenate, zip(*ends(), strict=True)))
 
-    def jackknife(self, fit: Grouped, influence: Influence, yardstick: Floats) -> Jackknife:
+    def jackknife(self, fit: Fitted, influence: tk.Influence, yardstick: Floats) -> tk.Covariance:
         """A half's distance from the reported estimate varies as that does from the truth.
 
         A few halves lose a group and stray without bound, so the farthest, as measured by the
@@ -57,15 +56,16 @@ class Halves:
         gaps = gaps + (self.signs @ corrections[fit.order]).reshape(gaps.shape)
         for g, own in enumerate(gaps.transpose(1, 0, 2) if k else ()):
             block = yardstick[g * k : (g + 1) * k, g * k : (g + 1) * k]
-            far = np.linalg.norm(np.nan_to_num(own) @ inverse_root(np.nan_to_num(block)), axis=1)
+            far = np.linalg.norm(np.nan_to_num(own) @ tk.inverse_root(np.nan_to_num(block)), axis=1)
             limit = np.sort(far)[round(_KEPT * len(far)) - 1]
             own *= np.divide(limit, far, out=np.ones(len(own)), where=far > limit)[:, None]
         rows = gaps.reshape(len(gaps), -1) + 0.0 * influence.moves.sum(axis=0)  # NaN carries over
         df = influence.jackknife().df
-        joint = np.maximum(df.single, least_joint(df.groups))
-        return Jackknife(rows.T @ rows / len(rows), replace(df, joint=joint))
+        df = replace(df, joint=np.maximum(df.single, np.bincount(df.groups)[df.groups] + 2.0))
+        label = "jackknife over half samples" + ", groups re-estimated" * (len(fit.centers) > 1)
+        return tk.Covariance(rows.T @ rows / len(rows), df, label)
 
-    def probabilities(self, fit: Grouped, runner: Runner) -> Floats:
+    def probabilities(self, fit: Fitted, runner: tk.Runner) -> Floats:
         """Units × groups. Each unit is judged by the halves that it had no part in."""
         likelihood = fit.likelihood(runner)
         total = np.zeros((len(fit.centers), len(fit.labels)))
@@ -86,3 +86,37 @@ def _balanced_signs(nunits: int) -> Floats:
     columns = np.vstack([2.0 * squares - 1.0, -np.ones(prime)])
     rounds = [rng.permutation(rng.permutation(columns), axis=1) for _ in range(nunits // prime + 1)]
     return np.asarray(np.hstack(rounds)[:, :nunits] * rng.choice([-1.0, 1.0], nunits))
+
+
+def tempered(
+    fit: Fitted, objective: tk.Objective, otherwise: float, runner: tk.Runner
+) -> tk.Surface:
+    """Scores over the variance of their slopes along the way to the nearest other group."""
+    plain = tk.Surface(objective, np.ones(len(fit.labels)))
+    posterior: Floats = np.eye(len(fit.centers))[fit.labels].T
+    centers = fit.centers
+    for _ in range(_TEMPERING_ROUNDS):
+        variance = _variance_between(plain, fit.centers, centers, posterior) or otherwise
+        surface = tk.Surface(objective, plain.powers / max(variance, 1e-12))
+        mixture = surface.climb(fit.centers, fit.labels, runner)
+        centers, posterior = mixture.centers, mixture.posterior
+    return surface
+
+
+def _variance_between(
+    plain: tk.Surface, fitted: Floats, centers: Floats, posterior: Floats
+) -> float:
+    """About the mixture's `centers`, in the directions in which the `fitted` ones differ.
+
+    A score is quadratic, so three points on a line give its slope and its curvature.
+    """
+    total, weight = 0.0, 0.0
+    for g, (center, here) in enumerate(zip(centers, plain.scores(centers), strict=True)):
+        ways = np.delete(fitted, g, axis=0) - fitted[g]
+        ahead, behind = plain.scores(center + ways), plain.scores(center - ways)
+        nearest = ((2 * here - ahead - behind) @ posterior[g]).argmin()
+        slopes, curvature = (ahead - behind)[nearest] / 2, (2 * here - ahead - behind)[nearest]
+        told = curvature > 1e-9
+        total += posterior[g, told] @ (slopes[told] ** 2 / curvature[told])
+        weight += posterior[g, told].sum()
+    return total / weight if weight else 0.0

@@ -1,15 +1,11 @@
 """The rules that turn tests of latent groups into a number of groups and a verdict."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import pandas as pd
 
-from ..._errors import listing
-from ..._typing import Floats
-from ...inference.hypothesis import HypothesisTest
-from ...inference.simulation import Simulated
-from ...report.numbers import number
+from ... import toolkit as tk
+from ...toolkit import Floats, listing
 
 # The first split needs more evidence than later ones: it is the claim that groups exist at all.
 _FIRST_LEVEL, _LATER_LEVEL = 0.025, 0.075
@@ -17,13 +13,6 @@ _LEVEL = 0.05
 # G is ruled out below the first p-value, and gives no reason to go further above the second.
 _RULED_OUT, AMPLE = 0.01, 0.2
 _IN_DOUBT = 0.1
-
-
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Heterogeneity(HypothesisTest):
-    """The test of one group, with a `verdict`: "none", "groups", "continuum" or "undecided"."""
-
-    verdict: str
 
 
 def rejects(ngroups: int, pvalue: float, draws: int) -> bool:
@@ -38,12 +27,12 @@ def allowed(pvalues: Mapping[int, float], chosen: int) -> tuple[int, int | None]
 
 
 def judge(
-    first: Simulated,
+    first: tk.Simulated,
     ngroups: int,
     enough: bool,
-    shapes: tuple[Simulated, Simulated, Floats | None] | None,
+    shapes: tuple[tk.Simulated, tk.Simulated, Floats | None] | None,
     terms: Sequence[str],
-) -> Heterogeneity:
+) -> tk.HypothesisTest:
     """`first` tests one group. `ngroups` is where the tests stopped, and they may not be `enough`.
 
     `shapes` has the tests of a continuum and of those groups, and the continuum's spread.
@@ -67,11 +56,10 @@ def judge(
     table = pd.DataFrame(
         rows, pd.Index(list(tests), name="null"), ["stat", "expected", "pvalue", "draws"]
     )
-    return Heterogeneity(
+    return tk.HypothesisTest(
         name="Groups, or a continuum?",
         null="all units are one group",
         stat=first.stat,
-        df=None,
         pvalue=first.pvalue,
         table=table,
         distribution="LR",
@@ -83,8 +71,8 @@ def judge(
 def _shape(
     ngroups: int,
     enough: bool,
-    smooth: Simulated,
-    grouped: Simulated,
+    smooth: tk.Simulated,
+    grouped: tk.Simulated,
     spread: Floats | None,
     terms: Sequence[str],
 ) -> tuple[str, str]:
@@ -99,7 +87,7 @@ def _shape(
         )
     if smooth.pvalue > _IN_DOUBT and enough and grouped.pvalue <= _LEVEL:
         sizes = [] if spread is None else zip(terms, spread, strict=True)
-        parts = listing([f"{number(size, 2)} for {term}" for term, size in sizes])
+        parts = listing([f"{tk.numbers.number(size, 2)} for {term}" for term, size in sizes])
         return "continuum", (
             "The units differ smoothly"
             + (f", with standard deviations of about {parts}" if parts else "")

@@ -6,17 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._parallel import Runner
-from ..._typing import Floats
-from ...inference.simulation import Simulated
-from ...results.by_unit import HeterogeneousEstimate
-from ...search.walks import Maxima
-from ..long_run.errors import with_jackknife
-from .count import one_more_group
+from ... import toolkit as tk
+from ...toolkit import Floats
+from ..long_run.influence import with_jackknife
 from .family import Family, Grouped
 from .halves import Halves
-from .heterogeneity import Heterogeneity, judge, rejects
-from .shape import compare_shapes
+from .heterogeneity import judge, rejects
+from .simulated import compare_shapes, one_more_group
 
 # The least reach of the tests for a fit that names one number of groups.
 _MOST_GROUPS = 8
@@ -33,23 +29,19 @@ class Inquiry:
     draws: int | None = None
     signs: str | None = None
     hints: Floats | None = None
-    found: dict[int, Maxima] = field(default_factory=dict)
-    tests: dict[int, Simulated] = field(default_factory=dict)
+    found: dict[int, tk.Maxima] = field(default_factory=dict)
+    tests: dict[int, tk.Simulated] = field(default_factory=dict)
     _halves: Halves | None = None  # this and the next are of the G that the fit reports
     _probabilities: Floats | None = None
-    _verdict: Heterogeneity | None = None
+    _verdict: tk.HypothesisTest | None = None
 
-    def runner(self) -> Runner:
-        design = self.family.design
-        return Runner(design.n_jobs, design._settings.progress)
-
-    def search(self, ngroups: int, runner: Runner) -> Maxima:
+    def search(self, ngroups: int, runner: tk.Runner) -> tk.Maxima:
         if ngroups not in self.found:
-            options = (self.min_size, self.effort, runner, self.hints)
-            self.found[ngroups] = self.family.search(ngroups, *options)
+            options = (self.family.design.seed, self.min_size, self.effort, self.hints)
+            self.found[ngroups] = self.family.search(tk.Search(ngroups, runner, *options))
         return self.found[ngroups]
 
-    def grouped(self, ngroups: int, runner: Runner) -> Grouped:
+    def grouped(self, ngroups: int, runner: tk.Runner) -> Grouped:
         return self.family.grouped(self.search(ngroups, runner))
 
     @cached_property
@@ -59,16 +51,16 @@ class Inquiry:
             return None
         return Inquiry(family, self.candidates, self.min_size, self.effort)
 
-    def _tested(self, ngroups: int, runner: Runner) -> Grouped:
+    def _tested(self, ngroups: int, runner: tk.Runner) -> Grouped:
         return (self._for_tests or self).grouped(ngroups, runner)
 
-    def test(self, ngroups: int, runner: Runner) -> Simulated:
+    def test(self, ngroups: int, runner: tk.Runner) -> tk.Simulated:
         if ngroups not in self.tests:
             fit, seed = self._tested(ngroups, runner), self.family.design.seed
             self.tests[ngroups] = one_more_group(fit, seed, runner, self.draws, self.signs)
         return self.tests[ngroups]
 
-    def accepted(self, candidates: range, runner: Runner) -> Iterator[int]:
+    def accepted(self, candidates: range, runner: tk.Runner) -> Iterator[int]:
         """The numbers of groups that one more does not improve on, the fewest first."""
         for ngroups in candidates:
             test = self.test(ngroups, runner)
@@ -76,8 +68,8 @@ class Inquiry:
                 yield ngroups
 
     def with_jackknife(
-        self, ngroups: int, estimate: Callable[[], HeterogeneousEstimate], runner: Runner
-    ) -> HeterogeneousEstimate:
+        self, ngroups: int, estimate: Callable[[], tk.UnitEstimate], runner: tk.Runner
+    ) -> tk.UnitEstimate:
         """The kernels climb on the half samples while `estimate` does its own work."""
         if ngroups == 1 or not self.family.terms:
             return with_jackknife(estimate())
@@ -91,7 +83,7 @@ class Inquiry:
         if ngroups == 1:
             return np.ones((self.family.design.nunits, 1))
         if self._probabilities is None:
-            with self.runner() as runner:
+            with self.family.design.runner() as runner:
                 fit = self.grouped(ngroups, runner)
                 halves = self._halves or Halves.start(fit, runner)()
                 self._probabilities = halves.probabilities(fit, runner)
@@ -102,13 +94,13 @@ class Inquiry:
         """Whether the verdict belongs to the fit: it has a range of G, or the user has asked."""
         return len(self.candidates) > 1 or self._verdict is not None
 
-    def heterogeneity(self) -> Heterogeneity:
+    def heterogeneity(self) -> tk.HypothesisTest:
         if self._verdict is not None:
             return self._verdict
         design, most = self.family.design, self.candidates[-1]
         if len(self.candidates) == 1:
             most = max(most, min(_MOST_GROUPS, design.nunits // self.min_size))
-        with self.runner() as runner:
+        with self.family.design.runner() as runner:
             enough = next(self.accepted(range(1, most + 1), runner), None)
             shapes, ngroups = None, enough or most
             if ngroups > 1:

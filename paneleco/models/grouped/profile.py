@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import DataError, listing, suggest
-from ...design.design import Design
+from ... import toolkit as tk
+from ...toolkit import DataError, Design, listing
 
 _MOST_CATEGORIES = 50
 
@@ -16,8 +16,8 @@ def unit_traits(design: Design) -> dict[Hashable, Any]:
     """A value for each unit, from the rows that it is fitted on: the mean of each numeric column of
     the data, and the first value of any other. A fit keeps this in place of the data.
     """
-    data, starts = design._require_source().data, design.offsets[:-1]
-    rows = design._sample.panel.order[design._sample.rows]
+    data, starts = design.table.data, design.offsets[:-1]
+    rows = design.table.panel.order[design.sample.rows]
     traits: dict[Hashable, Any] = {}
     for name in data.columns.drop_duplicates(keep=False):
         if name == design.units.name:
@@ -70,7 +70,7 @@ def _chosen(columns: Any, traits: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame(columns).reindex(traits.index).infer_objects()
     names = list(columns) if isinstance(columns, list | tuple | pd.Index) else [columns]
     if missing := [name for name in names if name not in traits]:
-        hint = suggest(str(missing[0]), traits, "columns")
+        hint = tk.suggest(str(missing[0]), traits, "columns")
         raise DataError(f"The data has no column {listing([f'`{m}`' for m in missing])}.{hint}")
     return traits[list(dict.fromkeys(names))]
 

@@ -4,22 +4,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..._errors import DataError
+from ... import toolkit as tk
 from ..._kernels import slopes
-from ..._parallel import Runner
-from ..._typing import Floats, Ints
-from ...design.design import Design
-from ...inference.criteria import bartlett_lags, bartlett_smooth
-from ...inference.hausman import Contrast
-from ...inference.intervals import mean_group
-from ...inference.jackknife import Derivatives, Influence
-from ...inference.unit_regressions import UnitRegressions, static_regressions
-from ...inference.usable_units import on_usable_units, uninformative
-from ...inference.within import Slopes, pooled_within
-from ...results.by_unit import HeterogeneousEstimate
-from ...results.grouping import Grouping
-from ...search.mixture import Surface
-from ...search.walks import Maxima, Objective
+from ...toolkit import DataError, Design, Floats, Ints
 from .static import StaticFamily, Whitened
 from .static_draws import StaticGrouped, least_squares_derivatives
 
@@ -30,8 +17,10 @@ class GroupedSlopes(StaticFamily):
     """y = x'β_g + μ_i + ε, as in Liu, Shang, Zhang and Zhou."""
 
     def __init__(self, design: Design) -> None:
-        self.model: UnitRegressions
-        self.design, self.model = on_usable_units(design, static_regressions, uninformative)
+        self.model: tk.UnitRegressions
+        self.design, self.model = tk.on_usable_units(
+            design, tk.UnitRegressions.of, tk.UnitRegressions.uninformative
+        )
         self.terms = self.model.names[self.model.nown :]
         if not self.terms:
             raise DataError(
@@ -43,63 +32,58 @@ class GroupedSlopes(StaticFamily):
     @cached_property
     def _moments(self) -> Floats:
         columns = np.column_stack([self.data.X, self.data.y])
-        r = UnitRegressions(columns, self.terms, self.design.offsets, 0).r[self.data.order]
+        r = tk.UnitRegressions(columns, self.terms, self.design.offsets, 0).r[self.data.order]
         return np.asarray(r.transpose(0, 2, 1) @ r)
 
     @property
     def _score_offset(self) -> float:
         return float(self.design.nobs)
 
-    def objective(self, stretch: float) -> Objective:
+    def objective(self, stretch: float) -> tk.Objective:
         return _objective(self._moments[:, :-1, :-1], self._moments[:, :-1, -1] * stretch)
 
-    def grouped(self, found: Maxima) -> "_Grouped":
+    def grouped(self, found: tk.Maxima) -> "_Grouped":
         data, labels = self.data, found.labels[0]
         parts = least_squares_derivatives(data.X, data.y, self.design.offsets)
-        centers = np.array(
-            [
-                np.linalg.lstsq(parts.hessians[own].sum(0), parts.scores[own].sum(0), rcond=1e-12)[
-                    0
-                ]
-                for own in labels == np.arange(labels.max() + 1)[:, None]
-            ]
-        )
+        members = labels == np.arange(labels.max() + 1)[:, None]
+        sums = [(parts.hessians[own].sum(0), parts.scores[own].sum(0)) for own in members]
+        centers = np.array([np.linalg.lstsq(a, b, rcond=1e-12)[0] for a, b in sums])
         resids = data.y - np.einsum("ij,ij->i", data.X, centers[labels[self.design.unit]])
         return _Grouped(self.design, data, labels, centers, resids)
 
-    def fit(self, labels: Ints) -> Slopes:
-        return pooled_within(self.design, self.model, labels)
+    def fit(self, labels: Ints) -> tk.Slopes:
+        return tk.pooled_within(self.design, self.model, labels)
 
     def counts(self, ngroups: int) -> tuple[int, int]:
         shared = ngroups * len(self.terms)
         return shared + int(self.model.estimable[:, : self.model.nown].sum()) + 1, shared
 
-    def likelihood_bias(self, found: Maxima) -> float:
+    def likelihood_bias(self, found: tk.Maxima) -> float:
         """ΣM_i over the unit effects: half the errors' long-run variance over their variance."""
         design, periods = self.design, self.model.periods
         resids = self.fit(found.labels[0]).resids
-        smooth = bartlett_smooth(resids, design.unit, design._clock, bartlett_lags(periods))
+        smooth = tk.bartlett_smooth(resids, design.unit, design.clock)
         return float((resids * smooth / periods[design.unit]).sum() / (2 * np.mean(resids**2)))
 
     def estimate(
-        self, found: Maxima, grouping: Grouping | None, runner: Runner
-    ) -> HeterogeneousEstimate:
+        self, found: tk.Maxima, grouping: tk.Grouping | None, runner: tk.Runner
+    ) -> tk.UnitEstimate:
         assert grouping is not None
         design, model, labels, k = self.design, self.model, found.labels[0], len(self.terms)
-        fit = pooled_within(design, model, labels)
+        fit = tk.pooled_within(design, model, labels)
         own = model.own_coefficients[:, model.nown :]
         coefficients = np.column_stack([fit.coefficients[:, : model.nown], fit.solution[labels]])
         contrasts = {
-            name: Contrast(
+            name: tk.Contrast(
                 self.terms,
-                *mean_group(own[(labels == g) & model.identified]),
+                *tk.mean_group(own[(labels == g) & model.identified]),
                 fit.params[g],
                 fit.cov.matrix[g * k : (g + 1) * k, g * k : (g + 1) * k],
                 np.where(model.identified[:, None], own, np.nan)[labels == g],
             )
             for g, name in enumerate(grouping.names)
         }
-        effects = "common correlated" if design._controls else "unit" if model.nown else "no"
+        effects = "common correlated" if design.controls else "unit" if model.nown else "no"
         return self._estimate(
             found,
             grouping,
@@ -119,11 +103,11 @@ class _Grouped(StaticGrouped):
 
     @cached_property
     def _moments(self) -> Floats:
-        parts = least_squares_derivatives(self._data.X, self._resids, self._design.offsets)
+        parts = least_squares_derivatives(self._data.X, self._resids, self.design.offsets)
         return parts.hessians[self.order]
 
-    def _objective(self, y: Floats) -> Objective:
-        cross = np.add.reduceat(self._data.X * y[:, None], self._design.offsets[:-1])
+    def _objective(self, y: Floats) -> tk.Objective:
+        cross = np.add.reduceat(self._data.X * y[:, None], self.design.offsets[:-1])
         return _objective(self._moments, cross[self.order])
 
     @cached_property
@@ -133,37 +117,37 @@ class _Grouped(StaticGrouped):
         """
         rng, zero, gains = np.random.default_rng(0), np.zeros_like(self.centers[:1]), []
         for _ in range(_TEMPERING_DRAWS):
-            surface = Surface(self._objective(self._errors(rng)), self._precisions)
+            surface = tk.Surface(self._objective(self._errors(rng)), self._precisions)
             gains.append(surface.peaks() - surface.scores(zero))
         return self._precisions * zero.size / max(2 * float(np.mean(gains)), 1e-12)
 
     def _errors(self, rng: np.random.Generator) -> Floats:
-        design, periods = self._design, self._periods[self.order]
+        design, periods = self.design, self._periods[self.order]
         by_length = np.argsort(periods, kind="stable")
         donors = rng.permutation(len(periods))
         others = by_length[rng.integers(np.searchsorted(periods[by_length], periods), len(periods))]
         donors = self.order[np.where(periods[donors] >= periods, donors, others)][self._position]
         starts = design.offsets[:-1]
         errors = self._resids[np.arange(design.nobs) + (starts[donors] - starts)[design.unit]]
-        if design._table.intercept:
+        if design.table.intercept:
             errors -= (np.add.reduceat(errors, starts) / self._periods)[design.unit]
         rss = np.maximum(np.add.reduceat(errors**2, starts), 1e-100)
         return np.asarray(errors * np.sqrt(self._rss / rss)[design.unit])
 
-    def derivatives(self) -> Derivatives:
+    def derivatives(self) -> tk.Derivatives:
         X = np.linalg.solve(self._data.restore.T, self._data.X.T).T
-        parts = least_squares_derivatives(X, self._resids, self._design.offsets)
+        parts = least_squares_derivatives(X, self._resids, self.design.offsets)
         information = parts.information[self.order] * self._powers[:, None, None]
         scores = parts.scores[self.order] * self._powers[:, None]
-        return Derivatives(scores, information, information)
+        return tk.Derivatives(scores, information, information)
 
 
-def _objective(moments: Floats, cross: Floats) -> Objective:
+def _objective(moments: Floats, cross: Floats) -> tk.Objective:
     # A little shrinkage gives a center to units too short to have one of their own.
     own = np.linalg.solve(moments + 1e-3 * np.eye(cross.shape[1]), cross[:, :, None])[:, :, 0]
     return slopes.SlopeObjective(cross, moments, own)
 
 
-def _influence(model: UnitRegressions, resids: Floats, labels: Ints) -> Influence:
+def _influence(model: tk.UnitRegressions, resids: Floats, labels: Ints) -> tk.Influence:
     X = model.projected[:, :-1]
-    return Influence.of(least_squares_derivatives(X, resids, model.offsets), labels)
+    return tk.Influence.of(least_squares_derivatives(X, resids, model.offsets), labels)

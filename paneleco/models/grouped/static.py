@@ -7,22 +7,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._errors import DataError
+from ... import toolkit as tk
 from ..._kernels import climb
-from ..._parallel import Runner
-from ..._typing import Floats, Ints
-from ...design.design import Design
-from ...inference.within import Slopes
-from ...panel.least_squares import gaussian_loglik, invert_factor, least_squares
-from ...results.by_unit import HeterogeneousEstimate
-from ...results.grouping import Grouping
-from ...results.optima import Optima
-from ...search.walks import Maxima, Objective, search_groups
+from ...toolkit import DataError, Design, Floats, Ints
+from .result import GroupedResult
 
 _Family = TypeVar("_Family")
-_TYPICAL_MARGIN = 3.0
+TYPICAL_MARGIN = 3.0
 # Least-squares scores have heavy tails, so no one temperature suits all units.
-_WARMTHS = (1.0, 3.0, 6.0, 2.0)
+WARMTHS = (1.0, 3.0, 6.0, 2.0)
 _WILD = ("wild_unit", "wild", "wild_period", "units")
 
 
@@ -43,7 +36,7 @@ class Whitened:
 
     @classmethod
     def of(cls, design: Design, X: Floats, y: Floats, names: tuple[str, ...]) -> "Whitened":
-        fit = least_squares(X, y)
+        fit = tk.least_squares(X, y)
         if not fit.kept.all():
             raise DataError(
                 f"`{names[fit.kept.argmin()]}` is absorbed by the effects, or collinear with the "
@@ -52,7 +45,7 @@ class Whitened:
         scale = float(np.sqrt(np.mean(fit.resids**2)))
         if scale <= 1e-12 * np.abs(y).max():
             raise DataError("One group fits the data exactly, so there are no groups to find.")
-        root = invert_factor(fit.r * np.sign(np.diag(fit.r))[:, None]) * np.sqrt(len(y))
+        root = tk.invert_factor(fit.r * np.sign(np.diag(fit.r))[:, None]) * np.sqrt(len(y))
         order = np.argsort(np.add.reduceat(fit.resids**2, design.offsets[:-1]), kind="stable")
         return cls(X @ root, fit.resids / scale, fit.params, root * scale, order, scale)
 
@@ -65,42 +58,32 @@ class StaticFamily:
     data: Whitened
     shared = False
 
-    def objective(self, stretch: float) -> Objective:
+    def objective(self, stretch: float) -> tk.Objective:
         """The kernel's objective for `stretch` times y."""
         raise TypeError("abstract")
 
-    def fit(self, labels: Ints) -> Slopes:
+    def fit(self, labels: Ints) -> tk.Slopes:
         raise TypeError("abstract")
 
-    def search(
-        self,
-        ngroups: int,
-        min_size: int,
-        effort: float,
-        runner: Runner,
-        hints: Floats | None = None,
-    ) -> Maxima:
+    def search(self, plan: tk.Search) -> tk.Maxima:
         """Centers are not carried between designs here, so `hints` only ask for a short search."""
-        if ngroups == 1:
-            return self.given(np.zeros(self.design.nunits, np.intp), effort, runner)
-        stretch = self._stretch(ngroups, min_size, runner)
-        effort = effort if hints is None else effort / 4
-        objective = self.objective(stretch)
-        found = search_groups(
-            objective, ngroups, min_size, effort, self.design.seed, runner, warmths=_WARMTHS
-        )
+        if plan.ngroups == 1:
+            return self.given(np.zeros(self.design.nunits, np.intp), plan.effort, plan.runner)
+        stretch = self._stretch(plan.ngroups, plan.min_size, plan.runner)
+        plan = plan if plan.hints is None else replace(plan, effort=plan.effort / 4, hints=None)
+        found = plan.run(self.objective(stretch), WARMTHS)
         data, nobs = self.data, np.array(self.design.nobs)
         rss = (self._score_offset - 2 * found.values / stretch**2) * data.scale**2
         centers = data.pooled + found.centers[:, :, : len(self.terms)] @ data.restore.T / stretch
         labels = found.labels[:, np.argsort(data.order)]
-        values = gaussian_loglik(np.maximum(rss, 0.0), nobs)
+        values = tk.gaussian_loglik(np.maximum(rss, 0.0), nobs)
         found = replace(found, values=values, centers=centers, labels=labels)
         return found.numbered_by_size(self._tiebreak(found))
 
-    def given(self, labels: Ints, effort: float, runner: Runner) -> Maxima:
+    def given(self, labels: Ints, effort: float, runner: tk.Runner) -> tk.Maxima:
         fit = self.fit(labels)
         centers = np.broadcast_to(fit.params, (1, labels.max() + 1, len(self.terms)))
-        return Maxima(np.array([fit.loglik]), centers, labels[None], np.ones(1, np.intp), 0, 1)
+        return tk.Maxima(np.array([fit.loglik]), centers, labels[None], np.ones(1, np.intp), 0, 1)
 
     def for_tests(self: _Family) -> _Family:
         return self
@@ -110,11 +93,11 @@ class StaticFamily:
         """The sum of squares when the scores sum to zero."""
         return 0.0
 
-    def _tiebreak(self, found: Maxima) -> Floats:
+    def _tiebreak(self, found: tk.Maxima) -> Floats:
         group = found.labels[0][self.design.unit]
         return np.bincount(group, self.design.y) / np.bincount(group)
 
-    def _stretch(self, ngroups: int, min_size: int, runner: Runner) -> float:
+    def _stretch(self, ngroups: int, min_size: int, runner: tk.Runner) -> float:
         """Scale scores so that the typical unit prefers its group by a few points.
 
         The search's temperatures are in log-likelihood points. Serial correlation, which least
@@ -127,14 +110,19 @@ class StaticFamily:
         values, centers, _ = climb.climb_from(objective, starts, min_size, runner.stop)
         ranked = np.sort(climb.score_at(objective, centers[values.argmax()]), axis=0)
         margin = np.median(ranked[-1] - ranked[-2])
-        return float(np.sqrt(_TYPICAL_MARGIN / max(margin, 0.1)))
+        return float(np.sqrt(TYPICAL_MARGIN / max(margin, 0.1)))
 
     def _estimate(
-        self, found: Maxima, grouping: Grouping, fit: Slopes, **fields: Any
-    ) -> HeterogeneousEstimate:
+        self,
+        found: tk.Maxima,
+        grouping: tk.Grouping,
+        fit: tk.Slopes,
+        result: type = GroupedResult,
+        **fields: Any,
+    ) -> tk.UnitEstimate:
         copies = len(grouping.names) if self.shared else 1
         params: Callable[[], Floats] = partial(np.array, found.centers)
-        return HeterogeneousEstimate(
+        return tk.UnitEstimate(
             np.tile(fit.params.ravel(), copies),
             np.tile(fit.cov.matrix, (copies, copies)),
             names=self.terms * len(grouping.names),
@@ -145,8 +133,8 @@ class StaticFamily:
             errors=fit.cov.label,
             design=self.design,
             grouping=replace(grouping, shared_slopes=self.shared),
-            optima=Optima(found, self.terms, params) if found.searches else None,
-            centers=found.centers[0],
+            optima=tk.Optima(found, self.terms, params) if found.searches else None,
             resampling=_WILD,
+            result=result,
             **fields,
         )

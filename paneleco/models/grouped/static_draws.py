@@ -8,17 +8,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..._parallel import Runner
-from ..._typing import Floats, Ints
-from ...design.design import Design
-from ...design.resample import draw_signs
-from ...inference.jackknife import Derivatives
-from ...search.mixture import Surface
-from ...search.walks import Objective
+from ... import toolkit as tk
+from ...toolkit import Design, Floats, Ints
 from .family import Draw
+from .halves import tempered
 from .static import Whitened
 
-_TEMPERING_ROUNDS = 6
 _PRIOR_PERIODS = 5  # the weight of the pooled variance in a unit's own
 
 
@@ -30,7 +25,7 @@ class StaticGrouped(ABC):
     def __init__(
         self, design: Design, data: Whitened, labels: Ints, centers: Floats, resids: Floats
     ) -> None:
-        self._design, self._data, self._resids = design, data, resids
+        self.design, self._data, self._resids = design, data, resids
         self._periods, self._position = np.diff(design.offsets), np.argsort(data.order)
         self.order, self.labels, self.centers = data.order, labels[data.order], centers
         self._rss = np.add.reduceat(resids**2, design.offsets[:-1])
@@ -43,7 +38,7 @@ class StaticGrouped(ABC):
         return 1
 
     @abstractmethod
-    def _objective(self, y: Floats) -> Objective:
+    def _objective(self, y: Floats) -> tk.Objective:
         """The kernel's objective for a whitened response."""
 
     @abstractmethod
@@ -54,65 +49,39 @@ class StaticGrouped(ABC):
     @abstractmethod
     def _powers(self) -> Floats: ...
 
-    def surface(self) -> Surface:
-        return Surface(self._objective(self._data.y), self._powers, self._stride)
+    def surface(self) -> tk.Surface:
+        return tk.Surface(self._objective(self._data.y), self._powers, self._stride)
 
-    def likelihood(self, runner: Runner) -> Surface:
-        """The variance is that of the residuals along the way to the nearest other group."""
-        plain = Surface(self._objective(self._data.y), np.ones(len(self.labels)))
-        posterior: Floats = np.eye(len(self.centers))[self.labels].T
-        centers = self.centers
-        for _ in range(_TEMPERING_ROUNDS):
-            variance = _variance_between(plain, self.centers, centers, posterior) or self._variance
-            surface = Surface(plain.objective, plain.powers / max(variance, 1e-12))
-            mixture = surface.climb(self.centers, self.labels, runner)
-            centers, posterior = mixture.centers, mixture.posterior
-        return surface
+    def likelihood(self, runner: tk.Runner) -> tk.Surface:
+        return tempered(self, self._objective(self._data.y), self._variance, runner)
 
-    def evidence(self, likelihood: Surface, centers: Floats) -> Floats:
+    def evidence(self, likelihood: tk.Surface, centers: Floats) -> Floats:
         return likelihood.scores(centers) * self._precisions
 
     def params_at(self, centers: Floats) -> Floats:
         return self._data.pooled + centers[..., : len(self._data.pooled)] @ self._data.restore.T
 
     def draws(self, signs: str | None, rng: np.random.Generator) -> Draw:
-        design, data = self._design, self._data
+        design, data = self.design, self._data
 
-        def one(rng: np.random.Generator, moved: Floats | None) -> Surface:
+        def one(rng: np.random.Generator, moved: Floats | None) -> tk.Surface:
             y = data.y - self._resids
-            y += self._resids * draw_signs(design, signs, rng) if signs else self._errors(rng)
+            y += self._resids * tk.draw_signs(design, signs, rng) if signs else self._errors(rng)
             if moved is not None:
                 slopes = np.linalg.solve(data.restore, moved.T).T[self._position]
                 y += np.einsum("ij,ij->i", data.X, slopes[design.unit])
-            return Surface(self._objective(y), self._powers, self._stride)
+            return tk.Surface(self._objective(y), self._powers, self._stride)
 
         return lambda rng, count, moved: [
             one(rng, None if moved is None else moved[number]) for number in range(count)
         ]
 
-    def derivatives(self) -> Derivatives | None:
+    def derivatives(self) -> tk.Derivatives | None:
         return None
 
 
-def least_squares_derivatives(X: Floats, resids: Floats, offsets: Ints) -> Derivatives:
+def least_squares_derivatives(X: Floats, resids: Floats, offsets: Ints) -> tk.Derivatives:
     moments = np.zeros((len(offsets) - 1, X.shape[1], X.shape[1]))
     for j, column in enumerate(X.T):
         moments[:, j] = np.add.reduceat(X * column[:, None], offsets[:-1])
-    return Derivatives(np.add.reduceat(X * resids[:, None], offsets[:-1]), moments, moments)
-
-
-def _variance_between(plain: Surface, fitted: Floats, centers: Floats, posterior: Floats) -> float:
-    """About the mixture's `centers`, in the directions in which the `fitted` ones differ.
-
-    A score is quadratic, so three points on a line give its slope and its curvature.
-    """
-    total, weight = 0.0, 0.0
-    for g, (center, here) in enumerate(zip(centers, plain.scores(centers), strict=True)):
-        ways = np.delete(fitted, g, axis=0) - fitted[g]
-        ahead, behind = plain.scores(center + ways), plain.scores(center - ways)
-        nearest = ((2 * here - ahead - behind) @ posterior[g]).argmin()
-        slopes, curvature = (ahead - behind)[nearest] / 2, (2 * here - ahead - behind)[nearest]
-        told = curvature > 1e-9
-        total += posterior[g, told] @ (slopes[told] ** 2 / curvature[told])
-        weight += posterior[g, told].sum()
-    return total / weight if weight else 0.0
+    return tk.Derivatives(np.add.reduceat(X * resids[:, None], offsets[:-1]), moments, moments)

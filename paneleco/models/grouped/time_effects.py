@@ -1,21 +1,15 @@
 """Grouped time effects."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import DataError
+from ... import toolkit as tk
 from ..._kernels import time_effects
-from ..._parallel import Runner
-from ..._typing import Floats, Ints
-from ...design.design import Design
-from ...inference.jackknife import Influence
-from ...inference.within import Slopes, by_group, fit_slopes
-from ...panel.transform import means_by, sums_by
-from ...results.by_unit import HeterogeneousEstimate
-from ...results.grouping import Grouping
-from ...search.walks import Maxima, Objective
+from ...toolkit import DataError, Design, Floats, Ints
+from .result import GroupedResult
 from .static import StaticFamily, Whitened
 from .static_draws import StaticGrouped, least_squares_derivatives
 
@@ -50,14 +44,15 @@ class GroupedTimeEffects(StaticFamily):
         cell, ncells = self._cells(labels), (labels.max() + 1) * nperiods
         with np.errstate(invalid="ignore"):
             means = (
-                sums_by(self._columns, cell, ncells) / np.bincount(cell, minlength=ncells)[:, None]
+                tk.sums_by(self._columns, cell, ncells)
+                / np.bincount(cell, minlength=ncells)[:, None]
             )
         net = self._columns - means[cell]
         group = labels[design.unit]
-        left, before = (sums_by(c**2, group, labels.max() + 1) for c in (net, self._columns))
+        left, before = (tk.sums_by(c**2, group, labels.max() + 1) for c in (net, self._columns))
         return net * (left > 1e-20 * before)[group], means.reshape(labels.max() + 1, nperiods, -1)
 
-    def objective(self, stretch: float) -> Objective:
+    def objective(self, stretch: float) -> tk.Objective:
         design, data = self.design, self.data
         # Seeds with scattered slopes lead to partitions that the pooled slopes would never suggest.
         rng = np.random.default_rng(design.seed)
@@ -66,7 +61,7 @@ class GroupedTimeEffects(StaticFamily):
         )
         return _objective(design, data, data.y * stretch, scatter * stretch, self.shared)
 
-    def grouped(self, found: Maxima) -> "_Grouped":
+    def grouped(self, found: tk.Maxima) -> "_Grouped":
         design, data, labels = self.design, self.data, found.labels[0]
         shape, group = (labels.max() + 1, len(design.periods)), labels[design.unit]
         solution = np.broadcast_to(
@@ -83,25 +78,26 @@ class GroupedTimeEffects(StaticFamily):
         grouped.shared = self.shared
         return grouped
 
-    def influence(self, labels: Ints, resids: Floats) -> Influence:
+    def influence(self, labels: Ints, resids: Floats) -> tk.Influence:
         """Leaving a unit out moves its group's period means too, which raises its leverage."""
         X, offsets = self._net_of_effects(labels)[0][:, :-1], self.design.offsets
         counts = np.bincount(cell := self._cells(labels))[cell]
         lift = np.sqrt(counts / np.maximum(counts - 1, 1))
-        found = Influence.of(
+        found = tk.Influence.of(
             least_squares_derivatives(X * lift[:, None], resids * lift, offsets),
             labels * (not self.shared),
             least_squares_derivatives(X, resids, offsets),
         )
         copies = labels.max() + 1 if self.shared else 1
         parts = (found.moves, found.members, found.effective)
-        return Influence(*(np.tile(part, copies) for part in parts))
+        return tk.Influence(*(np.tile(part, copies) for part in parts))
 
-    def fit(self, labels: Ints) -> Slopes:
+    def fit(self, labels: Ints) -> tk.Slopes:
         net, means = self._net_of_effects(labels)
-        X = net[:, :-1] if self.shared else by_group(net[:, :-1], labels[self.design.unit])
         cells = int(np.isfinite(means[:, :, -1]).sum())
-        return fit_slopes(self.design, X, net[:, -1], self.terms, cells, 0)
+        return tk.fit_slopes(
+            self.design, net[:, :-1], net[:, -1], self.terms, None if self.shared else labels, cells
+        )
 
     def counts(self, ngroups: int) -> tuple[int, int]:
         shared = ngroups * len(self.design.periods) + len(self.terms) * (
@@ -109,12 +105,12 @@ class GroupedTimeEffects(StaticFamily):
         )
         return shared + 1, shared
 
-    def likelihood_bias(self, found: Maxima) -> float:
+    def likelihood_bias(self, found: tk.Maxima) -> float:
         return 0.0  # no unit has parameters of its own
 
     def estimate(
-        self, found: Maxima, grouping: Grouping | None, runner: Runner
-    ) -> HeterogeneousEstimate:
+        self, found: tk.Maxima, grouping: tk.Grouping | None, runner: tk.Runner
+    ) -> tk.UnitEstimate:
         assert grouping is not None
         design, labels = self.design, found.labels[0]
         fit, means = self.fit(labels), self._net_of_effects(labels)[1]
@@ -132,7 +128,14 @@ class GroupedTimeEffects(StaticFamily):
             notes=fit.notes,
             unit_statistics={"nobs": periods, "sigma2": rss / periods},
             unit_params=dict(zip(self.terms, solution[labels].T, strict=True)),
-            time_effects=effects,
+            fields={
+                "time_effects": pd.DataFrame(
+                    effects.T, design.periods, pd.Index(list(grouping.names), name="group")
+                )
+            },
+            nshared=effects.size,
+            absorbs=[f"group:{design.periods.name}"],
+            result=TimeEffectsResult,
             influence=partial(self.influence, labels, fit.resids),
         )
 
@@ -150,9 +153,9 @@ class _Grouped(StaticGrouped):
         """Against a normal law with the data's covariance, three clusters cut in two look tame."""
         return 2 if len(self.centers) == 1 else 1
 
-    def _objective(self, y: Floats) -> Objective:
+    def _objective(self, y: Floats) -> tk.Objective:
         own = self.centers[self.labels, : self._data.X.shape[1]]
-        return _objective(self._design, self._data, y, own, self.shared)
+        return _objective(self.design, self._data, y, own, self.shared)
 
     @property
     def _powers(self) -> Floats:
@@ -161,7 +164,7 @@ class _Grouped(StaticGrouped):
     @cached_property
     def _root(self) -> Floats:
         """Of the residuals' cross-products. A unit's gaps take its nearest earlier residual."""
-        design = self._design
+        design = self.design
         grid = np.full((design.nunits, len(design.periods)), np.nan)
         grid[self._position[design.unit], design.time] = self._resids
         filled = pd.DataFrame(grid).ffill(axis=1).bfill(axis=1).to_numpy()
@@ -173,22 +176,40 @@ class _Grouped(StaticGrouped):
     def _scales(self) -> Floats:
         """Changes measure a unit's noise whatever its distance from its group."""
         squares = np.diff(self._resids, prepend=0.0) ** 2
-        squares[self._design.offsets[:-1]] = 0.0
-        sums, counts = np.add.reduceat(squares, self._design.offsets[:-1]), self._periods - 1
+        squares[self.design.offsets[:-1]] = 0.0
+        sums, counts = np.add.reduceat(squares, self.design.offsets[:-1]), self._periods - 1
         pooled = sums.sum() / max(counts.sum(), 1) or 1.0
         return np.asarray(np.sqrt((sums + 3 * pooled) / (counts + 3))[self.order, None])
 
     def _errors(self, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal((len(self.labels), len(self._root))) * self._scales
-        axes, r = np.linalg.qr(noise - means_by(noise, self.labels)[self.labels])
+        axes, r = np.linalg.qr(noise - tk.means_by(noise, self.labels)[self.labels])
         errors = (axes * np.sign(np.diag(r))) @ self._root
-        return np.asarray(errors[self._position[self._design.unit], self._design.time])
+        return np.asarray(errors[self._position[self.design.unit], self.design.time])
 
 
-def _objective(design: Design, data: Whitened, y: Floats, own: Floats, shared: bool) -> Objective:
+def _objective(
+    design: Design, data: Whitened, y: Floats, own: Floats, shared: bool
+) -> tk.Objective:
     unit = np.argsort(data.order)[design.unit]
     seen = np.zeros((design.nunits, len(design.periods)), bool)
     series = np.zeros((design.nunits, 1 + data.X.shape[1], len(design.periods)))
     seen[unit, design.time] = True
     series[unit, :, design.time] = np.column_stack([y, data.X])
     return time_effects.TimeEffectsObjective(seen, series, own, shared)
+
+
+class TimeEffectsResult(GroupedResult):
+    """Its `time_effects` are NaN in a period where a group has no unit."""
+
+    def predict_rows(self, table: tk.Table, **added: Floats) -> Floats:
+        effects = self.time_effects.reindex(table.panel.periods).to_numpy()
+        group = self._groups.labels[self.design.units_in(table)]
+        return np.asarray(super().predict_rows(table, **added) + effects[table.panel.period, group])
+
+    def slope_homogeneity(self) -> tk.HypothesisTest:
+        raise ValueError("This test allows unit effects, not grouped time effects.")
+
+    def sections(self, digits: int = 4) -> list[tk.Grid]:
+        found, words = super().sections(digits), "Their paths are in fit.time_effects."
+        return [replace(grid, footnote=words) if grid.title == "Groups" else grid for grid in found]

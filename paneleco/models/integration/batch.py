@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._kernels import series, unit_qr
-from ..._typing import Bools, Floats, Ints
+from ...toolkit import Bools, Floats, Ints
 
 LEVEL, DIFFERENCE, CONSTANT, TREND = range(4)
 LEAST_DF = 3  # below this a t ratio has no variance

@@ -9,14 +9,14 @@ import pandas as pd
 from formulaic.utils.context import capture_context
 from scipy import special
 
-from ...design.settings import Settings, require_choice, require_whole
+from ... import toolkit as tk
 from . import tables
 from .batch import LEAST_DF, Batch, deterministic
 from .conditional import Conditional, has_drift
 from .null import DEFAULT_DRAWS, Draw, read_draws, read_lags, simulate_null
 from .outcome import TRENDS, PanelTest, pvalue_fact
 from .residual_statistics import Options, kao, pedroni
-from .sample import Sample, read_formula
+from .sample import Sample
 from .westerlund import bootstrap_draw, residuals_drift, westerlund
 
 _TESTS = {"pedroni": pedroni, "kao": kao, "westerlund": westerlund}
@@ -62,11 +62,11 @@ def cointegration(
 
     The other keywords are those of `fit`.
     """
-    require_choice("test", test, list(_TESTS))
-    require_choice("trend", trend, list(TRENDS))
-    require_whole("leads", leads, 0, 50)
+    tk.require_choice("test", test, list(_TESTS))
+    tk.require_choice("trend", trend, list(TRENDS))
+    tk.require_whole("leads", leads, 0, 50)
     if bandwidth is not None:
-        require_whole("bandwidth", bandwidth, 0, 10_000)
+        tk.require_whole("bandwidth", bandwidth, 0, 10_000)
     if test != "westerlund" and (leads or bootstrap):
         raise ValueError('leads= and bootstrap= go with test="westerlund".')
     if test == "kao" and trend != "c":
@@ -78,8 +78,9 @@ def cointegration(
     if bootstrap and simulate:
         raise ValueError("Pass simulate= or bootstrap=, not both.")
     draws = read_draws("bootstrap", bootstrap, 0) or read_draws("simulate", simulate, DEFAULT_DRAWS)
-    settings = Settings(seed=seed, n_jobs=n_jobs, progress=progress)
-    series, demean = read_formula(formula, 2, data, index, time_step, subset, capture_context(1))
+    settings = tk.Work(seed=seed, n_jobs=n_jobs, progress=progress)
+    reader = tk.Reader(data, index, time_step, capture_context(1))
+    series, demean = reader.formula(formula, 2, subset)
     sample = Sample.of(series, list(range(len(series.names))), demean)
     options = Options(trend, read_lags(lags, max_lags, sample.raw), leads, bandwidth)
     sample = sample.long_enough(_periods_needed(test, len(series.names) - 1, options))

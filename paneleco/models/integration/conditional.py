@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._kernels import redraw
-from ..._typing import Bools, Floats, Ints
+from ...toolkit import Bools, Floats, Ints
 from .batch import Batch, Lags
-from .doubts import dynamics_notes, repetition_notes
+from .null import dynamics_notes, repetition_notes
 from .sample import Sample
 
 # Mostly changing signs overshoots, which moves slow swings much faster than even odds do.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._typing import Floats
+from ...toolkit import Floats
 
 _LARGEST_ROOT = 0.97
 _BURN_IN = 30
@@ -34,7 +34,7 @@ class Models:
         limit = max(_LARGEST_ROOT, (1 + (persistence or 0)) / 2)
         for left in range(20, 0, -1):
             part = cls(alpha[unstable], beta[unstable], short_run[unstable], covariance[unstable])
-            unstable = unstable[part._largest_roots() > limit]
+            unstable = unstable[part.largest_roots() > limit]
             alpha[unstable] += (plain - alpha)[unstable] / left
             short_run[unstable] *= 1 - 1 / left
         return cls(alpha, beta, short_run, covariance)
@@ -48,7 +48,7 @@ class Models:
         for _ in range(2):
             excess = (models.persistence() - bound).clip(min=0)[:, None, None]
             faster = replace(models, alpha=models.alpha - excess * self.beta)
-            stable = (faster._largest_roots() <= _LARGEST_ROOT)[:, None, None]
+            stable = (faster.largest_roots() <= _LARGEST_ROOT)[:, None, None]
             models = replace(models, alpha=np.where(stable, faster.alpha, models.alpha))
         return models
 
@@ -81,7 +81,7 @@ class Models:
             x[t] = np.einsum("ijn,jdn->idn", weights, window)
         return np.ascontiguousarray(x[-nperiods:].transpose(2, 3, 1, 0))
 
-    def _largest_roots(self) -> Floats:
+    def largest_roots(self) -> Floats:
         return np.asarray(np.abs(np.linalg.eigvals(self._state_space()[0])).max(axis=1))
 
     def _state_space(self) -> tuple[Floats, Floats]:

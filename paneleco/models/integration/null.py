@@ -1,14 +1,12 @@
-"""The distribution of a statistic under its null, simulated for the user's own panel."""
+"""A statistic's distribution under its null, simulated for the user's panel, and its limits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import DataError
-from ..._parallel import Runner, count_threads
-from ..._typing import Floats
-from ...design.settings import Settings, require_choice, require_whole
+from ... import toolkit as tk
+from ...toolkit import DataError, Floats, Ints, counted
 from .batch import Batch, Lags
 from .sample import Statistic
 
@@ -17,6 +15,7 @@ DEFAULT_DRAWS = 499
 _CHUNK_VALUES = 200_000
 _MOST_LAGS = 50
 _TIE = 1e-5  # more than the chains round away
+_VERY_PERSISTENT = 0.85
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Null:
 
 
 def simulate_null(
-    statistic: Statistic, draw: Draw, like: Batch, count: int, settings: Settings
+    statistic: Statistic, draw: Draw, like: Batch, count: int, settings: tk.Work
 ) -> Null:
     """Chunks and their seeds depend on the panel's size alone, never on the number of threads."""
     size = 4 * max(_CHUNK_VALUES // (4 * like.values.size), 1)  # the chains run four at a time
@@ -46,7 +45,7 @@ def simulate_null(
         with np.errstate(all="ignore"):
             return statistic(draw(generator, min(size, count - first))).stats
 
-    with Runner(count_threads(settings.n_jobs), settings.progress) as runner:
+    with settings.runner() as runner:
         chunks = runner.map(run, range(0, count, size), "Simulating the null")
     draws = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
     valid = np.isfinite(list(draws.values())).all(axis=0)
@@ -65,18 +64,49 @@ def read_draws(keyword: str, count: int | None, default: int) -> int:
     if count is None or count is True:
         return DEFAULT_DRAWS if count else default
     if count != 0:
-        require_whole(keyword, count, 19, 1_000_000)
+        tk.require_whole(keyword, count, 19, 1_000_000)
     return int(count)
 
 
 def read_lags(lags: int | str, max_lags: int | None, batch: Batch) -> Lags:
     if not isinstance(lags, str):
-        require_whole("lags", lags, 0, _MOST_LAGS)
+        tk.require_whole("lags", lags, 0, _MOST_LAGS)
         if max_lags is not None:
             raise ValueError('max_lags= goes with lags="aic" or "bic".')
         return Lags(lags)
-    require_choice("lags", lags, ("aic", "bic"))
+    tk.require_choice("lags", lags, ("aic", "bic"))
     if max_lags is None:  # Schwert's shorter rule
         max_lags = int(4 * (np.median(batch.lengths) / 100) ** 0.25)
-    require_whole("max_lags", max_lags, 0, _MOST_LAGS)
+    tk.require_whole("max_lags", max_lags, 0, _MOST_LAGS)
     return Lags(max_lags, lags)
+
+
+def dynamics_notes(lags: Lags, orders: Ints, slowest: Floats) -> list[str]:
+    """From the lags that each unit keeps, and its largest autocorrelation."""
+    notes = []
+    wanted = max(lags.least, min(lags.most, 1))
+    if (short := orders < wanted).any():
+        notes.append(
+            "With so few periods, the simulation cannot keep all the serial correlation of "
+            f"{counted(short.sum(), 'unit')} at lag {orders[short].max() + 1} or beyond. If there "
+            "is any, the p-values are rough."
+        )
+    if (typical := np.median(slowest)) > _VERY_PERSISTENT:
+        notes.append(
+            f"The changes are very persistent (autocorrelation {typical:.2f}), as in series that "
+            "are I(2) or trending. The p-values then lean on normal errors, and vary more with "
+            "seed=."
+        )
+    return notes
+
+
+def repetition_notes(changes: Batch, names: Sequence[str]) -> list[str]:
+    x = changes.values[0]
+    repeated = np.abs(np.diff(x)) <= 1e-3 * np.abs(x).mean(axis=2, keepdims=True)
+    shares = (repeated * changes.present(1)[:, None, 1:]).sum(axis=(0, 2)) / changes.lengths.sum()
+    odd = ", ".join(name for name, share in zip(names, shares, strict=True) if share > 1 / 3)
+    note = (
+        f"The changes in {odd} often repeat, as in interpolated series or rare steps. The p-values "
+        "assume normal errors, and may be far too small."
+    )
+    return [note] * bool(odd)

@@ -10,16 +10,14 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from ..._errors import DataError
-from ...design.settings import Settings, require_choice, require_whole
-from ...report.document import Document
-from ...report.grids import frame_grid
+from ... import toolkit as tk
+from ...toolkit import DataError
 from .batch import LEAST_DF
 from .null import DEFAULT_DRAWS, read_draws, read_lags
 from .outcome import PanelTest, pvalue_fact
 from .rank_rows import Options, Row, first_row, later_row, unit_traces
 from .rank_statistics import count_terms
-from .sample import Sample, read_formula
+from .sample import Sample
 
 _TRENDS = {
     "n": "none",
@@ -49,13 +47,13 @@ class RankTest(PanelTest):
             return "No unit is found to be cointegrated."
         return f"The tests agree on a common rank of {self.rank}."
 
-    def _document(self) -> Document:
+    def _document(self) -> tk.Document:
         lr = self.table[["mean_trace", "lr_bar", "pvalue", "asymptotic_pvalue"]].dropna(how="all")
         lr = lr.dropna(axis=1, how="all")
         pc = self.table[["mean_pc", "pc_bar", "pc_pvalue", "persistence"]].dropna()
-        grids = [frame_grid("LR-bar. Null: no unit has a higher rank", lr)]
-        grids += [frame_grid("PC-bar. Null: no unit has a lower rank", pc)] * bool(len(pc))
-        return Document(self.name, "", self.facts, grids, [self.implication, *self.notes])
+        grids = [tk.frame_grid("LR-bar. Null: no unit has a higher rank", lr)]
+        grids += [tk.frame_grid("PC-bar. Null: no unit has a lower rank", pc)] * bool(len(pc))
+        return tk.Document(self.name, "", self.facts, grids, [self.implication, *self.notes])
 
 
 def cointegration_rank(
@@ -92,9 +90,9 @@ def cointegration_rank(
 
     The other keywords are those of `fit`.
     """
-    require_choice("trend", trend, list(_TRENDS))
+    tk.require_choice("trend", trend, list(_TRENDS))
     if bandwidth is not None:
-        require_whole("bandwidth", bandwidth, 0, 10_000)
+        tk.require_whole("bandwidth", bandwidth, 0, 10_000)
     if not (
         persistence is None or (isinstance(persistence, numbers.Real) and 0 <= persistence < 1)
     ):
@@ -102,8 +100,9 @@ def cointegration_rank(
     draws = read_draws("simulate", simulate, DEFAULT_DRAWS)
     if not draws:
         raise ValueError("PC-bar has no published moments, so simulate= must be 19 or more.")
-    settings = Settings(seed=seed, n_jobs=n_jobs, progress=progress)
-    series, demean = read_formula(formula, 1, data, index, time_step, subset, capture_context(1))
+    settings = tk.Work(seed=seed, n_jobs=n_jobs, progress=progress)
+    reader = tk.Reader(data, index, time_step, capture_context(1))
+    series, demean = reader.formula(formula, 1, subset)
     p = len(series.names)
     if p < 2:
         raise DataError("A cointegration rank needs two variables or more. See unit_root.")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._typing import Floats
+from ...toolkit import Floats
 from .batch import Batch
 
 _RIDGE = 0.01**2  # traits are of order 1, and one that barely varies says nothing

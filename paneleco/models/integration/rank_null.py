@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Floats
+from ...toolkit import Floats
 from .batch import (
     CONSTANT,
     DIFFERENCE,

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ..._typing import Floats
-from ...design.settings import Settings
+from ... import toolkit as tk
+from ...toolkit import Floats
 from . import tables
 from .batch import Batch, Lags
 from .conditional import Conditional
@@ -30,7 +30,7 @@ class Options:
     bandwidth: int | None
     persistence: float | None
     draws: int
-    settings: Settings
+    settings: tk.Work
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ...toolkit import Floats, Ints
 from .batch import (
     CONSTANT,
     DIFFERENCE,
@@ -67,13 +67,8 @@ def harris(batch: Batch, trend: str, rank: int, bandwidth: int | None) -> Floats
     Principal components depend on units of measurement, so the differences are first made white.
     """
     terms = deterministic("c" if trend == "rc" else trend)
-    z = np.stack(
-        [
-            Regression(batch, [*terms, Column(LEVEL, v)], skip=0).residuals()
-            for v in range(batch.nvariables)
-        ],
-        axis=2,
-    )
+    levels = ([*terms, Column(LEVEL, v)] for v in range(batch.nvariables))
+    z = np.stack([Regression(batch, columns, skip=0).residuals() for columns in levels], axis=2)
     z = np.linalg.inv(batch.innovation_factors()) @ z
     later, width = batch.present(1)[:, None], bandwidths(batch, bandwidth)
     vectors = np.linalg.eigh(_cross(z))[1].swapaxes(2, 3)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._typing import Floats
+from ...toolkit import Floats
 from .batch import (
     CONSTANT,
     DIFFERENCE,

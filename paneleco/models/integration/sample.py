@@ -1,17 +1,14 @@
 """From a formula and data to unbroken series, with a record of what was left out."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import DataError, counted, listing, suggest
-from ..._typing import Bools, Floats, Ints
-from ...design.series import Series, evaluate_spans
-from ...formula.parser import parse_clause
-from ...formula.scanner import Span
+from ... import toolkit as tk
+from ...toolkit import Bools, DataError, Floats, Ints, counted, listing
 from .batch import Batch
 
 _GAP = "outside the unit's longest unbroken run"
@@ -28,37 +25,11 @@ class Outcome:
 Statistic = Callable[[Batch], Outcome]
 
 
-def read_formula(
-    formula: str,
-    sides: int,
-    data: Any,
-    index: Sequence[Hashable] | None,
-    time_step: int | str | None,
-    subset: Any,
-    caller: Mapping[str, Any],
-) -> tuple[Series, bool]:
-    """The variables of `a + b` or `y ~ a + b`, and whether `| demean()` follows."""
-    if not isinstance(formula, str):
-        raise TypeError(f"formula must be a string, not {type(formula).__name__}.")
-    model, *parts = Span(formula, 0, len(formula)).split("|")
-    spans = model.split("~")
-    if len(spans) != sides or not all(span.text for span in spans):
-        example = "as in `lny ~ lnk + z`" if sides == 2 else "with no `~`, as in `lny + lnk`"
-        raise model.error(f"Write the variables {example}.")
-    for number, clause in enumerate(map(parse_clause, parts)):
-        if clause.name != "demean" or clause.arguments or number:
-            raise clause.span.error(
-                "The only clause that this test takes is `demean()`, once. Lags and deterministic "
-                "terms are the keywords lags= and trend=." + suggest(clause.name, ["demean"])
-            )
-    return evaluate_spans(spans, data, index, time_step, caller, subset), bool(parts)
-
-
 @dataclass(frozen=True)
 class Sample:
     """`raw` has one draw, the data. `codes` places its units among the panel's."""
 
-    series: Series
+    series: tk.Variables
     names: tuple[str, ...]
     raw: Batch
     codes: Ints
@@ -66,7 +37,7 @@ class Sample:
     demean: bool
 
     @classmethod
-    def of(cls, series: Series, variables: Sequence[int], demean: bool) -> "Sample":
+    def of(cls, series: tk.Variables, variables: Sequence[int], demean: bool) -> "Sample":
         panel, values = series.panel, series.values[:, variables]
         names = tuple(series.names[v] for v in variables)
         reasons = np.full(len(panel), _GAP, object)
@@ -165,7 +136,7 @@ class Sample:
             "period": panel.periods[panel.period[rows]],
             "reason": self.reasons[rows],
         }
-        return pd.DataFrame(columns, index=self.series.index[panel.order[rows]])
+        return pd.DataFrame(columns, index=self.series.data.index[panel.order[rows]])
 
     def facts(self) -> list[tuple[str, str]]:
         low, high = self.raw.lengths.min(), self.raw.lengths.max()

@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 from scipy import special
 
-from ..._typing import Floats, Ints
+from ...toolkit import Floats, Ints
 
 
 @cache
@@ -50,12 +50,10 @@ def adf_pvalues(trend: str, t: Floats) -> Floats:
 def cips_critical_values(trend: str, nunits: int, periods: float) -> Floats:
     """At 1%, 5% and 10%."""
     grid = table("cips", "sizes")
-    return np.array(
-        [
-            np.interp(periods, grid, [np.interp(nunits, grid, column) for column in level.T])
-            for level in table("cips", trend)
-        ]
-    )
+    by_size = [
+        [np.interp(nunits, grid, column) for column in level.T] for level in table("cips", trend)
+    ]
+    return np.array([np.interp(periods, grid, row) for row in by_size])
 
 
 def cips_pvalue(stat: float, critical: Floats) -> float:

@@ -10,14 +10,14 @@ import pandas as pd
 from formulaic.utils.context import capture_context
 from scipy import special
 
-from ..._errors import DataError
-from ...design.settings import Settings, require_choice, require_whole
+from ... import toolkit as tk
+from ...toolkit import DataError
 from . import tables
 from . import unit_root_statistics as statistics
 from .batch import LEAST_DF, Batch, deterministic
 from .null import DEFAULT_DRAWS, read_draws, read_lags, simulate_null
 from .outcome import TRENDS, PanelTest, pvalue_fact
-from .sample import Outcome, Sample, read_formula
+from .sample import Outcome, Sample
 from .unit_root_null import null_draw
 from .unit_root_result import UnitRootTests
 from .unit_root_statistics import Options
@@ -112,18 +112,19 @@ def unit_root(
 
     The other keywords are those of `fit`.
     """
-    require_choice("test", test, list(_TESTS))
-    require_choice("trend", trend, list(TRENDS))
-    settings = Settings(seed=seed, n_jobs=n_jobs, progress=progress)
+    tk.require_choice("test", test, list(_TESTS))
+    tk.require_choice("trend", trend, list(TRENDS))
+    settings = tk.Work(seed=seed, n_jobs=n_jobs, progress=progress)
     draws = read_draws("simulate", simulate, DEFAULT_DRAWS if lags is None else 0)
     if bandwidth is not None:
-        require_whole("bandwidth", bandwidth, 0, 10_000)
+        tk.require_whole("bandwidth", bandwidth, 0, 10_000)
         if test != "llc":
             raise ValueError('bandwidth= goes with test="llc".')
     if test == "hadri" and (trend == "n" or isinstance(lags, str)):
         raise ValueError('Hadri\'s test needs trend="c" or "ct", and a whole number of lags.')
     lags = (0 if test == "hadri" else "aic") if lags is None else lags
-    series, demean = read_formula(formula, 1, data, index, time_step, subset, capture_context(1))
+    reader = tk.Reader(data, index, time_step, capture_context(1))
+    series, demean = reader.formula(formula, 1, subset)
     if demean and test == "cips":
         raise ValueError("CIPS regresses on the period means, which demean() sets to zero.")
     levels, differences = {}, {}
@@ -140,7 +141,7 @@ def unit_root(
     return UnitRootTests(levels, differences, _TESTS[test].stationary_null)
 
 
-def _run(name: str, sample: Sample, options: Options, draws: int, settings: Settings) -> PanelTest:
+def _run(name: str, sample: Sample, options: Options, draws: int, settings: tk.Work) -> PanelTest:
     test, least = _TESTS[name], options.lags.least
     regressors = len(deterministic(options.trend)) + (1 + least) + (2 + least) * (name == "cips")
     sample = sample.long_enough(1 + least + regressors + LEAST_DF)

@@ -6,15 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import shared_notes
-from ...report.document import Document, Grid
-from ...report.grids import frame_grid
-from ...report.numbers import number, pvalue
-from ...report.summary import Printable
+from ... import toolkit as tk
 from .outcome import PanelTest
 
 
-class UnitRootTests(Printable, Mapping[str, PanelTest]):
+class UnitRootTests(tk.Printable, Mapping[str, PanelTest]):
     """Maps each variable to its test in levels; `differences` holds those in differences.
 
     `stat`, `df`, `pvalue` and `order` are plain values for one variable, and Series for several.
@@ -115,9 +111,9 @@ class UnitRootTests(Printable, Mapping[str, PanelTest]):
                 )
             new = (note for note in test.notes if note not in notes[variable])
             notes[f"diff({variable})"] = [note for note in new if not note.startswith("Changes in")]
-        return shared_notes(notes, self)
+        return tk.shared_notes(notes, self)
 
-    def _document(self) -> Document:
+    def _document(self) -> tk.Document:
         first = next(iter(self.values()))
         shared = [fact for fact in first.facts if all(fact in t.facts for t in self.values())]
         own = [name for name, value in first.facts[:2] if (name, value) not in shared]
@@ -126,14 +122,20 @@ class UnitRootTests(Printable, Mapping[str, PanelTest]):
                 variable,
                 *(dict(self[variable].facts)[name] for name in own),
                 self[variable].distribution,
-                *(number(level), pvalue(p), number(change), pvalue(q), order),
+                *(
+                    tk.numbers.number(level),
+                    tk.numbers.pvalue(p),
+                    tk.numbers.number(change),
+                    tk.numbers.pvalue(q),
+                    order,
+                ),
             ]
             for variable, level, p, change, q, order in self.table.itertuples()
         ]
         header = ["", *own, "Statistic", "Levels", "p", "Differences", "p", "Suggests"]
-        grids = [Grid("", header, rows, "The order of integration is that suggested at 5%.")]
+        grids = [tk.Grid("", header, rows, "The order of integration is that suggested at 5%.")]
         if len(first.table) > 1:
             parts = self._stack({variable: test.table for variable, test in self.items()})
-            grids.append(frame_grid("All statistics, in levels", parts))
+            grids.append(tk.frame_grid("All statistics, in levels", parts))
         subtitle = f"Null hypothesis: {first.null}"
-        return Document(first.name, subtitle, shared, grids, self.notes)
+        return tk.Document(first.name, subtitle, shared, grids, self.notes)

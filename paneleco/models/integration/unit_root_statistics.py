@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ..._typing import Floats
+from ...toolkit import Floats
 from . import tables
 from .batch import (
     DIFFERENCE,

@@ -5,28 +5,21 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..._errors import DataError, OptionError, listing
-from ..._typing import Floats
-from ...design.design import Design
-from ...formula.registry import estimator
-from ...panel.codes import is_nested
-from ...panel.effects import Absorber
-from ...panel.least_squares import LeastSquares, least_squares, triangular_factor
-from ...results.estimate import Estimate
+from ... import toolkit as tk
+from ...toolkit import DataError, Design, Estimate, Floats, OptionError, listing
 from .ols import title
-from .regression import solve
 from .result import LinearEstimate
 
 _MAX_ROUNDS = 2000
-_Round = tuple[LeastSquares, Floats, float]  # the whitened fit, plain residuals, log det Ω
+_Round = tuple[tk.LeastSquares, Floats, float]  # the whitened fit, plain residuals, log det Ω
 
 
-@estimator("fgls", refuses=["cce"])
+@tk.estimator("fgls", refuses=["cce"], copy=False, final=True)
 def fgls(
     design: Design, errors: Literal["correlated", "hetero"] = "correlated", *, iterate: bool = False
 ) -> Estimate:
     """Each unit has its own variance and, if `correlated`, a covariance with each other unit."""
-    first, names, notes = solve(design, design.X, design.y, design.names)
+    first, names, notes = tk.solve(design, design.X, design.y, design.names)
     if not names:
         raise DataError("There is nothing to estimate: the effects absorb every term.")
     X, resids, params = first.columns(design.X), first.resids, first.params
@@ -84,13 +77,11 @@ def require_long_balanced_panel(design: Design, method: str) -> list[str]:
 
 def _check_correlated(design: Design) -> list[str]:
     """Unit effects commute with the transformation across units; no other effects do."""
-    if design._table.period_means is not None or (
-        design._effects
-        and not all(
-            is_nested(design.unit, c) and is_nested(c, design.unit)
-            for c in design._effects.absorber.codes
-        )
-    ):
+    levels, firsts = design.effects.absorber.codes if design.effects else [], design.offsets[:-1]
+    by_unit = all(
+        c.max() + 1 == design.nunits and (c == c[firsts][design.unit]).all() for c in levels
+    )
+    if design.table.period_means is not None or not by_unit:
         raise OptionError(
             "",
             "With correlated units, only unit effects can be absorbed. Period effects make the "
@@ -102,7 +93,7 @@ def _check_correlated(design: Design) -> list[str]:
 def _correlated(design: Design, X: Floats, resids: Floats) -> _Round:
     """Ω = Σ ⊗ I, so whitening is one N-square triangular solve."""
     nunits, nperiods = design.nunits, len(design.periods)
-    root = triangular_factor(resids.reshape(nunits, -1).T / np.sqrt(nperiods))
+    root = tk.triangular_factor(resids.reshape(nunits, -1).T / np.sqrt(nperiods))
     if (np.abs(np.diag(root)) <= 1e-7 * np.linalg.norm(root, axis=0)).any():
         raise DataError(
             f"The units' residuals are linearly dependent (T = {nperiods}, N = {nunits}), so their "
@@ -110,7 +101,7 @@ def _correlated(design: Design, X: Floats, resids: Floats) -> _Round:
         )
     columns = np.column_stack([X, design.y])
     white = solve_triangular(root, columns.reshape(nunits, -1), trans="T").reshape(columns.shape)
-    fit = _full_rank(least_squares(white[:, :-1], white[:, -1]))
+    fit = _full_rank(tk.least_squares(white[:, :-1], white[:, -1]))
     return fit, design.y - X @ fit.params, 2 * nperiods * float(np.log(np.abs(np.diag(root))).sum())
 
 
@@ -122,15 +113,15 @@ def _heteroscedastic(design: Design, X: Floats, resids: Floats) -> _Round:
         )
     weights = 1 / variances[design.unit]
     columns = np.column_stack([X, design.y])
-    if design._effects or design._table.period_means is not None:
-        codes = design._effects.absorber.codes if design._effects else [design.time]
-        columns = Absorber(codes, weights).absorb(list(columns.T), design.n_jobs).resids
+    if design.effects or design.table.period_means is not None:
+        codes = design.effects.absorber.codes if design.effects else [design.time]
+        columns = tk.Absorber(codes, weights).absorb(list(columns.T), design.n_jobs).resids
     white = columns * np.sqrt(weights)[:, None]
-    fit = _full_rank(least_squares(white[:, :-1], white[:, -1]))
+    fit = _full_rank(tk.least_squares(white[:, :-1], white[:, -1]))
     return fit, fit.resids / np.sqrt(weights), -float(np.log(weights).sum())
 
 
-def _full_rank(fit: LeastSquares) -> LeastSquares:
+def _full_rank(fit: tk.LeastSquares) -> tk.LeastSquares:
     if not fit.kept.all():
         raise DataError(
             "The estimated error covariance is so near singular that terms become collinear."

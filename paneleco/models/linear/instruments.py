@@ -1,50 +1,50 @@
 """The `iv(x ~ z)` clause."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..._errors import OptionError
-from ...design.design import Design, Instruments
-from ...design.steps import Step
-from ...design.table import Table
-from ...formula.parser import term_spans
-from ...formula.registry import modifier
-from ...formula.scanner import Span
+from ... import toolkit as tk
+from ...toolkit import Design, OptionError
 
 
-@modifier("iv", default_estimator="tsls", refuses=["ardl", "cce"])
-def iv(equation: str) -> Step:
+@tk.clause(
+    "iv",
+    estimator="tsls",
+    accepts=["transformations"],
+    refuses=["ardl", "cce", "ar1"],
+    example="lny ~ z | iv(lnk ~ lag(lnk))",
+    final=True,
+)
+def iv(equation: str) -> tk.Step:
     """Instrument the terms before the `~` with those after it, and the other regressors."""
-    sides = term_spans(equation, "equation")[0].split("~")
-    if len(sides) != 2 or not all(side.text for side in sides):
+    if len(sides := tk.split_sides(equation)) != 2 or not all(sides):
         raise OptionError(
             "equation", "Write the endogenous terms and their instruments: iv(x ~ z1 + z2)."
         )
-    return _Instrumented(tuple(sides))
+    return _Instrumented(terms={"iv_endogenous": sides[0], "iv_excluded": sides[1]})
 
 
-@dataclass(frozen=True)
-class _Instrumented(Step):
-    extra_terms: tuple[Span, ...] = ()
+class _Instrumented(tk.Step):
     stage = 40
+    regressors = ("iv_endogenous",)
 
-    def finish(self, design: Design, table: Table) -> Design:
+    def finish(self, design: Design) -> Design:
         """Endogenous terms join the regressors if the formula does not list them already."""
-        first = 1 + table.nterms
-        split = first + table.extra_counts[0]
-        endogenous, excluded = table.names[first:split], table.names[split:]
-        if used := [name for name in excluded if name in (*table.names[:split],)]:
+        table, rows = design.table, design.sample.rows
+        left, right = (table.columns_of(option) for option in self.terms)
+        endogenous, excluded = (tuple(table.names[j] for j in side) for side in (left, right))
+        if used := [n for n in excluded if n in (*table.names[: 1 + table.nterms], *endogenous)]:
             raise OptionError(
                 "equation",
                 f"`{used[0]}` is in the model, so it cannot be an excluded instrument. Exogenous "
                 "regressors serve as instruments without being listed.",
             )
-        values = table.values[design._sample.where]
-        added = [j for j in range(first, split) if table.names[j] not in design.names]
+        added = [j for j in left if table.names[j] not in design.names]
+        instruments = tk.Instruments(endogenous, excluded, table.values[:, right][rows])
         return replace(
             design,
-            X=np.column_stack([design.X, values[:, added]]),
+            X=np.column_stack([design.X, table.values[:, added][rows]]),
             names=(*design.names, *(table.names[j] for j in added)),
-            _instruments=Instruments(endogenous, excluded, values[:, split:]),
+            parts={**design.parts, "instruments": instruments},
         )

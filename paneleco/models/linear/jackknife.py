@@ -3,14 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ..._errors import DataError, counted
-from ..._typing import Bools, Floats
-from ...design.design import Design
-from ...inference.covariance import clustered
-from ...panel.codes import compact
-from ...panel.effects import Absorber
-from ...panel.least_squares import least_squares
+from ... import toolkit as tk
+from ...toolkit import Bools, DataError, Design, Floats, counted
 from .result import LinearEstimate
 
 
@@ -20,13 +16,13 @@ def jackknife(design: Design, plain: LinearEstimate) -> LinearEstimate:
     An odd number of rows is split both ways. The covariance combines the three fits' influence
     functions, so it holds the extra variance that the correction brings in a short panel.
     """
-    if design._settings.covariance not in (None, "cluster"):
+    if design.vcov not in (None, "cluster"):
         raise ValueError('With bias="jackknife" the errors are clustered, so vcov= cannot apply.')
-    assert design._effects is not None
+    assert design.effects is not None
     names = list(plain.names or ())
     if not names:
         raise DataError("There is no slope to correct.")
-    X = design._effects.raw_X[:, [design._effects.raw_names.index(name) for name in names]]
+    X = design.effects.raw_X[:, [design.effects.raw_names.index(name) for name in names]]
     sizes = np.diff(design.offsets)
     age = np.arange(design.nobs) - design.offsets[design.unit]
     parts = [(np.ones(design.nobs, bool), 2.0)]
@@ -37,7 +33,7 @@ def jackknife(design: Design, plain: LinearEstimate) -> LinearEstimate:
         found, scores = _within(design, X, rows, names)
         params += weight * found
         influence[rows] += weight * scores
-    cov = clustered(design, influence, np.ones(design.nobs), np.eye(len(names)), None)
+    cov = tk.sandwich(design, influence, np.eye(len(names)), "cluster")
     notes = [
         "Bias-corrected by the half-panel jackknife, which assumes that the two halves of the "
         "sample follow the same stationary process. fit.bias holds what was subtracted."
@@ -51,7 +47,7 @@ def jackknife(design: Design, plain: LinearEstimate) -> LinearEstimate:
         params=params,
         cov=cov.matrix,
         resids=design.y - design.X[:, [design.names.index(name) for name in names]] @ params,
-        bias=plain.params - params,
+        uncorrected=plain.params,
         loglik=None,
         df_resid=cov.df,
         errors=cov.label,
@@ -65,12 +61,14 @@ def jackknife(design: Design, plain: LinearEstimate) -> LinearEstimate:
 
 def _within(design: Design, X: Floats, rows: Bools, names: list[str]) -> tuple[Floats, Floats]:
     """The within estimate on some rows, and each of those rows' influence on it."""
-    assert design._effects is not None
+    assert design.effects is not None
     weights = None if design.weights is None else design.weights[rows]
-    absorber = Absorber([compact(c[rows])[0] for c in design._effects.absorber.codes], weights)
-    net = absorber.absorb([*X[rows].T, design._effects.raw_y[rows]], design.n_jobs)
+    absorber = tk.Absorber(
+        [pd.factorize(c[rows], sort=True)[0] for c in design.effects.absorber.codes], weights
+    )
+    net = absorber.absorb([*X[rows].T, design.effects.raw_y[rows]], design.n_jobs)
     columns = net.resids if weights is None else net.resids * np.sqrt(weights)[:, None]
-    fit = least_squares(columns[:, :-1], columns[:, -1], net.floors[:-1])
+    fit = tk.least_squares(columns[:, :-1], columns[:, -1], net.floors[:-1])
     if not fit.kept.all():
         raise DataError(
             f"`{names[int(fit.kept.argmin())]}` cannot be estimated on half of each unit's "

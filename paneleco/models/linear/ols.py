@@ -1,36 +1,80 @@
-"""Ordinary least squares, on whatever the transformations have left."""
+"""Least squares on whatever the transformations have left; after `cce()`, Pesaran's pooled one."""
 
 from functools import partial
 
-from ...design.design import Design
-from ...formula.registry import estimator
-from ...results.estimate import Estimate
+import numpy as np
+
+from ... import toolkit as tk
+from ...toolkit import Design, Estimate, Floats
 from .jackknife import jackknife
-from .pooled_cce import pooled_cce
 from .random_effects import fixed_against_random
 from .regression import regress, weighted
 
 
-@estimator("ols", accepts=["vcov", "weights", "bias"])
+@tk.estimator("ols", accepts=["transformations", "vcov", "weights", "bias"], copy=False, final=True)
 def ols(design: Design) -> Estimate:
     """What a formula without an estimator means."""
-    if design._controls:
+    if design.controls:
         return pooled_cce(design)
     X, y = weighted(design, design.X), weighted(design, design.y)
     estimate = regress(design, X, y, design.names, title=title(design, "Pooled OLS"))
-    if design._effects and design._effects.bias:
+    if design.effects and design.effects.bias:
         return jackknife(design, estimate)
-    plain = design.weights is None and set(design._clauses) == {"fe"}
-    if plain and design._effects and (ways := design._effects.panel_ways(design)):
-        estimate.comparison = partial(fixed_against_random, design, ways)
+    if design.effects and design.weights is None and set(design.clauses) == {"fe"}:
+        index = {str(design.units.name): "unit", str(design.periods.name): "time"}
+        if design.effects.labels.keys() <= index.keys():
+            ways = tuple(way for name, way in index.items() if name in design.effects.labels)
+            return estimate.compared(design, partial(fixed_against_random, design, ways))
     return estimate
 
 
 def title(design: Design, pooled: str, method: str = "") -> str:
     """`Fixed effects (state, year), first differences, AR(1)`."""
     parts = [method] if method else []
-    if design._effects:
-        parts.append(f"{'f' if parts else 'F'}ixed effects ({', '.join(design._effects.labels)})")
+    if design.effects:
+        parts.append(f"{'f' if parts else 'F'}ixed effects ({', '.join(design.effects.labels)})")
     words = {"fd": "first differences", "ar1": "AR(1)"}
-    extras = [words[name] for name in design._clauses if name in words]
+    extras = [words[name] for name in design.clauses if name in words]
     return ", ".join([*(parts or [pooled]), *extras, *["weighted"] * (design.weights is not None)])
+
+
+def pooled_cce(design: Design) -> tk.UnitEstimate:
+    design, model = tk.on_usable_units(
+        design, tk.UnitRegressions.of, tk.UnitRegressions.uninformative
+    )
+    fit = tk.pooled_within(design, model)
+    own = model.own_coefficients[model.identified, model.nown :]
+    mean, spread = tk.mean_group(own)
+    nonparametric = design.vcov is None
+    classical = (
+        None
+        if nonparametric
+        else tk.Contrast(design.names, mean, spread, fit.params[0], fit.cov.matrix)
+    )
+    centre = mean if len(own) > 1 else np.nan_to_num(fit.solution[0])
+    return tk.UnitEstimate(
+        fit.params[0],
+        _heterogeneous_cov(model, centre) if nonparametric else fit.cov.matrix,
+        resids=fit.resids,
+        loglik=fit.loglik,
+        nparams=fit.nparams,
+        df_resid=None if nonparametric else fit.cov.df,
+        title="Common correlated effects, pooled",
+        errors="robust to unequal slopes" if nonparametric else fit.cov.label,
+        notes=[*fit.notes, *model.notes(design, own_variances=False)],
+        design=design,
+        unit_statistics=model.statistics(fit.resids),
+        unit_params=dict(zip(model.names, fit.coefficients.T, strict=True)),
+        contrasts={None: classical} if classical else {},
+        own_counts=model.estimable[:, : model.nown].sum(axis=1),
+        resampling=("units", "wild_unit", "wild", "wild_period"),
+    )
+
+
+def _heterogeneous_cov(model: tk.UnitRegressions, centre: Floats) -> Floats:
+    """N/(N-1) A⁻¹ Σ A_i (b_i - b̄)(b_i - b̄)' A_i A⁻¹, with A_i = X_i'M X_i and A their sum."""
+    x, y = model.reduced[:, :, :-1], model.reduced[:, :, -1]
+    bread = tk.inverse_gram(x.reshape(-1, x.shape[2]))
+    scores = np.einsum("nij,ni->nj", x, y - x @ centre) @ np.nan_to_num(bread)
+    factor = len(x) / (len(x) - 1) if len(x) > 1 else np.nan
+    return np.where(np.isnan(bread), np.nan, scores.T @ scores * factor)

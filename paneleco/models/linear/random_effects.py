@@ -6,19 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..._errors import DataError, listing
-from ..._typing import Floats, Ints
-from ...design.design import Design
-from ...formula.registry import estimator
-from ...inference.covariance import clustered
-from ...inference.expressions import Evaluated
-from ...inference.hausman import Contrast, hausman_test
-from ...inference.hypothesis import HypothesisTest
-from ...inference.wald import wald_test
-from ...panel.effects import Absorbed, Absorber
-from ...panel.least_squares import LeastSquares, least_squares
-from ...panel.transform import means_by, sums_by
-from ...results.estimate import Estimate
+from ... import toolkit as tk
+from ...toolkit import DataError, Design, Estimate, Floats, Ints, listing
 from .regression import regress
 
 WAYS = {"unit": ("unit",), "time": ("time",), "twoways": ("unit", "time")}
@@ -30,15 +19,17 @@ _NULL = "the effects are uncorrelated with the regressors"
 class Components:
     """The within fit and the variances behind a random-effects fit, and [X, y] made spherical."""
 
-    net: Absorbed
-    within: LeastSquares
+    net: Floats
+    within: tk.LeastSquares
     idiosyncratic: float
     variances: dict[str, float]
     negative: list[str]
     transformed: Floats
 
 
-@estimator("re", accepts=["vcov"], refuses=["fe", "ar1", "cce", "demean"])
+@tk.estimator(
+    "re", accepts=["vcov"], refuses=["fe", "ar1", "cce", "demean"], copy=False, final=True
+)
 def re(
     design: Design, effects: Literal["unit", "time", "twoways"] = "unit", *, mundlak: bool = False
 ) -> Estimate:
@@ -60,7 +51,6 @@ def re(
         title=f"{'Correlated random' if mundlak else 'Random'} effects ({', '.join(ways)})",
         statistics=sigmas | {"sigma_error": np.sqrt(parts.idiosyncratic)},
         notes=notes,
-        comparison=partial(fixed_against_random, design, ways),
         means=means,
         resampling=("units",),
     )
@@ -68,9 +58,10 @@ def re(
     resids = design.y - X[:, kept] @ estimate.params
     loglik = _loglik(design, parts, estimate.resids)
     count = len(kept) + len(ways) + 1
-    return replace(
+    estimate = replace(
         estimate, resids=resids, innovations=parts.within.resids, loglik=loglik, nparams=count
     )
+    return estimate.compared(design, partial(fixed_against_random, design, ways))
 
 
 def _codes(design: Design, ways: tuple[str, ...]) -> list[Ints]:
@@ -82,7 +73,7 @@ def _mundlak_means(design: Design, ways: tuple[str, ...]) -> dict[str, tuple[str
     found = {}
     for way, codes in zip(ways, _codes(design, ways), strict=True):
         for name, x, means in zip(
-            design.names, design.X.T, means_by(design.X, codes).T, strict=True
+            design.names, design.X.T, tk.means_by(design.X, codes).T, strict=True
         ):
             if min(np.std(x - means[codes]), np.std(means)) > 1e-10 * np.abs(x).max():
                 found[f"{way}_mean({name})"] = way, means
@@ -92,9 +83,9 @@ def _mundlak_means(design: Design, ways: tuple[str, ...]) -> dict[str, tuple[str
 def _components(design: Design, X: Floats, y: Floats, ways: tuple[str, ...]) -> Components:
     """Equate the within and between sums of squares to their expectations (Baltagi and Chang)."""
     codes, n = _codes(design, ways), len(y)
-    absorber = Absorber(codes)
+    absorber = tk.Absorber(codes)
     net = absorber.absorb([*X.T, y], design.n_jobs)
-    within = least_squares(net.resids[:, :-1], net.resids[:, -1], net.floors[:-1])
+    within = tk.least_squares(net.resids[:, :-1], net.resids[:, -1], net.floors[:-1])
     df = n - absorber.rank[0] - len(within.params)
     if df < 1 or not within.resids.any():
         raise DataError(
@@ -104,9 +95,9 @@ def _components(design: Design, X: Floats, y: Floats, ways: tuple[str, ...]) -> 
     columns = np.column_stack([X, y])
     expected, observed = np.empty((len(ways), len(ways))), np.empty(len(ways))
     for a, own in enumerate(codes):
-        sizes, means = np.bincount(own), means_by(columns, own)
+        sizes, means = np.bincount(own), tk.means_by(columns, own)
         rows = means * np.sqrt(sizes)[:, None]
-        between = least_squares(rows[:, :-1], rows[:, -1], 1e-10 * np.linalg.norm(X, axis=0))
+        between = tk.least_squares(rows[:, :-1], rows[:, -1], 1e-10 * np.linalg.norm(X, axis=0))
         spare = len(sizes) - len(between.params)
         if spare < 1:
             raise DataError(
@@ -115,7 +106,7 @@ def _components(design: Design, X: Floats, y: Floats, ways: tuple[str, ...]) -> 
             )
         basis = (between.columns(means[:, :-1]) @ between.root)[own]
         for b, other in enumerate(codes):
-            explained = np.square(sums_by(basis, other, int(other.max()) + 1)).sum()
+            explained = np.square(tk.sums_by(basis, other, int(other.max()) + 1)).sum()
             expected[a, b] = (n if a == b else len(sizes)) - explained
         observed[a] = np.square(between.resids).sum() - spare * idiosyncratic
     solved = np.linalg.solve(expected, observed)
@@ -123,7 +114,7 @@ def _components(design: Design, X: Floats, y: Floats, ways: tuple[str, ...]) -> 
     negative = [way for way, value in zip(ways, solved, strict=True) if value < 0]
     ratios = [variance / idiosyncratic for variance in variances.values()]
     return Components(
-        net, within, idiosyncratic, variances, negative, _whiten(columns, codes, ratios)[0]
+        net.resids, within, idiosyncratic, variances, negative, _whiten(columns, codes, ratios)[0]
     )
 
 
@@ -138,7 +129,9 @@ def _whiten(columns: Floats, codes: list[Ints], ratios: list[float]) -> tuple[Fl
     growth = 1 + ratios[large] * sizes
 
     def quasi_demean(values: Floats) -> Floats:
-        return values - (means_by(values, codes[large]) * (1 - growth**-0.5)[:, None])[codes[large]]
+        return (
+            values - (tk.means_by(values, codes[large]) * (1 - growth**-0.5)[:, None])[codes[large]]
+        )
 
     columns, log_det = quasi_demean(columns), float(np.log(growth).sum())
     for e in small:
@@ -155,7 +148,7 @@ def _whiten(columns: Floats, codes: list[Ints], ratios: list[float]) -> tuple[Fl
         roots, axes = np.linalg.eigh(np.diag(np.bincount(codes[e])) - (seen.T @ seen).toarray())
         stretch = np.sqrt(1 + ratios[e] * roots)
         shrink = ratios[e] / (stretch * (1 + stretch))  # (1 - 1/stretch) / roots
-        sums = sums_by(quasi_demean(columns), codes[e], count)
+        sums = tk.sums_by(quasi_demean(columns), codes[e], count)
         columns = columns - quasi_demean(((axes * shrink) @ axes.T @ sums)[codes[e]])
         log_det += 2 * float(np.log(stretch).sum())
     return columns, log_det
@@ -169,12 +162,12 @@ def _loglik(design: Design, parts: Components, spherical: Floats) -> float:
     return float(-0.5 * (design.nobs * np.log(2 * np.pi * parts.idiosyncratic) + log_det + misfit))
 
 
-def fixed_against_random(design: Design, ways: tuple[str, ...], robust: bool) -> HypothesisTest:
+def fixed_against_random(design: Design, ways: tuple[str, ...], robust: bool) -> tk.HypothesisTest:
     """Hausman's contrast or, if `robust`, a clustered test of the within terms in the GLS
     regression.
     """
     X, y, names = design.X, design.y, design.names
-    if effects := design._effects:
+    if effects := design.effects:
         X, y = np.column_stack([np.ones(design.nobs), effects.raw_X]), effects.raw_y
         names = ("Intercept", *effects.raw_names)
     parts = _components(design, X, y, ways)
@@ -183,36 +176,28 @@ def fixed_against_random(design: Design, ways: tuple[str, ...], robust: bool) ->
     if not terms:
         raise DataError("No regressor varies within the effects, so there is nothing to compare.")
     if robust:
-        both = np.column_stack([gls[:, :-1], within.columns(parts.net.resids[:, :-1])])
-        fit = least_squares(both, gls[:, -1])
+        both = np.column_stack([gls[:, :-1], within.columns(parts.net[:, :-1])])
+        fit = tk.least_squares(both, gls[:, -1])
         tested = [term for term, ok in zip(terms, fit.kept[len(names) :], strict=True) if ok]
         if not tested:
             raise DataError(f"{listing(terms)} cannot be compared: there is no variation between.")
-        settings = design._settings
-        if settings.cluster is None and ways == ("time",):
-            settings = replace(
-                settings, vcov=None, vcov_lags=None, bootstrap=None, cluster=design.periods.name
-            )
-        cov = clustered(
-            replace(design, _settings=settings),
-            fit.columns(both),
-            fit.resids,
-            fit.root,
-            len(y) - len(fit.params),
+        by = design.periods.name if ways == ("time",) else None
+        cov = tk.covariance(
+            design, fit.columns(both), fit.resids, fit.root, kind="cluster", cluster=by, absorbed=0
         )
-        pick = np.eye(len(fit.params))[-len(tested) :]
-        test = wald_test(Evaluated(tested, pick @ fit.params, pick), cov.matrix)
+        test = tk.zero_test(tested, fit.params, cov.matrix)
         name = f"Hausman test: fixed against random effects, {cov.label}"
         return replace(test, name=name, null=_NULL, table=test.table.rename_axis("term"))
-    random = least_squares(gls[:, :-1], gls[:, -1])
+    random = tk.least_squares(gls[:, :-1], gls[:, -1])
     random_cov = random.bread * np.square(random.resids).sum() / (len(y) - len(random.params))
     shared = np.flatnonzero(within.kept[random.kept])
     own = np.flatnonzero(random.kept[within.kept])
-    contrast = Contrast(
-        [terms[j] for j in own.tolist()],
-        within.params[own],
-        (within.bread * parts.idiosyncratic)[np.ix_(own, own)],
-        random.params[shared],
-        random_cov[np.ix_(shared, shared)],
-    )
-    return hausman_test({None: contrast}, "Hausman test: fixed against random effects", _NULL)
+    fixed = within.params[own], (within.bread * parts.idiosyncratic)[np.ix_(own, own)]
+    efficient = random.params[shared], random_cov[np.ix_(shared, shared)]
+    contrast = tk.Contrast([terms[j] for j in own.tolist()], *fixed, *efficient)
+    return tk.hausman_test({None: contrast}, "Hausman test: fixed against random effects", _NULL)
+
+
+tk.statistic("sigma_unit", "S.d. of unit effects")
+tk.statistic("sigma_time", "S.d. of time effects")
+tk.statistic("sigma_error", "S.d. of errors")

@@ -3,27 +3,21 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..._errors import DataError
-from ...design.design import Design
-from ...formula.registry import estimator
-from ...inference.criteria import classical_criteria
-from ...inference.unit_regressions import static_regressions
-from ...inference.usable_units import not_separately_estimable, on_usable_units
-from ...panel.least_squares import invert_factor, triangular_factor
-from ...results.by_unit import HeterogeneousEstimate
-from ...results.estimate import Estimate
-from ...results.grouping import Grouping
+from ... import toolkit as tk
+from ...toolkit import DataError, Design, Estimate
 from .fgls import require_long_balanced_panel
 
 _MAX_COEFFICIENTS = 3000
 
 
-@estimator("sur", refuses=["fe", "ar1", "cce"])
+@tk.estimator("sur", refuses=["fe", "ar1", "cce"], copy=False, final=True)
 def sur(design: Design, *, iterate: bool = False) -> Estimate:
     """Each unit has its own coefficients, and errors are correlated across units."""
     from linearmodels.system import SUR  # slow to import
 
-    design, model = on_usable_units(design, static_regressions, not_separately_estimable)
+    design, model = tk.on_usable_units(
+        design, tk.UnitRegressions.of, tk.UnitRegressions.not_separately_estimable
+    )
     notes = require_long_balanced_panel(design, "SUR")
     nunits, nperiods, k = design.nunits, len(design.periods), len(model.names)
     if not 0 < nunits * k <= _MAX_COEFFICIENTS:
@@ -31,7 +25,7 @@ def sur(design: Design, *, iterate: bool = False) -> Estimate:
             f"SUR fits 1 to {_MAX_COEFFICIENTS:,} coefficients, and this has {nunits * k:,}."
         )
     if not np.diag(
-        triangular_factor(model.resids(model.own_coefficients).reshape(nunits, -1).T)
+        tk.triangular_factor(model.resids(model.own_coefficients).reshape(nunits, -1).T)
     ).all():
         raise DataError(
             "The units' residuals are linearly dependent, so their covariance matrix is singular."
@@ -40,7 +34,7 @@ def sur(design: Design, *, iterate: bool = False) -> Estimate:
     # linearmodels solves normal equations, so it gets orthonormal regressors and errors of one
     # size.
     columns = model.columns.reshape(nunits, nperiods, -1)
-    roots = [invert_factor(r[:-1, :-1]) for r in model.r]
+    roots = [tk.invert_factor(r[:-1, :-1]) for r in model.r]
     sizes = np.sqrt(model.own_rss)
     equations = {
         str(i): (c[:, -1] / size, c[:, :-1] @ root)
@@ -58,8 +52,8 @@ def sur(design: Design, *, iterate: bool = False) -> Estimate:
     log_det = np.linalg.slogdet(errors @ errors.T / nperiods)[1]
     loglik = float(-nperiods / 2 * (nunits * (np.log(2 * np.pi) + 1) + log_det))
     nparams = len(params) + nunits * (nunits + 1) // 2
-    criteria = {nunits: classical_criteria(loglik, nparams, design.nobs)}
-    return HeterogeneousEstimate(
+    criteria = {nunits: tk.classical_criteria(loglik, nparams, design.nobs)}
+    return tk.UnitEstimate(
         params,
         back @ fit.cov.to_numpy() @ back.T,
         names=model.names * nunits,
@@ -72,7 +66,7 @@ def sur(design: Design, *, iterate: bool = False) -> Estimate:
         design=design,
         unit_statistics=model.statistics(resids),
         unit_params=dict(zip(model.names, params.reshape(nunits, k).T, strict=True)),
-        grouping=Grouping(np.arange(nunits), design.units.tolist(), criteria, None),
+        grouping=tk.Grouping(np.arange(nunits), design.units.tolist(), criteria),
         own_counts=np.zeros(nunits, np.intp),
         resampling=("wild_period", "wild"),
     )

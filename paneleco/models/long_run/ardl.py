@@ -6,55 +6,102 @@ from typing import Literal
 
 import numpy as np
 
-from ..._errors import OptionError, counted, listing
+from ... import toolkit as tk
 from ..._kernels import lag_orders, unit_qr
-from ..._typing import Ints
-from ...design.design import Design, Dynamics
-from ...design.steps import Step
-from ...design.table import Table
-from ...formula.parser import Unquoted, term_spans
-from ...formula.registry import modifier
-from ...formula.scanner import Span
-from ...formula.terms import MAX_LAG
+from ...toolkit import Bools, Design, Floats, Ints, OptionError, counted, listing
 
+EXAMPLE = "lny ~ lnk + z | ardl(1, 1)"
+_MAX_LAG = 1000
 _MAX_CANDIDATES = 1_000_000
 
 
-@modifier("ardl", default_estimator="pmg")
+@dataclass(frozen=True, kw_only=True)
+class Dynamics:
+    """The error-correction form. `columns` holds the short run, X, the lagged response and Δy.
+
+    `yardsticks[j]` is the column that holds the level behind column j. Short-run column j is lag
+    `lag[j]` of the difference of variable `variable[j]` (0 is the response); both are -1 for
+    columns of other kinds. The first `nown` columns (intercept, averages, trend) have unit
+    coefficients in every model. Where orders were chosen, `included` says which short-run columns
+    each unit uses; the others are zero in its rows.
+    """
+
+    columns: Floats
+    short_run_names: tuple[str, ...]
+    long_run_names: tuple[str, ...]
+    yardsticks: Ints
+    variable: Ints
+    lag: Ints
+    nown: int
+    label: str
+    included: Bools | None = None
+
+    def into(self, design: Design) -> Design:
+        short = len(self.short_run_names)
+        return replace(
+            design,
+            y=self.columns[:, -1],
+            X=self.columns[:, short:-2],
+            names=self.long_run_names,
+            lagged_response=self.columns[:, -2],
+            short_run=self.columns[:, :short],
+            short_run_names=self.short_run_names,
+            parts={**design.parts, "dynamics": self},
+        )
+
+
+def dynamics_of(design: Design) -> Dynamics:
+    found: Dynamics = design.parts["dynamics"]
+    return found
+
+
+@tk.clause(
+    "ardl",
+    estimator="pmg",
+    accepts=["demean", "cce"],
+    refuses={
+        "transformations": "",
+        "fe": "It has unit effects already; for common slopes add `dfe()`.",
+    },
+    example=EXAMPLE,
+    final=True,
+)
 def ardl(
     p: int,
     q: int | list[int],
     *,
     ic: Literal["aic", "bic"] | None = None,
-    short: str | list[Unquoted] | None = None,
+    short: str | list[tk.Unquoted] | None = None,
     trend: bool = False,
-) -> Step:
+) -> tk.Step:
     """`p` lags of the response and `q` of each regressor, in levels; with `ic`, at most."""
-    if not 1 <= p <= MAX_LAG:
-        raise OptionError("p", f"p counts lags of the response, from 1 to {MAX_LAG}.")
-    if not all(0 <= order <= MAX_LAG for order in (q if isinstance(q, list) else [q])):
-        raise OptionError("q", f"q counts lags of the regressors, from 0 to {MAX_LAG}.")
-    return ErrorCorrectionForm(p, q, ic, trend, term_spans(short, "short"))
+    if not 1 <= p <= _MAX_LAG:
+        raise OptionError("p", f"p counts lags of the response, from 1 to {_MAX_LAG}.")
+    if not all(0 <= order <= _MAX_LAG for order in (q if isinstance(q, list) else [q])):
+        raise OptionError("q", f"q counts lags of the regressors, from 0 to {_MAX_LAG}.")
+    return ErrorCorrectionForm(p, q, ic, trend, terms={"short": short})
 
 
 @dataclass(frozen=True)
-class ErrorCorrectionForm(Step):
+class ErrorCorrectionForm(tk.Step):
     """Δy = φ (y₋₁ - θ'x) + Σ λ_j Δy₋ⱼ + Σ δ_j' Δx₋ⱼ + μ, with j from 1 to p - 1 and 0 to q - 1."""
 
     p: int
     q: int | list[int]
     ic: str | None
     trend: bool
-    extra_terms: tuple[Span, ...] = ()
     stage = 30
+    dynamic = True
+    regressors = ("short",)
 
-    def lags(self, table: Table) -> Ints:
+    def lags(self, table: tk.Table) -> Ints:
         terms = table.names[1 : 1 + table.nterms]
         if not terms:
             raise OptionError("", "`ardl` needs at least one regressor after the `~`.")
-        if table.names[0] in table.names[1:]:
+        short = [table.names[j] for j in table.columns_of("short")]
+        if table.names[0] in (*terms, *short):
             raise OptionError("", f"`{table.names[0]}` is both the response and a regressor.")
-        if both := [name for name in table.names[1 + table.nterms :] if name in terms]:
+        if both := [name for name in short if name in terms]:
             raise OptionError("short", f"`{both[0]}` is already in the long run.")
         orders = self.q if isinstance(self.q, list) else [self.q] * len(terms)
         if len(orders) != len(terms):
@@ -66,24 +113,23 @@ class ErrorCorrectionForm(Step):
             raise OptionError("ic", f"That is over {_MAX_CANDIDATES:,} models for each unit.")
         return np.array([self.p, *orders] + [0] * (len(table.names) - 1 - len(terms)))
 
-    def finish(self, design: Design, table: Table) -> Design:
-        dynamics = self.dynamics(table, design._sample.rows)
+    def finish(self, design: Design) -> Design:
+        dynamics = self.dynamics(design.table, design.sample.rows)
         if self.ic:
             dynamics = _choose_orders(dynamics, design, self.ic)
-        return design._with_dynamics(dynamics)
+        return dynamics.into(design)
 
-    def dynamics(self, table: Table, rows: Ints) -> Dynamics:
+    def dynamics(self, table: tk.Table, rows: Ints) -> Dynamics:
         """The columns for `rows`, each of which has its lags in the rows just above it."""
         values, k = table.values, table.nterms
         own = table.unit_terms(rows)
         if self.trend:
             own["trend()"] = table.panel.clock[rows] + 1.0
-        extra = {name: values[rows, j] for j, name in enumerate(table.names) if j > k}
+        extra = {table.names[j]: values[rows, j] for j in table.columns_of("short")}
+        orders = zip(table.names, self.lags(table), strict=True)
         differences = {
             f"lag(diff({name}), {lag})" if lag else f"diff({name})": (variable, lag)
-            for variable, (name, order) in enumerate(
-                zip(table.names, self.lags(table), strict=True)
-            )
+            for variable, (name, order) in enumerate(orders)
             for lag in range(int(variable == 0), order)
         }
         if twice := [name for name in extra if name in differences or name in own]:
@@ -145,8 +191,12 @@ def _choose_orders(dynamics: Dynamics, design: Design, ic: str) -> Dynamics:
 
 def at_longest_lags(design: Design) -> Design:
     """The design that tests of homogeneity use: choosing lags by unit spreads the coefficients."""
-    if design._dynamics is None or design._dynamics.included is None:
+    if dynamics_of(design).included is None:
         return design
-    steps = design._require_source().steps
-    form = next(step for step in steps if isinstance(step, ErrorCorrectionForm))
-    return design._with_dynamics(form.dynamics(design._table, design._sample.rows))
+    return form_of(design).dynamics(design.table, design.sample.rows).into(design)
+
+
+def form_of(design: Design) -> ErrorCorrectionForm:
+    form = design.clauses["ardl"]
+    assert isinstance(form, ErrorCorrectionForm)
+    return form

@@ -4,12 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import DataError, counted
-from ..._parallel import Runner
-from ..._typing import Floats, Ints
-from ...inference.criteria import bartlett_lags, bartlett_smooth
-from ...inference.jackknife import Influence
-from ...inference.usable_units import without_residual
+from ... import toolkit as tk
+from ...toolkit import DataError, Floats, Ints, counted
 from .influence import derivatives, influence
 from .model import ErrorCorrection
 from .pooled import long_run_of, pooled_long_run
@@ -53,7 +49,7 @@ def expansion(model: ErrorCorrection, long_run: Floats, clock: Ints) -> Expansio
         return np.stack([mean(a * column[:, None]) for column in b.T], axis=-1)
 
     def smooth(rows: Floats) -> Floats:
-        return bartlett_smooth(rows, unit, clock, bartlett_lags(T))
+        return tk.bartlett_smooth(rows, unit, clock)
 
     x, lagged, change = model.projected[:, :-2], model.projected[:, -2:-1], model.projected[:, -1:]
     xi = lagged - (x * long_run[unit]).sum(axis=1, keepdims=True)
@@ -117,7 +113,7 @@ def analytic(model: ErrorCorrection, labels: Ints, params: Floats, clock: Ints) 
 
 
 def jackknife(
-    model: ErrorCorrection, labels: Ints, directions: Floats, runner: Runner
+    model: ErrorCorrection, labels: Ints, directions: Floats, runner: tk.Runner
 ) -> Correction:
     """The mean of the two half panels' estimates, less the whole panel's.
 
@@ -126,7 +122,7 @@ def jackknife(
     """
     halves = model.halves()
     usable = np.ones(len(labels), bool)
-    usable[[unit for half in halves for unit in without_residual(half)]] = False
+    usable[[unit for half in halves for unit in half.without_residual()]] = False
     sizes = np.bincount(labels)
     if (2 * np.bincount(labels[usable], minlength=len(sizes)) <= sizes).any():
         raise DataError(
@@ -149,7 +145,7 @@ def jackknife(
         for half, fit in zip(halves, fits, strict=True):
             at = np.tile(fit.params, (members.sum(), 1))
             parts = derivatives(half.reduced[members], half.periods[members], at)
-            moves[members] -= Influence.of(parts, np.zeros(len(at), np.intp)).moves / 2
+            moves[members] -= tk.Influence.of(parts, np.zeros(len(at), np.intp)).moves / 2
     note = "The long run is bias-corrected by the half-panel jackknife."
     if not usable.all():
         note += f" The halves omit {counted((~usable).sum(), 'unit')} too short to split."

@@ -2,24 +2,21 @@
 
 import numpy as np
 
-from ..._errors import DataError, OptionError, listing
-from ...design.design import Design
-from ...formula.registry import estimator
-from ...inference.unit_regressions import UnitRegressions
-from ...inference.usable_units import on_usable_units, uninformative
-from ...inference.within import pooled_within
-from ...results.estimate import Estimate
-from .estimates import assemble
+from ... import toolkit as tk
+from ...toolkit import DataError, Design, Estimate, OptionError, listing
+from .ardl import EXAMPLE, dynamics_of
+from .result import assemble
 
 
-@estimator("dfe", requires=["ardl"], accepts=["vcov"])
+@tk.estimator(
+    "dfe", requires=["ardl"], accepts=["vcov"], example=f"{EXAMPLE} | dfe()", copy=False, final=True
+)
 def dfe(design: Design) -> Estimate:
     """Dynamic fixed effects: only intercepts, trends and `cce()` terms differ by unit."""
-    assert design._dynamics is not None
-    if design._dynamics.included is not None:
+    if dynamics_of(design).included is not None:
         raise OptionError("", "`dfe` gives all units the same lags, so `ardl` cannot take ic=.")
-    design, model = on_usable_units(design, _regressions, uninformative)
-    fit = pooled_within(design, model, count_effects=True)  # as xtpmg does
+    design, model = tk.on_usable_units(design, _regressions, tk.UnitRegressions.uninformative)
+    fit = tk.pooled_within(design, model, count_effects=True)  # as xtpmg does
     k = len(design.names)
     levels, cov = fit.params[0, -k - 1 :], fit.cov.matrix[-k - 1 :, -k - 1 :]
     if np.isnan(levels).any():
@@ -48,8 +45,7 @@ def dfe(design: Design) -> Estimate:
     )
 
 
-def _regressions(design: Design) -> UnitRegressions:
-    d = design._dynamics
-    assert d is not None
+def _regressions(design: Design) -> tk.UnitRegressions:
+    d = dynamics_of(design)
     names = (*d.short_run_names, *design.names, f"lag({design.response})")
-    return UnitRegressions(d.columns, names, design.offsets, d.nown, d.yardsticks)
+    return tk.UnitRegressions(d.columns, names, design.offsets, d.nown, d.yardsticks)

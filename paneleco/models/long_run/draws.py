@@ -1,14 +1,14 @@
 """Draws of the response from a fitted error-correction model, with the regressors as they are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from ... import toolkit as tk
 from ..._kernels import recursion, regenerate, unit_qr
-from ..._typing import Floats
-from ...design.design import Design
-from ...design.resample import autoregression, draw_signs
+from ...toolkit import Design, Floats, Ints
+from .ardl import dynamics_of
 from .model import ErrorCorrection
 
 _CALIBRATING_DRAWS = 32
@@ -18,9 +18,8 @@ class Projection:
     """What no draw changes: the span of each unit's exogenous short run and of its regressors."""
 
     def __init__(self, design: Design, model: ErrorCorrection) -> None:
-        assert design._dynamics is not None
         self.design, self.model = design, model
-        self.lagged = np.flatnonzero(design._dynamics.variable == 0)
+        self.lagged = np.flatnonzero(dynamics_of(design).variable == 0)
         width, k = model.columns.shape[1], len(model.terms)
         exogenous = np.setdiff1d(np.arange(width - 2), self.lagged)
         columns = np.ascontiguousarray(model.columns[:, exogenous])
@@ -32,7 +31,7 @@ class Projection:
         )
         self.x = r[:, -k:, -k:] * model.reduced[:, :, :k].any(axis=1, keepdims=True)
         self.observed = np.ascontiguousarray(model.columns[:, [*self.lagged, -2, -1]])
-        self.age = design._sample.panel.history(design._sample.used)[design._sample.rows] - 1
+        self.age = _ages(design)
         self.used = np.zeros((len(r), len(self.lagged) + 1), np.uint8)
         self.used[:, :-1] = model.included[:, self.lagged]
         self.leverage = np.minimum(np.einsum("ij,ij->i", self.basis, self.basis), 0.9)
@@ -89,7 +88,9 @@ class Generator:
 
     def _errors(self, rng: np.random.Generator, count: int) -> Floats:
         design = self.projection.design
-        return np.array([draw_signs(design, self.signs, rng) for _ in range(count)]) * self._sizes
+        return (
+            np.array([tk.draw_signs(design, self.signs, rng) for _ in range(count)]) * self._sizes
+        )
 
     @cached_property
     def _coefficients(self) -> Floats:
@@ -97,7 +98,7 @@ class Generator:
 
     @cached_property
     def _weights(self) -> Floats:
-        return autoregression(self._coefficients, self.projection.lagged)
+        return _autoregression(self._coefficients, self.projection.lagged)
 
     @cached_property
     def _resids(self) -> Floats:
@@ -119,3 +120,36 @@ def _speeds(reduced: Floats, directions: Floats) -> Floats:
     gap = np.einsum("...nij,nj->...ni", reduced[..., :-1], directions)
     size = (gap**2).sum(axis=-1)
     return np.asarray((gap * reduced[..., -1]).sum(axis=-1) / np.where(size > 0, size, 1.0))
+
+
+def regenerated(design: Design, coefficients: Floats, shocks: Floats) -> Design:
+    """The design with `shocks` added to its errors, and the response drawn anew period by period,
+    from the observed values before each run of rows.
+    """
+    dynamics, age = dynamics_of(design), _ages(design)
+    # The gap between the drawn and the observed response obeys the fitted autoregression.
+    lagged = np.flatnonzero(dynamics.variable == 0)
+    gap = recursion.autoregress(shocks, age, design.unit, _autoregression(coefficients, lagged))
+    past = [np.where(age >= lag, np.roll(gap, lag), 0.0) for lag in range(len(lagged) + 2)]
+    columns = dynamics.columns.copy()
+    columns[:, -1] += past[0] - past[1]
+    columns[:, -2] += past[1]
+    for lag, j in enumerate(lagged, start=1):
+        used = True if dynamics.included is None else dynamics.included[design.unit, j]
+        columns[:, j] += (past[lag] - past[lag + 1]) * used
+    return replace(dynamics, columns=columns).into(design.with_shocks(shocks))
+
+
+def _ages(design: Design) -> Ints:
+    """How many rows of the design lead up to each without a gap."""
+    return design.table.panel.history(design.sample.used)[design.sample.rows] - 1
+
+
+def _autoregression(coefficients: Floats, lagged: Ints) -> Floats:
+    """Each unit's weights on the lags of y, from φ, which is last, and the `lagged` differences."""
+    momentum = np.nan_to_num(coefficients[:, lagged])
+    weights = np.zeros((len(coefficients), len(lagged) + 1))
+    weights[:, 0] = 1.0 + coefficients[:, -1]
+    weights[:, :-1] += momentum
+    weights[:, 1:] -= momentum
+    return weights

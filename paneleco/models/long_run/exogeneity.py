@@ -6,17 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._errors import DataError, counted
-from ..._parallel import Runner
-from ..._typing import Bools, Floats
-from ...design.design import Design
-from ...inference.expressions import Evaluated
-from ...inference.hypothesis import HypothesisTest
-from ...inference.intervals import mean_group
-from ...inference.small_samples import inverse_root
-from ...inference.unit_regressions import UnitRegressions
-from ...inference.wald import wald_test
-from ...report.numbers import pvalue
+from ... import toolkit as tk
+from ...toolkit import Bools, DataError, Design, Floats, counted
 
 _DRAWS = 199
 
@@ -26,7 +17,7 @@ def weak_exogeneity(
     long_run: Floats,
     lags: int,
     responses: Callable[[np.random.Generator], Floats],
-) -> HypothesisTest:
+) -> tk.HypothesisTest:
     """Equation 5 of Calderón et al.: each Δx on lagged differences and the equilibrium error.
 
     A unit's equations have the same regressors, so SUR is least squares on each. The mean over
@@ -36,15 +27,15 @@ def weak_exogeneity(
     """
     if isinstance(lags, bool) or not isinstance(lags, (int, np.integer)) or lags < 0:
         raise ValueError(f"lags must be a whole number, 0 or more, not {lags!r}.")
-    table, k = design._table, len(design.names)
+    table, k = design.table, len(design.names)
     levels, panel = table.values[:, : 1 + k], table.panel
-    history = panel.history(~np.isnan(levels.sum(axis=1)))[design._sample.rows]
+    history = panel.history(~np.isnan(levels.sum(axis=1)))[design.sample.rows]
     keep = (history > lags + 1) & np.isfinite(long_run.sum(axis=1))[design.unit]
     if not keep.any():
         raise DataError(
             f"No row has a long-run estimate and {counted(lags + 1, 'earlier period')}."
         )
-    rows, unit = design._sample.rows[keep], design.unit[keep]
+    rows, unit = design.sample.rows[keep], design.unit[keep]
     offsets = np.concatenate([[0], np.bincount(unit, minlength=design.nunits).cumsum()])
     fixed = np.column_stack([np.ones(len(rows)), *table.unit_terms(rows).values()])
 
@@ -57,7 +48,7 @@ def weak_exogeneity(
         nown = fixed.shape[1] + lags * (1 + k)
         yardsticks = np.arange(columns.shape[1])
         yardsticks[fixed.shape[1] : nown] = nown + 1 + k + np.tile(np.arange(1 + k), lags)
-        r = UnitRegressions(columns, (), offsets, nown, yardsticks).r
+        r = tk.UnitRegressions(columns, (), offsets, nown, yardsticks).r
         usable = (r[:, nown, nown] != 0) & (np.diff(offsets) > nown + 1)
         return r[usable, nown, nown + 1 : nown + 1 + k] / r[usable, nown, nown, None], usable
 
@@ -69,15 +60,15 @@ def weak_exogeneity(
     if not random.any():
         raise DataError("All the regressors are deterministic.")
     names = [name for name, ok in zip(design.names, random, strict=True) if ok]
-    mean, cov = mean_group(observed[:, random])
-    classical = wald_test(Evaluated(names, mean, np.eye(len(mean))), cov)
+    mean, cov = tk.mean_group(observed[:, random])
+    classical = tk.zero_test(names, mean, cov)
 
     def draw(number: int) -> tuple[Floats, Floats]:
         drawn = levels.copy()
-        drawn[design._sample.rows, 0] += responses(np.random.default_rng([design.seed, 2, number]))
-        return mean_group(loadings(drawn)[0][:, random])
+        drawn[design.sample.rows, 0] += responses(np.random.default_rng([design.seed, 2, number]))
+        return tk.mean_group(loadings(drawn)[0][:, random])
 
-    with Runner(design.n_jobs, design._settings.progress) as runner:
+    with design.runner() as runner:
         draws = runner.map(draw, range(_DRAWS), "Weak exogeneity")
     bias = np.mean([drawn for drawn, _ in draws], axis=0)
     stats = np.array([_statistics(m - bias, v) for m, v in [(mean, cov), *draws]])
@@ -86,7 +77,7 @@ def weak_exogeneity(
     omitted = [f"It omits {counted((~usable).sum(), 'unit')} too short or without a long run."]
     simulated = (
         f"The p-values are from {_DRAWS} draws, and allow for the bias of the means. The classical "
-        f"one, which rejects too often, is {pvalue(classical.pvalue)}."
+        f"one, which rejects too often, is {tk.numbers.pvalue(classical.pvalue)}."
     )
     return replace(
         classical,
@@ -101,4 +92,4 @@ def weak_exogeneity(
 def _statistics(gap: Floats, cov: Floats) -> Floats:
     """The joint Wald statistic, then each equation's."""
     singles = gap**2 / np.maximum(np.diag(cov), 1e-300)
-    return np.append(np.square(gap @ inverse_root(cov)).sum(), singles)
+    return np.append(np.square(gap @ tk.inverse_root(cov)).sum(), singles)

@@ -3,31 +3,21 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..._errors import OptionError, counted, listing
-from ..._parallel import Runner
-from ..._typing import Floats, Ints
-from ...design.design import Design
-from ...inference.criteria import profile_likelihood_bias
-from ...inference.hausman import Contrast
-from ...inference.intervals import mean_group
-from ...inference.usable_units import on_usable_units, outlier_notes, without_residual
-from ...results.grouping import Grouping
-from ...results.optima import Optima
-from ...search.walks import Maxima, side_by_side
+from ... import toolkit as tk
+from ...toolkit import Design, Floats, Ints, OptionError, counted, listing
 from . import bias as corrections
-from .ardl import at_longest_lags
-from .estimates import assemble
-from .grouped import GroupedLongRun
 from .influence import influence, with_free_terms
+from .mean_group import outlier_notes
 from .model import ErrorCorrection
 from .pooled import PooledLongRun, finite_long_run, long_run_of, pooled_long_run
-from .result import LongRunEstimate
+from .result import LongRunEstimate, assemble
 
+_Family = TypeVar("_Family", bound="LongRunFamily")
 Bias = Literal["analytic", "jackknife", "bootstrap"]
 # Where the median of T·|φ| is below this, simulated intervals cover under 90%.
 _SLOW = 8
@@ -43,10 +33,10 @@ class LongRunFamily:
 
     @classmethod
     def of(
-        cls, design: Design, bias: Bias | None = None, free: Sequence[str] = ()
-    ) -> "LongRunFamily":
-        design, model = on_usable_units(
-            design, partial(ErrorCorrection.of, free=free), without_residual
+        cls: type[_Family], design: Design, bias: Bias | None = None, free: Sequence[str] = ()
+    ) -> _Family:
+        design, model = tk.on_usable_units(
+            design, partial(ErrorCorrection.of, free=free), tk.UnitRegressions.without_residual
         )
         model.require_identified()
         return cls(design, model, bias)
@@ -55,25 +45,13 @@ class LongRunFamily:
     def terms(self) -> tuple[str, ...]:
         return self.model.terms
 
-    def search(
-        self,
-        ngroups: int,
-        min_size: int,
-        effort: float,
-        runner: Runner,
-        hints: Floats | None = None,
-    ) -> Maxima:
-        found = self.model.space.search(ngroups, min_size, effort, self.design.seed, runner, hints)
+    def search(self, plan: tk.Search) -> tk.Maxima:
+        found = self.model.space.search(plan)
         return found.numbered_by_size(long_run_of(found.centers[0])[:, 0])
 
-    def given(self, labels: Ints, effort: float, runner: Runner) -> Maxima:
-        spaces = [self.model.space_of(labels == g) for g in range(labels.max() + 1)]
-        parts = [space.search(1, 1, effort, self.design.seed, runner) for space in spaces]
-        return side_by_side(parts, labels)
-
     def from_start(
-        self, start: Sequence[object], found: Maxima, min_size: int, runner: Runner
-    ) -> Maxima:
+        self, start: Sequence[object], found: tk.Maxima, min_size: int, runner: tk.Runner
+    ) -> tk.Maxima:
         """Put the maximum that a climb from `start` reaches ahead of those that were `found`."""
         shape = (found.centers.shape[1], len(self.model.terms))
         try:
@@ -89,30 +67,18 @@ class LongRunFamily:
         reached = self.model.space.climb(directions, min_size, runner)
         return found.led_by(reached.numbered_by_size(long_run_of(reached.centers[0])[:, 0]))
 
-    def grouped(self, found: Maxima) -> GroupedLongRun:
-        return GroupedLongRun(self.design, self.model, found.centers[0], found.labels[0])
-
-    def for_tests(self) -> "LongRunFamily":
-        longest = at_longest_lags(self.design)
-        return self if longest is self.design else LongRunFamily.of(longest)
-
     def counts(self, ngroups: int) -> tuple[int, int]:
         """All parameters, with each unit's short run, φ and σ²; and those that groups share."""
         own = self.model.estimable[:, : self.model.nown].sum() + 2 * self.design.nunits
         return int(own) + ngroups * len(self.model.terms), ngroups * len(self.model.terms)
 
-    def likelihood_bias(self, found: Maxima) -> float:
-        model = self.model
-        directions = found.centers[0][found.labels[0]]
-        resids = model.resids(model.coefficients_at(directions))
-        gap = model.equilibrium_errors(directions)
-        return profile_likelihood_bias(gap, resids, model.offsets, self.design._clock)
-
-    def estimate(self, found: Maxima, grouping: Grouping | None, runner: Runner) -> LongRunEstimate:
+    def estimate(
+        self, found: tk.Maxima, grouping: tk.Grouping | None, runner: tk.Runner
+    ) -> LongRunEstimate:
         design, model = self.design, self.model
         labels, directions = found.labels[0], found.centers[0]
         groups: list[Hashable] = list(grouping.names) if grouping else [None]
-        thorough = design._original is None
+        thorough = design.original is None
         fits = [
             pooled_long_run(model, labels == g, v, runner, thorough)
             for g, v in enumerate(directions)
@@ -140,9 +106,9 @@ class LongRunFamily:
             names=model.terms * len(groups),
             nparams=self.counts(len(groups))[0],
             contrasts={
-                group: Contrast(
+                group: tk.Contrast(
                     model.terms,
-                    *mean_group(own[(labels == g) & model.identified]),
+                    *tk.mean_group(own[(labels == g) & model.identified]),
                     fit.params,
                     fit.cov,
                     np.where(model.identified[:, None], own, np.nan)[labels == g],
@@ -150,10 +116,9 @@ class LongRunFamily:
                 for g, (group, fit) in enumerate(zip(groups, fits, strict=True))
             },
             grouping=grouping,
-            optima=Optima(
+            optima=tk.Optima(
                 found, model.terms, partial(_at_each_maximum, model.reduced, found, params)
             ),
-            centers=directions,
             influence=partial(influence, model, labels, params),
             own_counts=model.estimable[:, : model.nown].sum(axis=1) + 1,
             resampling=("wild", "wild_period", "wild_unit", "units"),
@@ -164,13 +129,14 @@ class LongRunFamily:
         return self._corrected(estimate, labels, directions, runner)
 
     def _corrected(
-        self, estimate: LongRunEstimate, labels: Ints, directions: Floats, runner: Runner
+        self, estimate: LongRunEstimate, labels: Ints, directions: Floats, runner: tk.Runner
     ) -> LongRunEstimate:
-        if self.bias in (None, "bootstrap"):  # `fit` makes the draws
+        if self.bias in (None, "bootstrap"):
+            estimate.correct_bias = bool(self.bias)
             return estimate
         params = estimate.params.reshape(len(directions), -1)
         if self.bias == "analytic":
-            correction = corrections.analytic(self.model, labels, params, self.design._clock)
+            correction = corrections.analytic(self.model, labels, params, self.design.clock)
         else:
             correction = corrections.jackknife(self.model, labels, directions, runner)
         return replace(
@@ -209,7 +175,7 @@ class LongRunFamily:
         return notes + model.notes(design)
 
 
-def _at_each_maximum(reduced: Floats, found: Maxima, first: Floats) -> Floats:
+def _at_each_maximum(reduced: Floats, found: tk.Maxima, first: Floats) -> Floats:
     rivals = [
         [finite_long_run(reduced[labels == g], v) for g, v in enumerate(centers)]
         for labels, centers in zip(found.labels[1:], found.centers[1:], strict=True)
@@ -224,7 +190,7 @@ def _with_free_terms(
     free = [name for name in design.names if name not in pooled]
     own = np.column_stack([estimate.unit_params[name] for name in free])
     known = np.isfinite(own).all(axis=1)
-    mean, cov = mean_group(own[known])
+    mean, cov = tk.mean_group(own[known])
     order = [[*pooled, *free].index(name) for name in design.names]
     note = (
         f"The long run of {listing(free)} differs by unit. The table gives its mean over "

@@ -1,15 +1,18 @@
-"""How much each unit moves a long run that it shares."""
+"""How much each unit moves a long run that it shares, and the jackknife's errors from that."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from ..._typing import Floats, Ints
-from ...inference.jackknife import Derivatives, Influence
+from ... import toolkit as tk
+from ...toolkit import Design, Floats, Ints
 from .model import ErrorCorrection, project_out
 
+_Estimate = TypeVar("_Estimate", bound=tk.UnitEstimate)
 
-def derivatives(reduced: Floats, periods: Ints, long_run: Floats) -> Derivatives:
+
+def derivatives(reduced: Floats, periods: Ints, long_run: Floats) -> tk.Derivatives:
     """Of each unit's -T/2 · log RSS at its row of `long_run`, with φ refitted as θ moves."""
     x, change = reduced[:, :, :-2], reduced[:, :, -1]
     gap = reduced[:, :, -2] - np.einsum("nij,nj->ni", x, np.nan_to_num(long_run))
@@ -28,21 +31,21 @@ def derivatives(reduced: Floats, periods: Ints, long_run: Floats) -> Derivatives
     mixed = outer(with_resids, phi[:, None] * along - with_resids / np.maximum(2 * size, 1e-300))
     observed = expected + mixed + mixed.transpose(0, 2, 1)
     hessians = precision[:, None] * observed - 2 * outer(scores / periods[:, None], scores)
-    return Derivatives(scores, hessians, precision[:, None] * expected)
+    return tk.Derivatives(scores, hessians, precision[:, None] * expected)
 
 
 def influence(
     model: ErrorCorrection, labels: Ints, params: Floats, corrections: Floats | float = 0.0
-) -> Influence:
+) -> tk.Influence:
     """`params` is groups × terms, and `corrections` units × terms."""
-    found = Influence.of(derivatives(model.reduced, model.periods, params[labels]), labels)
+    found = tk.Influence.of(derivatives(model.reduced, model.periods, params[labels]), labels)
     own = np.tile(corrections + np.zeros((len(labels), params.shape[1])), len(params))
     return replace(
         found, moves=found.moves + 0.0 * params.ravel(), corrections=np.where(found.members, own, 0)
     )
 
 
-def with_free_terms(model: ErrorCorrection, params: Floats, names: tuple[str, ...]) -> Influence:
+def with_free_terms(model: ErrorCorrection, params: Floats, names: tuple[str, ...]) -> tk.Influence:
     """A free coefficient's mean loses the unit's own value, and moves with the pooled ones."""
     nunits = len(model.periods)
     pooled = influence(model, np.zeros(nunits, np.intp), params[None])
@@ -65,4 +68,24 @@ def with_free_terms(model: ErrorCorrection, params: Floats, names: tuple[str, ..
                 moves += pooled.moves[:, j, None] * (nudged - values)[known].mean(axis=0) / step
     order = [[*model.terms, *free].index(name) for name in names]
     moves = np.hstack([pooled.moves, moves if count > 1 else moves * np.nan])[:, order]
-    return Influence(moves, np.ones(moves.shape), np.full(len(names), pooled.effective[0]))
+    return tk.Influence(moves, np.ones(moves.shape), np.full(len(names), pooled.effective[0]))
+
+
+def wants_jackknife(design: Design, by_default: bool = False) -> bool:
+    """Bootstrap draws replace any errors, and need none themselves."""
+    if design.option("bootstrap") or design.original is not None:
+        return False
+    if "ardl" in design.clauses and design.vcov not in (None, "iid", "jackknife"):
+        raise ValueError(
+            'A pooled or grouped long run takes no vcov= but "jackknife" or "classical". The '
+            "jackknife is robust to all that clustering by unit is."
+        )
+    return design.vcov == "jackknife" if design.vcov else by_default
+
+
+def with_jackknife(estimate: _Estimate, halves: tk.Covariance | None = None) -> _Estimate:
+    """The errors from `halves`, or else from leaving out each unit in turn."""
+    assert estimate.influence is not None
+    return replace(
+        estimate, cov=halves or estimate.influence().jackknife(), errors=None, df_resid=None
+    )

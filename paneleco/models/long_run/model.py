@@ -10,18 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._errors import DataError
+from ... import toolkit as tk
 from ..._kernels import long_run, unit_qr
-from ..._parallel import Runner
-from ..._typing import Bools, Floats, Ints
-from ...design.design import Design
-from ...inference.unit_regressions import UnitRegressions
-from ...panel.least_squares import gaussian_loglik, invert_factor, triangular_factor
-from ...search.walks import Maxima, Objective, climb_all, climb_once, search_groups
+from ...toolkit import Bools, DataError, Design, Floats, Ints, OptionError
+from .ardl import dynamics_of
 
 # Starts for each regressor, with one group.
 _OWN_STARTS = 32
 _RANDOM_STARTS = 6
+_MAX_EFFORT = 1000
 
 
 def project_out(columns: Floats, gap: Floats) -> tuple[Floats, Floats]:
@@ -32,14 +29,13 @@ def project_out(columns: Floats, gap: Floats) -> tuple[Floats, Floats]:
     return slopes, columns - np.einsum("ni,n...->ni...", gap, slopes)
 
 
-class ErrorCorrection(UnitRegressions):
+class ErrorCorrection(tk.UnitRegressions):
     """Δy on the short run (each unit's own), then x and y₋₁."""
 
     @classmethod
     def of(cls, design: Design, free: Sequence[str] = ()) -> "ErrorCorrection":
         """The `free` regressors join the short run, where each unit has its own coefficients."""
-        d = design._dynamics
-        assert d is not None
+        d = dynamics_of(design)
         names = [*d.short_run_names, *design.names, f"lag({design.response})"]
         nshort = len(d.short_run_names)
         if not free:
@@ -50,14 +46,9 @@ class ErrorCorrection(UnitRegressions):
         included = d.included
         if included is not None:
             included = np.column_stack([included, np.ones((design.nunits, len(free)), bool)])
-        return cls(
-            d.columns[:, order],
-            [names[j] for j in order[:-1]],
-            design.offsets,
-            nshort + len(free),
-            np.argsort(order)[d.yardsticks[order]],
-            included,
-        )
+        names, yardsticks = [names[j] for j in order[:-1]], np.argsort(order)[d.yardsticks[order]]
+        nown = nshort + len(free)
+        return cls(d.columns[:, order], names, design.offsets, nown, yardsticks, included)
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -89,19 +80,11 @@ class ErrorCorrection(UnitRegressions):
         """The first and the second half of each unit's rows."""
         unit = np.repeat(np.arange(len(self.periods)), self.periods)
         early = np.arange(len(unit)) - self.offsets[unit] < self.periods[unit] // 2
-        return [
-            ErrorCorrection(
-                self.columns[rows],
-                self.names,
-                np.concatenate(
-                    [[0], np.bincount(unit[rows], minlength=len(self.periods)).cumsum()]
-                ),
-                self.nown,
-                self.yardsticks,
-                self.included,
-            )
-            for rows in (early, ~early)
-        ]
+        rest, found = (self.nown, self.yardsticks, self.included), []
+        for rows in (early, ~early):
+            offsets = np.append(0, np.bincount(unit[rows], minlength=len(self.periods)).cumsum())
+            found.append(ErrorCorrection(self.columns[rows], self.names, offsets, *rest))
+        return found
 
     def coefficients_at(self, directions: Floats) -> Floats:
         """Each unit's least-squares coefficients, given its long-run direction."""
@@ -123,60 +106,51 @@ class SearchSpace:
 
     def __init__(self, reduced: Floats, periods: Ints, own: Floats) -> None:
         rss = np.einsum("ni,ni->n", reduced[:, :, -1], reduced[:, :, -1])
-        self.baseline = float(gaussian_loglik(rss, periods).sum())
+        self.baseline = float(tk.gaussian_loglik(rss, periods).sum())
         self.order = np.argsort(reduced[:, -1, -1] ** 2 / rss, kind="stable")
         self.position = np.argsort(self.order)
         self._scaled = (reduced / np.sqrt(rss)[:, None, None])[self.order]
         self._periods = periods[self.order]
         self._own = own[self.order]
-        pooled = triangular_factor(self._scaled[:, :, :-1].reshape(-1, own.shape[1]))
+        pooled = tk.triangular_factor(self._scaled[:, :, :-1].reshape(-1, own.shape[1]))
         self.spanned = np.diag(pooled) != 0
         pooled *= np.sign(np.diag(pooled))[:, None]
         self._whiten = pooled[self.spanned]
-        self.restore = invert_factor(pooled)[:, self.spanned]
+        self.restore = tk.invert_factor(pooled)[:, self.spanned]
         self.restore[~self.spanned] = 0.0
 
-    def objective(self) -> tuple[Objective, Floats]:
+    def objective(self) -> tuple[tk.Objective, Floats]:
         """The kernel's objective, and the units' own best directions."""
         if not self.spanned.any():
             raise DataError("The response and regressors are constant in all of a group's units.")
         return self._objective(self._scaled, self._own)
 
-    def objective_of(self, drawn: Floats) -> Objective:
+    def objective_of(self, drawn: Floats) -> tk.Objective:
         """The objective, in this space's coordinates and order, of a draw's reduced factors."""
         scaled = (drawn / np.linalg.norm(drawn[:, :, -1], axis=1)[:, None, None])[self.order]
         own = unit_qr.back_substitute(scaled[:, :-1, :-1], scaled[:, :-1, -1])
         return self._objective(scaled, np.where(np.isnan(own), 0.0, own))[0]
 
-    def _objective(self, scaled: Floats, own: Floats) -> tuple[Objective, Floats]:
+    def _objective(self, scaled: Floats, own: Floats) -> tuple[tk.Objective, Floats]:
         levels = scaled[:, :, :-1] @ self.restore
         cross = np.einsum("nij,ni->nj", levels, scaled[:, :, -1])
         own = self.inward(own)
         moments = levels.transpose(0, 2, 1) @ levels
         return long_run.LongRunObjective(cross, moments, self._periods, own), own
 
-    def search(
-        self,
-        ngroups: int,
-        min_size: int,
-        effort: float,
-        seed: int,
-        runner: Runner,
-        hints: Floats | None = None,
-    ) -> Maxima:
+    def search(self, plan: tk.Search) -> tk.Maxima:
         """The maxima: log likelihoods, directions over (x, y₋₁), labels in the units' order."""
         objective, own = self.objective()
-        if ngroups == 1:
-            return self._outward(climb_all(objective, _starts(own, effort, seed), runner))
-        hints = None if hints is None else self.inward(hints)
-        return self._outward(
-            search_groups(objective, ngroups, min_size, effort, seed, runner, hints)
-        )
+        if plan.ngroups == 1:
+            starts = _starts(own, plan.effort, plan.seed)[:, None]
+            return self._outward(tk.climb_all(objective, starts, 1, plan.runner))
+        hints = None if plan.hints is None else self.inward(plan.hints)
+        return self._outward(replace(plan, hints=hints).run(objective))
 
-    def climb(self, directions: Floats, min_size: int, runner: Runner) -> Maxima:
+    def climb(self, directions: Floats, min_size: int, runner: tk.Runner) -> tk.Maxima:
         """The maximum that one climb reaches from a direction for each group."""
         return self._outward(
-            climb_once(self.objective()[0], self.inward(directions), min_size, runner)
+            tk.climb_all(self.objective()[0], self.inward(directions)[None], min_size, runner)
         )
 
     def inward(self, directions: Floats) -> Floats:
@@ -184,13 +158,9 @@ class SearchSpace:
         centers[~centers.any(axis=1), -1] = 1.0
         return centers / np.linalg.norm(centers, axis=1, keepdims=True)
 
-    def _outward(self, found: Maxima) -> Maxima:
-        return replace(
-            found,
-            values=found.values + self.baseline,
-            centers=found.centers @ self.restore.T,
-            labels=found.labels[:, self.position],
-        )
+    def _outward(self, found: tk.Maxima) -> tk.Maxima:
+        centers, labels = found.centers @ self.restore.T, found.labels[:, self.position]
+        return replace(found, values=found.values + self.baseline, centers=centers, labels=labels)
 
 
 def _starts(own: Floats, effort: float, seed: int) -> Floats:
@@ -204,3 +174,10 @@ def _starts(own: Floats, effort: float, seed: int) -> Floats:
     scattered = rng.standard_normal((math.ceil(_RANDOM_STARTS * scale), own.shape[1]))
     scattered /= np.linalg.norm(scattered, axis=1, keepdims=True)
     return np.vstack([own[:half], rng.permutation(own[half:])[:half], scattered])
+
+
+def check_effort(effort: float) -> None:
+    if not 0 < effort <= _MAX_EFFORT:
+        raise OptionError(
+            "effort", f"effort multiplies the default search: above 0, and at most {_MAX_EFFORT}."
+        )

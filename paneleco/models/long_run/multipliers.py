@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._typing import Floats, Ints
+from ...toolkit import Floats, Ints
 
 
 def half_life(speed: Floats) -> tuple[Floats, Floats]:

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._parallel import Runner
-from ..._typing import Bools, Floats
-from ...panel.least_squares import gaussian_loglik, inverse_gram
+from ... import toolkit as tk
+from ...toolkit import Bools, Floats
 from .model import ErrorCorrection, SearchSpace, project_out
 
 _CHI2_95 = 3.841458820694124
@@ -70,7 +69,11 @@ def finite_long_run(reduced: Floats, direction: Floats) -> Floats:
 
 
 def pooled_long_run(
-    model: ErrorCorrection, members: Bools, direction: Floats, runner: Runner, thorough: bool = True
+    model: ErrorCorrection,
+    members: Bools,
+    direction: Floats,
+    runner: tk.Runner,
+    thorough: bool = True,
 ) -> PooledLongRun:
     """θ and the inverse of its information matrix, with each unit's φ partialled out.
 
@@ -83,7 +86,7 @@ def pooled_long_run(
     rss = np.einsum("ni,ni->n", resids, resids)
     weight, margin = response_weight(reduced, direction), np.inf
     if thorough or weight < _FAINT_RESPONSE:
-        loglik = float(gaussian_loglik(rss, periods).sum())
+        loglik = float(tk.gaussian_loglik(rss, periods).sum())
         margin = loglik - _loglik_at_infinity(model, members, runner)
     count = x.shape[2]
     if weight < _NO_RESPONSE or (weight < _FAINT_RESPONSE and 2 * margin < _CHI2_95):
@@ -94,21 +97,21 @@ def pooled_long_run(
     partialled = project_out(x, gap)[1]
     precision = np.sqrt(periods / rss)
     rows = (slope * direction[-1] * precision)[:, None, None] * partialled
-    cov = inverse_gram(rows.reshape(-1, count))
+    cov = tk.inverse_gram(rows.reshape(-1, count))
     score = np.einsum("nij,ni->j", rows, resids * precision[:, None])
     params = np.where(np.isnan(np.diag(cov)), np.nan, long_run_of(direction))
     converged = bool(score @ np.nan_to_num(cov) @ score < 1e-5)
     return PooledLongRun(params, cov, margin, exists=True, converged=converged)
 
 
-def _loglik_at_infinity(model: ErrorCorrection, members: Bools, runner: Runner) -> float:
+def _loglik_at_infinity(model: ErrorCorrection, members: Bools, runner: tk.Runner) -> float:
     """The best fit when y₋₁ drops out of the relation."""
     reduced, periods = model.reduced[members], model.periods[members]
     if reduced.shape[2] == 3:  # one regressor leaves one direction
         resids = project_out(reduced[:, :, -1], reduced[:, :, 0])[1]
-        return float(gaussian_loglik(np.einsum("ni,ni->n", resids, resids), periods).sum())
+        return float(tk.gaussian_loglik(np.einsum("ni,ni->n", resids, resids), periods).sum())
     own = np.nan_to_num(model.own_coefficients[members, model.nown : -1])
     space = SearchSpace(np.delete(reduced, -2, axis=2), periods, own)
     if not space.spanned.any():
         return space.baseline
-    return float(space.search(1, 1, 0.1, 0, runner).values[0])
+    return float(space.search(tk.Search(1, runner, 0, effort=0.1)).values[0])

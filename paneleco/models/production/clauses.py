@@ -5,25 +5,23 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..._errors import DataError, OptionError
-from ..._typing import Ints
-from ...design.design import Design
-from ...design.resample import cluster_universe
-from ...design.steps import Step
-from ...formula.registry import estimator, shaped_by
-from ...inference.hypothesis import chi2_test
-from ...panel.codes import compact
-from ...results.estimate import Estimate
-from . import setup, verdict
+from ... import toolkit as tk
+from ...toolkit import DataError, Design, Estimate, Ints, OptionError
+from . import setup
 from .draws import Reweighting
 from .influence import influence
 from .productivity import Terms, TwoStages, require_degree
 from .result import ControlEstimate
 from .roles import assign_roles
-from .second_stage import Technology, solve
+from .second_stage import Technology, choice, doubts, solutions, solve
 
 _TITLES = {"acf": "Ackerberg-Caves-Frazer", "lp": "Levinsohn-Petrin", "op": "Olley-Pakes"}
+
+tk.statistic("first_stage_rows", "Rows in the first stage")
+tk.statistic("process_r2", "R-squared of the process")
+tk.statistic("cragg_donald", "Cragg-Donald F")
 
 
 def _prepare(
@@ -35,17 +33,27 @@ def _prepare(
     survival: bool | str = False,
     effort: int = 1,
     **_: Any,
-) -> Step:
+) -> tk.Step:
     require_degree(degree)
     if not 1 <= effort <= 1000:
         raise OptionError("effort", "effort= multiplies the number of searches: from 1 to 1000.")
     terms = {"proxy": proxy, "state": state, "instruments": instruments}
-    return TwoStages.of(terms | {"survival": survival if isinstance(survival, str) else None})
+    terms["survival"] = survival if isinstance(survival, str) else None
+    return TwoStages(terms=terms, optional=["survival"])  # it is unknown in the last period
 
 
 def _register(name: str) -> Callable[..., Estimate]:
-    @estimator(name, accepts=["vcov", "markov", "demand"], refuses=["fd", "ar1", "cce", "demean"])
-    @shaped_by(_prepare)
+    example = f"y ~ k + l + m | {name}(proxy={'i' if name == 'op' else 'm'}, state=k, degree=2)"
+
+    @tk.estimator(
+        name,
+        accepts=["vcov", "markov", "demand", "fe"],
+        refuses=["transformations"],
+        step=_prepare,
+        example=example + " | fe(region) | markov(2)" * (name != "op"),
+        copy=False,
+        final=True,
+    )
     def clause(
         design: Design,
         proxy: str | list[str],
@@ -76,19 +84,19 @@ def _estimate(
     effort: int,
     start: list[float] | None,
 ) -> Estimate:
-    if design._settings.covariance not in (None, "cluster"):
+    if design.vcov not in (None, "cluster"):
         raise ValueError(f'The errors of `{name}` are clustered, so vcov= can only be "cluster".')
     roles = assign_roles(design, free_first=name != "acf")
     prepared = setup.set_up(design, roles, degree, survival, free_first=name != "acf")
     model, coordinates, notes = prepared.model, prepared.coordinates, prepared.notes
     # Least squares needs every second-stage term to be known before the innovation.
     endogenous = not set(roles.second) <= set(roles.known)
-    if name == "acf" or endogenous or design._extra("instruments") or not timed:
+    if name == "acf" or endogenous or design.table.columns_of("instruments") or not timed:
         model = replace(
             model, z=setup.instruments(design, roles, timed, model.factors[:, 1:], notes)
         )
     label, drawn, universe = _clusters(design, prepared.rows)
-    clusters, stage = compact(drawn)[0], model.stage()
+    clusters, stage = pd.factorize(drawn, sort=True)[0], model.stage()
     if (count := int(clusters.max()) + 1) < 2:
         raise DataError("Clustered errors need two clusters or more.")
     technology = Technology.of(design, coordinates, stage.free)
@@ -102,8 +110,8 @@ def _estimate(
     spread = (moved.params - moved.params.mean(axis=0)) @ to_natural.T
     n, k, surplus = design.nobs, len(roles.terms), model.z.shape[1] - len(roles.second)
     cov = spread.T @ spread * (count / (count - 1) if surplus or solution.is_root else np.nan)
-    names = [design._table.names[j] for j in roles.terms]
-    terms = design._table.values[prepared.rows][:, roles.terms] - coordinates.means
+    names = [design.table.names[j] for j in roles.terms]
+    terms = design.table.values[prepared.rows][:, roles.terms] - coordinates.means
     second = [roles.terms.index(j) for j in roles.second]
     omega = stage.phi * coordinates.scale - terms[:, second] @ theta[second]
     shocks = stage.shocks * coordinates.scale
@@ -112,7 +120,9 @@ def _estimate(
     tests = {}
     if surplus > 0:
         null = "all instruments are valid"
-        tests["hansen"] = chi2_test("Hansen's J", n * solution.criterion, surplus, null=null)
+        tests["hansen"] = tk.HypothesisTest(
+            "Hansen's J", n * solution.criterion, surplus, null=null
+        )
     statistics = {
         "first_stage_rows": len(omega),
         "process_r2": float(1 - innovations.var() / omega[model.now].var()),
@@ -120,7 +130,7 @@ def _estimate(
     statistics |= {"cragg_donald": moved.strength} if surplus >= 0 else {}
     if count < 20:
         notes.append(f"There are only {count} clusters, so the standard errors may be too small.")
-    doubts = verdict.doubts(answer, technology, moved.strength)
+    doubtful = doubts(answer, technology, moved.strength)
     return ControlEstimate(
         theta[:k],
         cov[:k, :k],
@@ -129,32 +139,27 @@ def _estimate(
         title=_TITLES[name] + " production function" + ", with survival" * survival,
         errors=f"two-stage, clustered by {label}",
         statistics=statistics,
-        notes=notes + verdict.choice(answer) + doubts,
-        fragile=bool(doubts),
+        notes=notes + choice(answer) + doubtful,
+        fragile=bool(doubtful),
         theta=theta,
         theta_cov=cov,
         coordinates=coordinates,
         rows=prepared.rows,
+        now=model.now,
         omega=omega,
         shocks=shocks,
-        optima=verdict.solutions(answer, technology, names),
+        fields={"optima": solutions(answer, technology, names)},
         searches=answer.searches,
         tests=tests,
-        reweighting=Reweighting(
-            model, solution, drawn if universe else clusters, universe or count, to_natural
-        ),
+        redraw=Reweighting(model, solution, drawn, universe or count, to_natural),
     )
 
 
 def _clusters(design: Design, rows: Ints) -> tuple[object, Ints, int | None]:
     """The column to cluster by, the rows' codes, and the count of clusters that `by` fits share."""
-    asked, panel = design._settings.cluster, design._table.panel
+    asked = design.option("cluster")
     names = list(asked) if isinstance(asked, list | tuple) else [asked]
     if len(names) != 1:
         raise ValueError("A control-function model is clustered by one column.")
-    name = panel.names[0] if asked is None else names[0]
-    codes, labels = design._require_source().codes(name)
-    codes = codes[rows]
-    if codes.min() < 0:
-        raise DataError(f"Column `{name}` is missing at {panel.locate(rows[codes.argmin()])}.")
-    return name, *cluster_universe(design, codes, labels)
+    name = design.table.panel.names[0] if asked is None else names[0]
+    return name, *tk.clusters_of(design, name, rows)

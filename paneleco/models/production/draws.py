@@ -5,8 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ..._errors import DataError
-from ..._typing import Floats, Ints
+from ...toolkit import DataError, Floats, Ints
 from .model import Model, Solution
 from .roots import spread_starts
 

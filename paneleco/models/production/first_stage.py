@@ -1,19 +1,20 @@
-"""Weighted least squares on a polynomial and fixed effects, cheap to repeat with new weights."""
+"""The first stage's regression and survival probit, cheap to repeat with new weights."""
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from math import comb
 
 import numpy as np
+from scipy import special
 
-from ..._errors import DataError, OptionError
+from ... import toolkit as tk
 from ..._kernels import tall, weighted
-from ..._typing import Bools, Floats, Ints
-from ...panel.least_squares import invert_factor, triangular_factor
+from ...toolkit import Bools, DataError, Floats, Ints, OptionError
 
 _MAX_COLUMNS = 500
 _MAX_DENSE_LEVELS = 2000
 _MAX_CELLS = 100_000_000
+_MAX_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,9 @@ class Polynomial:
         centre, spread = used.mean(axis=0), used.std(axis=0)
         spread = np.where(spread > 1e-12 * np.abs(centre), spread, np.inf)
         raw = _products((used - centre) / spread, len(variables), degree)
-        r = triangular_factor(raw, 1e-7 * np.linalg.norm(raw, axis=0))
+        r = tk.triangular_factor(raw, 1e-7 * np.linalg.norm(raw, axis=0))
         kept = np.diag(r) != 0
-        root = invert_factor(r[np.ix_(kept, kept)]) * np.sqrt(len(raw))
+        root = tk.invert_factor(r[np.ix_(kept, kept)]) * np.sqrt(len(raw))
         return cls(variables, degree, linear, centre, spread, kept, root), raw[:, kept] @ root
 
     def __call__(self, values: Floats) -> Floats:
@@ -120,3 +121,47 @@ def regress(columns: Floats, ntargets: int, codes: list[Ints], weights: Floats) 
 def project(columns: Floats, codes: list[Ints], targets: Floats) -> Floats:
     both = np.ascontiguousarray(np.hstack([columns, targets]))
     return regress(both, targets.shape[1], codes, np.ones(len(both))).fitted(both, codes)
+
+
+@dataclass(frozen=True)
+class Survival:
+    """A probit on the first stage's rows. The outcome is `observed` before the last period."""
+
+    columns: Floats
+    survives: Bools
+    observed: Bools
+
+    def index(self, coefficients: Floats) -> Floats:
+        return np.asarray(np.einsum("ij,j->i", self.columns, coefficients))
+
+    def scores(self, index: Floats) -> tuple[Floats, Floats]:
+        """Each row's first derivative of the log likelihood in the index, and minus its second."""
+        sign = 2.0 * self.survives - 1
+        mills = np.exp(-(index**2) / 2 - special.log_ndtr(sign * index)) / np.sqrt(2 * np.pi)
+        return sign * mills * self.observed, mills * (mills + sign * index) * self.observed
+
+    def fit(self, weights: Floats, start: Floats | None = None) -> Floats:
+        k, sign = self.columns.shape[1], 2.0 * self.survives - 1
+        weights = weights * self.observed
+        coefficients = np.zeros(k) if start is None else start
+        index = self.index(coefficients)
+        loglik = (weights * special.log_ndtr(sign * index)).sum()
+        for _ in range(_MAX_STEPS):
+            score, curvature = self.scores(index)
+            moments = np.zeros((k + 1, k + 1))
+            moments[:k, :k] = weighted.gram(self.columns, weights * curvature)
+            moments[k, :k] = np.einsum("i,ij->j", weights * score, self.columns)
+            step = weighted.solve_gram(moments, 1e-11 * moments.diagonal()[:k])[0][0]
+            if np.abs(step).max() < 1e-8:
+                return np.asarray(coefficients + step)
+            for _ in range(30):
+                index = self.index(coefficients + step)
+                trial = (weights * special.log_ndtr(sign * index)).sum()
+                if trial >= loglik * (1 + 1e-12):
+                    break
+                step = step / 2
+            coefficients, loglik = coefficients + step, trial
+        raise DataError(
+            "The survival probit has no maximum: its polynomial predicts some exits perfectly. "
+            "Lower the degree, or leave out survival=."
+        )

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import toolkit as tk
 from ..._kernels import tall, weighted
-from ..._typing import Floats, Ints
-from ...panel.least_squares import inverse_gram
+from ...toolkit import Floats, Ints
 from .first_stage import project
 from .model import Model, Solution, Stage
 
@@ -27,7 +27,7 @@ def influence(model: Model, stage: Stage, at: Solution, clusters: Ints) -> Influ
     now, process, count = model.now, model.process, int(clusters.max()) + 1
     u = stage.phi[now - 1] - model.x_before @ at.beta
     basis, slopes = process.basis(u, stage.factors), process.basis(u, stage.factors, True)
-    nbasis, inverse = basis.shape[1], np.nan_to_num(inverse_gram(basis))
+    nbasis, inverse = basis.shape[1], np.nan_to_num(tk.inverse_gram(basis))
     xi = stage.phi[now] - model.x @ at.beta - basis @ at.gamma
     slope = (slopes @ at.gamma)[:, None]
     d = slope * model.x_before - model.x
@@ -49,7 +49,7 @@ def influence(model: Model, stage: Stage, at: Solution, clusters: Ints) -> Influ
     free = np.zeros((count, 0))
     if nfree:
         net = model.free - project(regressors[:, :-nfree], model.codes, model.free)
-        free = tall.sums_by(net, stage.shocks, clusters, count) @ inverse_gram(net)
+        free = tall.sums_by(net, stage.shocks, clusters, count) @ tk.inverse_gram(net)
         sums -= free @ through_free
     if model.survival:
         sums += _through_survival(model, stage, at, u, xi, both, clusters)
@@ -58,7 +58,7 @@ def influence(model: Model, stage: Stage, at: Solution, clusters: Ints) -> Influ
     moments = sums[:, nbasis:] - sums[:, :nbasis] @ overlap
     refit = basis.T @ d - bent.T @ model.x_before
     jacobian = z.T @ d - overlap.T @ refit
-    beta = -moments @ jacobian @ inverse_gram(jacobian)
+    beta = -moments @ jacobian @ tk.inverse_gram(jacobian)
     gamma = (sums[:, :nbasis] + beta @ refit.T) @ inverse
     strength = _strength(net_d, z - basis @ overlap) if model.z.shape[1] else np.inf
     return Influence(moments, np.hstack([free, beta, gamma]), strength)

@@ -1,18 +1,12 @@
 """The clauses `markov(...)` and `demand(...)`, and the sample of a control-function model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from ..._errors import OptionError
-from ..._typing import Bools, Ints
-from ...design.fixed_effects import Effects
-from ...design.sample import AFTER_GAP, Sample
-from ...design.steps import ExtraTerms, Step
-from ...design.table import Table
-from ...formula.registry import modifier
+from ... import toolkit as tk
+from ...toolkit import Bools, Ints, OptionError
 
 Terms = str | list[str] | None
 MAX_DEGREE = 6
@@ -24,64 +18,59 @@ def require_degree(degree: int) -> None:
 
 
 @dataclass(frozen=True)
-class Markov(ExtraTerms):
+class Markov(tk.Step):
     degree: int = 3
     interact: bool = True
 
 
 @dataclass(frozen=True)
-class Demand(ExtraTerms):
+class Demand(tk.Step):
     markup: float = 1.0
 
 
-@modifier("markov", default_estimator="acf")
+@tk.clause("markov", estimator="acf", accepts=["fe", "demand"], final=True)
 def markov(
     degree: int = 3, shifter: Terms = None, control: Terms = None, interact: bool = True
-) -> Step:
+) -> tk.Step:
     """ω is a polynomial in lagged ω, plus the shifters, their products with it, and controls."""
     require_degree(degree)
-    terms = Markov.of({"shifter": shifter, "control": control})
-    return replace(terms, degree=degree, interact=interact)
+    return Markov(degree, interact, terms={"shifter": shifter, "control": control})
 
 
-@modifier("demand", default_estimator="acf")
-def demand(shifter: str | list[str], markup: float | str) -> Step:
+@tk.clause("demand", estimator="acf", accepts=["fe"], final=True)
+def demand(shifter: str | list[str], markup: float | str) -> tk.Step:
     """The shifter enters revenue directly, and productivity is scaled by the markup."""
     if isinstance(markup, str):
-        return Demand.of({"demand": shifter, "markup": markup})
+        return Demand(terms={"demand": shifter, "markup": markup})
     if not 1 <= markup < 100:
         raise OptionError("markup", "The markup is price over marginal cost: 1 or more, as 1.15.")
-    return replace(Demand.of({"demand": shifter}), markup=markup)
+    return Demand(markup, terms={"demand": shifter})
 
 
 @dataclass(frozen=True)
-class TwoStages(ExtraTerms):
+class TwoStages(tk.Step):
     """The sample is the second stage's: rows that follow one which the first stage can use."""
 
-    effects: Effects | None = None
-    stage = 60  # last, so that its terms end the table
+    effects: tk.Effects | None = None
+    stage = 60
+    own_effects = True
 
-    def beside(self, names: Sequence[str], steps: Sequence[Step]) -> Step:
-        return replace(self, effects=next((s for s in steps if isinstance(s, Effects)), None))
+    def beside(self, steps: Mapping[str, tk.Step]) -> tk.Step:
+        return replace(
+            self, effects=next((s for s in steps.values() if isinstance(s, tk.Effects)), None)
+        )
 
-    def lags(self, table: Table) -> Ints:
+    def lags(self, table: tk.Table) -> Ints:
         return (np.arange(len(table.names)) <= table.nterms).astype(np.intp)
 
-    def optional(self, table: Table) -> list[int]:
-        """A firm's survival is unknown in the last period."""
-        if "survival" not in self.options:
-            return []
-        return [len(table.names) - 1]
-
-    def complete(self, source: Any) -> Bools:
+    def complete(self, table: tk.Table) -> Bools:
         """The rows that have all that the first stage needs."""
-        table = source.table
-        columns = [*range(1 + table.nterms), *source.columns_of("proxy")]
-        complete = ~np.isnan(table.values[:, columns + source.columns_of("demand")]).any(axis=1)
-        for parts in self.effects.factors(source, table.panel).values() if self.effects else ():
+        columns = [*range(1 + table.nterms), *table.columns_of("proxy")]
+        complete = ~np.isnan(table.values[:, columns + table.columns_of("demand")]).any(axis=1)
+        for parts in self.effects.factors(table).values() if self.effects else ():
             for codes, _ in parts:
                 complete &= codes >= 0
         return np.asarray(complete)
 
-    def unusable(self, context: Any, sample: Sample) -> dict[str, Bools]:
-        return {AFTER_GAP: ~np.roll(self.complete(context), 1)}
+    def unusable(self, table: tk.Table, sample: tk.Sample) -> dict[str, Bools]:
+        return {"no lags after a gap or missing value": ~np.roll(self.complete(table), 1)}

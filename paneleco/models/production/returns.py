@@ -8,24 +8,13 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from ..._errors import DataError, counted, listing
-from ..._typing import Floats, Ints
-from ...design.build import as_frame
-from ...design.series import evaluate_column
-from ...design.settings import require_choice
-from ...inference.intervals import coefficient_table, standard_errors
-from ...panel.codes import factorize
-from ...panel.index import Panel, get_column, show_period
-from ...report import plots
-from ...report.document import Document
-from ...report.grids import frame_grid
-from ...report.summary import Printable
-from ...results.result import Result
+from ... import toolkit as tk
+from ...toolkit import DataError, Floats, Ints, counted, listing
 from .result import ControlResult
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Returns(Printable):
+class Returns(tk.Printable):
     """`elasticities` and `rates` have a row for each period, and one for their "average".
 
     `rates` is None without `gdp` and `investment`. `industries` has each industry's elasticity in
@@ -41,14 +30,14 @@ class Returns(Printable):
         """The rates over time, or else the elasticities, with their intervals."""
         table = self.elasticities if self.rates is None else self.rates
         name = "Output elasticity" if self.rates is None else "Rate of return"
-        return plots.paths({label: table.iloc[:-1]}, str(table.index.name), name, ax)
+        return tk.plots.paths({label: table.iloc[:-1]}, str(table.index.name), name, ax)
 
-    def _document(self) -> Document:
+    def _document(self) -> tk.Document:
         columns = ["estimate", "std_error", "conf_low", "conf_high"]
-        grids = [frame_grid("Output elasticity", self.elasticities[columns])]
+        grids = [tk.frame_grid("Output elasticity", self.elasticities[columns])]
         if self.rates is not None:
-            grids.append(frame_grid("Rate of return, %", 100 * self.rates[columns], 2))
-        return Document("Return to the shifter", grids=grids, notes=self.notes)
+            grids.append(tk.frame_grid("Rate of return, %", 100 * self.rates[columns], 2))
+        return tk.Document("Return to the shifter", grids=grids, notes=self.notes)
 
 
 @dataclass(frozen=True)
@@ -63,7 +52,7 @@ class _Industry:
 
 
 def rates_of_return(
-    fits: Result | Mapping[Hashable, Result],
+    fits: tk.Result | Mapping[Hashable, tk.Result],
     data: Any,
     *,
     revenue: str,
@@ -91,25 +80,20 @@ def rates_of_return(
             regions within an industry.
         paid: Whether to use e / (1 + e) for the rate, as if infrastructure earned its product.
     """
-    require_choice("weights", weights, ("current", "lagged"))
+    tk.require_choice("weights", weights, ("current", "lagged"))
     if (gdp is None) != (investment is None):
         raise ValueError("The rate of return needs both gdp= and investment=.")
-    frame, caller = as_frame(data), capture_context(1)
     given = dict(fits) if isinstance(fits, Mapping) else {"all": fits}
     models = {key: fit for key, fit in given.items() if isinstance(fit, ControlResult)}
     if not models or len(models) < len(given):
         raise TypeError("rates_of_return takes fits of acf, lp or op, not loaded from a file.")
-    settings = next(iter(models.values()))._design._settings
-    terms = [
-        evaluate_column(term, frame, settings.index, settings.time_step, caller)
-        for term in (revenue, value_added)
-    ]
-    panel, (sales, added) = terms[0].panel, (term.values[:, 0] for term in terms)
+    design = next(iter(models.values())).design
+    reader = tk.Reader(data, design.option("index"), design.option("time_step"), capture_context(1))
+    rows = reader.column(revenue)
+    panel, sales, added = rows.panel, rows.values[:, 0], reader.column(value_added).values[:, 0]
     for row in np.flatnonzero(sales < 0)[:1]:
         raise DataError(f"`{revenue}` is negative at {panel.locate(row)}. Give revenue in levels.")
-    regions = np.zeros(len(panel), np.intp)
-    if via is not None:
-        regions = panel.sort(factorize(get_column(frame, via), via)[0])
+    regions = np.zeros(len(panel), np.intp) if via is None else rows.codes(via)[0]
     keys = panel.unit * len(panel.periods) + panel.period
     industries = {
         key: _industry(fit, panel, keys, sales, added, regions, shifter, weights == "lagged")
@@ -118,7 +102,7 @@ def rates_of_return(
     sizes = np.array([industry.value_added for industry in industries.values()])
     periods = np.flatnonzero(sizes.sum(axis=0) > 0)
     shares = sizes[:, periods] / sizes[:, periods].sum(axis=0)
-    own = np.array([i.elasticity(i.fit._estimate.theta[None])[0] for i in industries.values()])
+    own = np.array([i.elasticity(i.fit.estimate.theta[None])[0] for i in industries.values()])
     notes = _notes(fits, industries)
     draws, cov = _uncertainty(list(industries.values()), periods, shares, notes)
     elasticity = (own[:, periods] * shares).sum(axis=0)
@@ -128,22 +112,22 @@ def rates_of_return(
         averaging = np.vstack([np.eye(len(periods)), np.full(len(periods), 1 / len(periods))])
         values = averaging @ function(elasticity)
         if draws is None:
-            errors = standard_errors(averaging * slope @ cov @ (averaging * slope).T)
-            return coefficient_table(values, errors, index, None, level)
+            errors = tk.standard_errors(averaging * slope @ cov @ (averaging * slope).T)
+            return tk.coefficient_table(values, errors, index, None, level)
         drawn = function(draws) @ averaging.T
-        found = coefficient_table(values, drawn.std(axis=0, ddof=1), index, None, level)
+        found = tk.coefficient_table(values, drawn.std(axis=0, ddof=1), index, None, level)
         low, high = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
         return found.assign(conf_low=low, conf_high=high)
 
     rates = None
     if gdp is not None:
-        output, spent = (_national(v, frame, panel) for v in (gdp, investment))
+        output, spent = (_national(v, rows) for v in (gdp, investment))
         earlier = panel.earlier_periods(1)[periods]
         ratio = output[periods] / np.where(spent > 0, spent, np.nan)[earlier]
         for period in panel.periods[periods][~(ratio > 0)][:1]:
             raise DataError(
-                f"The rate for {show_period(period)} needs that period's gdp and the investment of "
-                "the one before, both positive."
+                f"The rate for {tk.show_period(period)} needs that period's gdp and the investment "
+                "of the one before, both positive."
             )
         rates = table(lambda e: ratio * e / (1 + paid * e), ratio / (1 + paid * elasticity) ** 2)
     detail = {
@@ -153,13 +137,13 @@ def rates_of_return(
         )[shares[s] > 0]
         for s, (key, industry) in enumerate(industries.items())
     }
-    by_industry = pd.concat(detail, names=getattr(fits, "_by", ["industry"]))
+    by_industry = pd.concat(detail, names=getattr(fits, "by", ["industry"]))
     return Returns(table(lambda e: e, np.ones(len(periods))), rates, by_industry, notes)
 
 
 def _industry(
     fit: ControlResult,
-    panel: Panel,
+    panel: tk.Panel,
     keys: Ints,
     sales: Floats,
     added: Floats,
@@ -169,14 +153,14 @@ def _industry(
 ) -> _Industry:
     from scipy import sparse  # slow to import
 
-    design, coordinates, nperiods = fit._design, fit._estimate.coordinates, len(panel.periods)
-    own, first = design._table.panel, fit._estimate.rows
+    design, coordinates, nperiods = fit.design, fit.estimate.coordinates, len(panel.periods)
+    own, first = design.table.panel, fit.estimate.rows
     unit, period = panel.units.get_indexer(own.units), panel.periods.get_indexer(own.periods)
     wanted = unit[own.unit[first]] * nperiods + period[own.period[first]]
     located = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
     if period.min() < 0 or (keys[located] != wanted).any():
         raise DataError("The data lacks rows that the fits used. Pass the data of the fits.")
-    rows, at = located[fit._now], located[fit._now - lagged]
+    rows, at = located[fit.estimate.now], located[fit.estimate.now - lagged]
     usable = ~np.isnan(sales[at] + added[at]) & (regions[rows] >= 0)
     nregions = int(regions.max()) + 1
     cell = panel.period[rows] * nregions + regions[rows].clip(min=0)
@@ -190,8 +174,10 @@ def _industry(
     means = sparse.csr_array(
         (share, (panel.period[rows], np.arange(len(rows)))), (nperiods, len(rows))
     )
-    terms = design._table.values[:, coordinates.roles.terms][design._sample.rows - 1]
-    policy = fit._policy(shifter, means @ fit._lagged_omega(), means @ (terms - coordinates.means))
+    terms = design.table.values[:, coordinates.roles.terms][design.sample.rows - 1]
+    policy = fit.estimate.policy(
+        shifter, means @ fit.estimate.lagged_omega(), means @ (terms - coordinates.means)
+    )
     slope = _within_slope(panel.unit[located], sales[located], added[located])
     return _Industry(
         fit, lambda thetas: slope * policy(thetas), totals, slope, int((~usable).sum())
@@ -215,21 +201,19 @@ def _uncertainty(
     industries: list[_Industry], periods: Ints, shares: Floats, notes: list[str]
 ) -> tuple[Floats | None, Floats]:
     """The aggregate elasticity's draws, or else its covariance with independent industries."""
-    drawn = [industry.fit._draws for industry in industries]
+    drawn = [industry.fit.resampled for industry in industries]
     cov = np.zeros((len(periods), len(periods)))
     if None in drawn or len({d.requested for d in drawn if d}) > 1:
         for industry, share in zip(industries, shares, strict=True):
-            spread = industry.fit._delta_cov(industry.elasticity)[np.ix_(periods, periods)]
+            spread = industry.fit.estimate.delta_cov(industry.elasticity)[np.ix_(periods, periods)]
             cov += np.outer(share, share) * spread
         notes.append("Errors are by the delta method, and take the industries as independent.")
         return None, cov
     total, replaced = np.zeros(1), 0
     for industry, share, draws in zip(industries, shares, drawn, strict=True):
         assert draws is not None
-        assert draws.theta is not None
-        assert draws.numbers is not None
         rows = np.searchsorted(draws.numbers, np.arange(draws.requested)) % len(draws.numbers)
-        total = total + share * industry.elasticity(draws.theta)[np.ix_(rows, periods)]
+        total = total + share * industry.elasticity(np.array(draws.kept))[np.ix_(rows, periods)]
         replaced += draws.requested - len(draws.numbers)
     notes.append(f"Intervals are percentiles of {len(total):,} bootstrap draws, at fixed weights.")
     if replaced:
@@ -237,14 +221,16 @@ def _uncertainty(
     return total, cov
 
 
-def _national(values: Any, frame: pd.DataFrame, panel: Panel) -> Floats:
+def _national(values: Any, rows: tk.Table) -> Floats:
     """A value for each period."""
+    panel = rows.panel
     if isinstance(values, pd.Series | Mapping):
         series = pd.Series(values, dtype=float)
         if not series.index.is_unique:
             raise DataError("gdp and investment need one value for each period.")
         return np.asarray(series.reindex(panel.periods).to_numpy())
-    column = pd.Series(panel.sort(get_column(frame, values).array), dtype=float)
+    codes, labels = rows.codes(values)
+    column = pd.Series(np.append(labels.to_numpy(float), np.nan)[codes])
     low, high = (column.groupby(panel.period).agg(how).to_numpy() for how in ("min", "max"))
     if (high - low > 1e-9 * np.abs(high)).any():
         raise DataError(f"`{values}` must be national: the same for all rows of a period.")
@@ -252,9 +238,9 @@ def _national(values: Any, frame: pd.DataFrame, panel: Panel) -> Floats:
 
 
 def _notes(fits: object, industries: Mapping[Hashable, _Industry]) -> list[str]:
-    notes = list(getattr(fits, "_left_out", []))
+    notes = list(getattr(fits, "left_out", []))
     if count := sum(industry.unweighted for industry in industries.values()):
         notes.append(f"{counted(count, 'row')} without revenue, value added or region: no weight.")
-    if doubtful := [key for key, industry in industries.items() if industry.fit._estimate.fragile]:
+    if doubtful := [key for key, industry in industries.items() if industry.fit.estimate.fragile]:
         notes.append(f"These fits are fragile, so read their notes: {listing(doubtful, 30)}.")
     return notes

@@ -1,17 +1,11 @@
 """What part each column of the table plays, from the timing assumptions."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._errors import OptionError, listing, suggest
-from ..._typing import Floats, Ints
-from ...design.design import Design
-from ...design.relations import mentions
-from ...formula.scanner import Span
-
-_POWER = re.compile(r"I\((?:[\d.]+\*)?(.+)\*\*\d(?:/\d)?\)")
+from ... import toolkit as tk
+from ...toolkit import Design, Floats, Ints, OptionError, listing
 
 
 @dataclass(frozen=True)
@@ -30,8 +24,7 @@ class Roles:
     inputs: list[int]
     variables: list[int]
     proxies: list[int]
-    products: dict[int, list[int]]
-    derived: set[int]  # the products and powers
+    products: dict[int, list[int]]  # the factors of each product or power of other terms
 
     def instrument(self, j: int, values: Floats, rows: Ints) -> Floats:
         """Term j, with each input that is chosen after the innovation replaced by its lag."""
@@ -41,42 +34,38 @@ class Roles:
 
 def assign_roles(design: Design, free_first: bool) -> Roles:
     """With `free_first`, as in LP and OP, the first stage identifies the freely chosen inputs."""
-    table, source = design._table, design._require_source()
-    names = [name.replace(" ", "") for name in table.names]
-    own, demand = list(range(1, 1 + table.nterms)), design._extra("demand")
-    position = {names[j]: j for j in own}
-    for j in design._extra("state"):
-        if names[j] not in position:
+    table, demand = design.table, design.table.columns_of("demand")
+    own = list(range(1, 1 + table.nterms))
+    keys = [(frozenset(term.factors), term.scale) for term in table.terms]
+    position = {keys[j]: j for j in own}
+    for j in table.columns_of("state"):
+        if keys[j] not in position:
             raise OptionError(
                 "state",
                 f"The state variable `{table.names[j]}` must be among the terms too."
-                + suggest(table.names[j], [table.names[t] for t in own], "terms"),
+                + tk.suggest(table.names[j], [table.names[t] for t in own], "terms"),
             )
-    if twice := [table.names[j] for j in demand if names[j] in position]:
+    if twice := [table.names[j] for j in demand if keys[j] in position]:
         raise OptionError("", f"`demand` adds {listing(twice)} itself. Remove it from the terms.")
-    states = [position[names[j]] for j in design._extra("state")]
-    proxies = [position.get(names[j], j) for j in design._extra("proxy")]
+    states = [position[keys[j]] for j in table.columns_of("state")]
+    proxies = [position.get(keys[j], j) for j in table.columns_of("proxy")]
     if not states or not proxies:
         raise OptionError("proxy" if states else "state", "Name a proxy and a state variable.")
     if set(proxies) & set(states):
         raise OptionError("proxy", "The proxy must respond to productivity, so it is no state.")
-    columns = source.data_columns - {str(name) for name in table.panel.names}
 
     def made_of(j: int, parts: list[int]) -> bool:
-        rest = names[j]
-        for part in sorted((names[p] for p in parts), key=len, reverse=True):
-            rest = re.sub(rf"(?<![\w.]){re.escape(part)}(?![\w(])", "0", rest)
-        return j in parts or not any(mentions(rest, column) for column in columns)
+        others = table.terms[j].variables(outside=[table.terms[part] for part in parts])
+        return j in parts or others <= {str(name) for name in table.panel.names}
 
-    products, derived = {}, set()
+    alone = {table.terms[j].factors[0]: j for j in own if len(table.terms[j].factors) == 1}
+    products = {}
     for j in own:
-        factors = [span.text for span in _factors(names[j])]
-        if len(factors) > 1 and all(factor in position for factor in factors):
-            products[j] = [position[factor] for factor in factors]
-        if j in products or ((power := _POWER.fullmatch(names[j])) and power[1] in position):
-            derived.add(j)
-    dummies = {j for j in own if _is_dummy(table.values[design._sample.rows, j])}
-    base = [j for j in own if j not in derived | dummies]
+        roots = [(replace(factor, power=1), factor.power) for factor in table.terms[j].factors]
+        if sum(power for _, power in roots) > 1 and all(root in alone for root, _ in roots):
+            products[j] = [alone[root] for root, power in roots for _ in range(power)]
+    dummies = {j for j in own if _is_dummy(table.values[design.sample.rows, j])}
+    base = [j for j in own if j not in dummies and j not in products]
     free = [j for j in own if free_first and not made_of(j, states + proxies)]
     return Roles(
         terms=own + demand,
@@ -87,20 +76,12 @@ def assign_roles(design: Design, free_first: bool) -> Roles:
         variables=list(dict.fromkeys([*(j for j in base if j not in free), *proxies, *demand])),
         proxies=proxies,
         products=products,
-        derived=derived,
     )
 
 
-def _factors(term: str) -> list[Span]:
-    try:
-        return Span(term, 0, len(term)).split(":")
-    except ValueError:  # a column's name may hold an odd bracket or quote
-        return []
-
-
 def _is_age(values: Floats, design: Design) -> bool:
-    rows = design._sample.rows
-    return bool(np.mean(values[rows] - values[rows - 1] == design._table.panel.step) > 0.9)
+    rows = design.sample.rows
+    return bool(np.mean(values[rows] - values[rows - 1] == design.table.panel.step) > 0.9)
 
 
 def _is_dummy(values: Floats) -> bool:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import DataError
+from ... import toolkit as tk
 from ..._kernels import control
-from ..._parallel import Runner
-from ..._typing import Floats
+from ...toolkit import DataError, Floats
 from .model import Solution
 
 _ROUGH, EXACT = 1e-12, 1e-15
@@ -39,7 +38,7 @@ def spread_starts(count: int, size: int) -> Floats:
     return np.asarray(starts)
 
 
-def search(problem: control.Problem, starts: Floats, runner: Runner) -> list[Found]:
+def search(problem: control.Problem, starts: Floats, runner: tk.Runner) -> list[Found]:
     """The distinct local minima, lowest first. They are sought on cross-products about the first
     start, and finished on the rows.
     """

@@ -6,17 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._errors import DataError, OptionError, listing
-from ..._typing import Bools, Floats, Ints
-from ...design.design import Design
-from ...design.table import Table
-from ...panel.least_squares import invert_factor, triangular_factor
-from .first_stage import Coefficients, Polynomial, regress
-from .model import Model, with_survival
-from .process import Process
+from ... import toolkit as tk
+from ...toolkit import Bools, DataError, Design, Floats, Ints, OptionError, listing
+from .first_stage import Coefficients, Polynomial, Survival, regress
+from .model import Model, Process, with_survival
 from .productivity import Demand, Markov, TwoStages
 from .roles import Roles
-from .survival import Survival
 
 
 @dataclass(frozen=True)
@@ -49,7 +44,7 @@ class Coordinates:
         matrix[[roles.terms.index(j) for j in roles.second], nfree:k] = self.root * self.scale
         return matrix
 
-    def forecast(self, table: Table, levels: dict[str, Ints], theta: Floats) -> Floats:
+    def forecast(self, table: tk.Table, levels: dict[str, Ints], theta: Floats) -> Floats:
         """The response expected from this period's inputs and last period's productivity."""
         values, k = table.values, len(self.roles.terms)
         codes = [levels[name] for name in self.labels]
@@ -76,17 +71,17 @@ class Setup:
 
 
 def set_up(design: Design, roles: Roles, degree: int, survival: bool, free_first: bool) -> Setup:
-    source, table, sample = design._require_source(), design._table, design._sample
-    steps = {type(step): step for step in source.steps}
+    table, sample = design.table, design.sample
+    steps = {type(step): step for step in design.clauses.values()}
     stages, markov = steps[TwoStages], steps.get(Markov, Markov())
     assert isinstance(stages, TwoStages)
     assert isinstance(markov, Markov)
     rows = np.flatnonzero(
-        stages.complete(source) & (sample.selected | sample.with_lags(sample.used))
+        stages.complete(table) & (sample.selected | sample.with_lags(sample.used))
     )
     values, now = table.values[rows], np.searchsorted(rows, sample.rows)
     notes: list[str] = []
-    levels = stages.effects.levels(source, table.panel, rows) if stages.effects else {}
+    levels = stages.effects.levels(table, rows) if stages.effects else {}
     levels = dict(sorted(levels.items(), key=lambda item: -len(item[1][1])))
     codes = [codes for codes, _ in levels.values()]
     if np.ptp(values[:, 0]) == 0:
@@ -165,7 +160,7 @@ def instruments(
     design: Design, roles: Roles, timed: bool, factors: Floats, notes: list[str]
 ) -> Floats:
     """Orthonormal and centred: those that the timing implies, if `timed`, and the user's."""
-    table, rows, extra = design._table, design._sample.rows, design._extra("instruments")
+    table, rows, extra = design.table, design.sample.rows, design.table.columns_of("instruments")
     own = roles.second if timed else []
     columns = [roles.instrument(j, table.values, rows) for j in own] + [
         *table.values[rows][:, extra].T
@@ -187,16 +182,16 @@ def instruments(
 
 def _independent(columns: Floats) -> tuple[Bools, Floats]:
     """Which columns a constant and the earlier ones do not span, and what makes those white."""
-    r = triangular_factor(np.column_stack([np.ones(len(columns)), columns]))[1:, 1:]
+    r = tk.triangular_factor(np.column_stack([np.ones(len(columns)), columns]))[1:, 1:]
     kept = np.diag(r) != 0
     signs = np.sign(np.diag(r)[kept])
-    return kept, invert_factor(r[np.ix_(kept, kept)]) * signs * np.sqrt(len(columns))
+    return kept, tk.invert_factor(r[np.ix_(kept, kept)]) * signs * np.sqrt(len(columns))
 
 
 def _whitener(design: Design, terms: list[int], columns: Floats) -> Floats:
     kept, root = _independent(columns)
     if not kept.all():
-        name = design._table.names[terms[int(kept.argmin())]]
+        name = design.table.names[terms[int(kept.argmin())]]
         raise DataError(
             f"`{name}` is constant, or collinear with the terms before it, in the "
             f"{len(columns):,} rows that have a lag. Remove it."
@@ -205,20 +200,20 @@ def _whitener(design: Design, terms: list[int], columns: Floats) -> Floats:
 
 
 def _factor_columns(design: Design, values: Floats, notes: list[str]) -> list[int]:
-    shifters, controls = design._extra("shifter"), design._extra("control")
+    shifters, controls = design.table.columns_of("shifter"), design.table.columns_of("control")
     if not shifters + controls:
         return []
     if shifters:
         _whitener(design, shifters, values[:, shifters])
     kept = _independent(values[:, shifters + controls])[0][len(shifters) :]
     if not kept.all():
-        lost = [design._table.names[j] for j in np.array(controls)[~kept]]
+        lost = [design.table.names[j] for j in np.array(controls)[~kept]]
         notes.append(f"Left out of the process as constant or collinear: {listing(lost)}.")
     return shifters + [j for j, ok in zip(controls, kept, strict=True) if ok]
 
 
 def _process(design: Design, markov: Markov, columns: list[int], survival: bool) -> Process:
-    nshifters, table = len(design._extra("shifter")), design._table
+    nshifters, table = len(design.table.columns_of("shifter")), design.table
     terms = [(power, 0) for power in range(markov.degree + 1)]
     for factor in range(1, len(columns) + 1):
         terms += [(0, factor), (1, factor)][: 1 + (markov.interact and factor <= nshifters)]
@@ -226,7 +221,7 @@ def _process(design: Design, markov: Markov, columns: list[int], survival: bool)
     for order in range(1, top + 1):
         terms += [(power, len(names)) for power in range(top - order + 1)]
         names.append("survival" + f"^{order}" * (order > 1))
-    means = np.pad(table.values[:, columns][design._sample.rows].mean(axis=0), (1, top))
+    means = np.pad(table.values[:, columns][design.sample.rows].mean(axis=0), (1, top))
     powers, factors = zip(*terms, strict=True)
     return Process(powers, factors, tuple(names), means, nshifters)
 
@@ -238,7 +233,7 @@ def _factors(columns: Floats, process: Process) -> Floats:
 
 def _outcomes(design: Design, rows: Ints) -> tuple[Bools, Bools]:
     """Whether each row's firm survives to the next period, and whether that is known."""
-    table, given = design._table, design._extra("survival")
+    table, given = design.table, design.table.columns_of("survival")
     panel = table.panel
     survives, observed = np.append(panel.follows[1:], False)[rows], panel.has_next_period[rows]
     if given:
@@ -252,10 +247,10 @@ def _outcomes(design: Design, rows: Ints) -> tuple[Bools, Bools]:
 
 
 def _markup(design: Design, demand: object, notes: list[str]) -> float:
-    if not (columns := design._extra("markup")):
+    if not (columns := design.table.columns_of("markup")):
         return demand.markup if isinstance(demand, Demand) else 1.0
-    values = design._table.values[:, columns][design._sample.rows]
-    markup, name = float(values.mean()), design._table.names[columns[0]]
+    values = design.table.values[:, columns][design.sample.rows]
+    markup, name = float(values.mean()), design.table.names[columns[0]]
     if len(columns) > 1 or not 1 <= markup < 100:
         raise DataError(f"The markup `{name}` must be one column with a mean of 1 or more.")
     if np.ptp(values) > 1e-9:

@@ -118,7 +118,7 @@ def test_effects_weights_and_clusters_match_pyfixest(named_panel, peers, effects
     # pyfixest takes one level of each further effect as redundant; here each letter has one.
     k, n = len(result.params), result.nobs
     assumed = sum(map(len, result.effects.values())) - len(result.effects) + 1 if effects else 0
-    ratio = np.sqrt((n - k - assumed) / (n - k - result._design.absorbed))
+    ratio = np.sqrt((n - k - assumed) / (n - k - result.design.absorbed))
     assert (ratio == 1) == ("letter" not in effects)
     close(result.std_errors, peer["iid"] * ratio)
     close(fit(formula, data, weights=weights, vcov="hc1").std_errors, peer["hc1"] * ratio)

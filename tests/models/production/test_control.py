@@ -177,7 +177,7 @@ def test_covariance_is_that_of_the_numerical_influence(formula, monkeypatch):
     steps = 1e-4 * np.eye(draw.nclusters)
     moved = np.array([draw.refit(1 + step) - draw.refit(1 - step) for step in steps]) / 2e-4
     expected = moved.T @ moved * len(moved) / (len(moved) - 1)
-    assert_allclose(np.diag(fit(formula, data)._estimate.theta_cov), np.diag(expected), rtol=1e-3)
+    assert_allclose(np.diag(fit(formula, data).estimate.theta_cov), np.diag(expected), rtol=1e-3)
 
 
 def test_tfpr_recovers_the_truth_where_shortcuts_do_not(many):
@@ -254,9 +254,14 @@ def test_draws_seed_and_threads_leave_the_estimate_alone(firms):
     two = fit(formula, firms[::-1], bootstrap=60, n_jobs=2, seed=4)
     assert_array_equal(one.params, base.params)
     assert_array_equal(one.draws, two.draws[: len(one.draws)])
-    assert_allclose(two.std_errors, base.std_errors, rtol=0.5)
-    assert_allclose(two.process["std_error"], base.process["std_error"], rtol=0.6)
     assert "in clusters of region" in notes(fit(formula, firms, bootstrap=20, cluster="region"))
+
+
+def test_draws_agree_with_the_analytic_errors(many):
+    """A standard error from 400 draws is itself uncertain by 3.5%."""
+    base, drawn = (fit(f"{ACF} | {PROCESS}", many, bootstrap=count) for count in (None, 400))
+    assert_allclose(drawn.std_errors, base.std_errors, rtol=0.12)
+    assert_allclose(drawn.process["std_error"], base.process["std_error"], rtol=0.12)
 
 
 def test_failed_draws_are_counted(chilean):

@@ -1,56 +1,41 @@
-"""The groups of a fit, and what a result says about them."""
+"""The groups of a fit, and how their number was chosen."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from .._errors import listing
-from .._typing import Floats, Ints
-from ..models.grouped.heterogeneity import Heterogeneity, allowed, rejects
-from ..report.groups import CRITERIA
+from ... import toolkit as tk
+from ...toolkit import Floats, listing
+from .heterogeneity import allowed, rejects
 
-CONFIDENT = 0.9
+CRITERIA = {"aic": "AIC", "bic": "BIC", "lee_phillips": "Lee-Phillips", "liu": "Liu et al."}
 
 
-class Inquiry(Protocol):
-    """Answers about latent groups that are worked out when they are first asked for."""
+class Answers(Protocol):
+    """What is worked out about latent groups when it is first asked for."""
 
     @property
     def checked(self) -> bool: ...
+
     def probabilities(self, ngroups: int) -> Floats: ...
-    def heterogeneity(self) -> Heterogeneity: ...
+
+    def heterogeneity(self) -> tk.HypothesisTest: ...
 
 
-@dataclass(frozen=True)
-class Grouping:
-    """`labels` gives each unit's position in `names`. `criteria` has a row for each G tried.
+@dataclass(frozen=True, kw_only=True)
+class Groups(tk.Grouping):
+    """`rule` chose among the numbers of latent groups, and `centers` are theirs in the search.
 
-    `chosen_by` names the rule for latent groups, and is None for known ones. `traits` sums up the
-    data's columns by unit.
+    `traits` sums up the data's columns by unit.
     """
 
-    labels: Ints
-    names: Sequence[Hashable]
-    criteria: Mapping[int, dict[str, float]]
-    chosen_by: str | None
-    shared_slopes: bool = False
-    inquiry: Inquiry | None = None
+    rule: str | None = None
+    centers: Floats | None = None
+    inquiry: Answers | None = None
     traits: Mapping[Hashable, Any] | None = None
-
-    @property
-    def latent(self) -> bool:
-        return self.chosen_by is not None and len(self.names) > 1
-
-    @property
-    def sizes(self) -> Ints:
-        return np.bincount(self.labels)
-
-    def table(self) -> pd.DataFrame:
-        rows = pd.DataFrame.from_dict(dict(self.criteria), orient="index")
-        return rows.sort_index().rename_axis("G")
 
     def certainty(self) -> Floats:
         """Each unit's probability of belonging to the group that it was put in."""
@@ -61,20 +46,27 @@ class Grouping:
     def choice_notes(self) -> list[str]:
         """How G was chosen, and what else the data allow."""
         ngroups, tried = len(self.names), self.criteria
-        if len(tried) == 1 or not self.chosen_by:
+        if len(tried) == 1 or not self.rule:
             if not self.latent or (self.inquiry and self.inquiry.checked):
                 return []
+            test = "Fit" if self.rule == "validation" else "Call fit.heterogeneity(), or fit"
             return [
                 f"This fit has not checked whether its {ngroups} groups are real: a search finds "
-                "groups in any panel. Call fit.heterogeneity(), or fit a range, as in groups(1:8)."
+                f"groups in any panel. {test} a range, as in groups(1:8)."
             ]
-        picks = self.table()[list(CRITERIA)].idxmin()
-        others = listing([f"{CRITERIA[name]} {g}" for name, g in picks.items() if g != ngroups])
+        edge = f"G = {ngroups} is at the edge of the range tried. Widen the range."
         at_edge = ngroups == max(tried) or 1 < ngroups == min(tried)
-        if self.chosen_by != "test":
+        if self.rule == "validation":
+            return [
+                f"G = {ngroups} is the fewest that one more does not clearly beat out of sample.",
+                *[edge] * at_edge,
+            ]
+        picks = pd.DataFrame(dict(tried)).loc[list(CRITERIA)].idxmin(axis=1)
+        others = listing([f"{CRITERIA[name]} {g}" for name, g in picks.items() if g != ngroups])
+        if self.rule != "test":
             dissent = f"Other criteria pick: {others}." if others else "All criteria agree."
             note = (
-                f"G = {ngroups} minimises {CRITERIA[self.chosen_by]}. {dissent} Criteria often "
+                f"G = {ngroups} minimises {CRITERIA[self.rule]}. {dissent} Criteria often "
                 'find too many groups; ic="test" holds its level.'
             )
         elif rejects(ngroups, tried[ngroups]["lr_pvalue"], int(tried[ngroups]["lr_draws"])):
@@ -88,5 +80,4 @@ class Grouping:
                 f"G = {least}{span}."
             )
             at_edge = 1 < ngroups == min(tried) or (at_edge and not most)
-        edge = f"G = {ngroups} is at the edge of the range tried. Widen the range."
         return [note, edge] if at_edge else [note]

@@ -1,7 +1,6 @@
 """How a fit's terms respond to an input, through interactions, powers and functions."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -9,47 +8,68 @@ import numpy as np
 import pandas as pd
 
 from .._errors import FormulaError, suggest
-from .._typing import Floats, Ints
+from .._typing import Floats
+from ..design.functions import NumpyWith
+from ..design.materialise import materialise
+from ..design.namespace import Namespace
+from ..formula.meaning import Term
 from ..formula.scanner import Span
 from ..formula.terms import parse_terms
-from .build import Source
-from .functions import NumpyWith
-from .materialise import materialise
-from .namespace import Namespace
+from .result import Result
 
 # Central differences are exact for terms up to the second degree, and good to 1e-6 for others.
 _STEP = 2.0**-10
 
 
 class Inputs:
-    """Evaluates a fit's terms again, with an input moved.
+    """Evaluates a fit's terms again, with an input moved. `caller` has the user's names.
 
     An input is a column as it stands, such as `lnk`; a factor such as `log(K / L)`; or a column `K`
     that the terms hold only inside logs, which moves in proportion.
     """
 
-    def __init__(self, source: Source, caller: Mapping[str, Any]) -> None:
-        self._panel = source.table.panel
-        self._parts = list(zip(source.recipe.parse()[1:], source.recipe.specs[1:], strict=True))
-        self._parts = self._parts[: 2 if "iv" in source.names else 1]
-        self._frame = source.frame()
-        self._caller = source.scope(caller)
-        text = " + ".join(terms.span.text for terms, _ in self._parts)
-        self._logs = {}
-        for match in re.finditer(r"(?<![\w.])(?:np\.)?log\(", text):
-            call = text[
-                match.start() : match.end() + _closing(Span(text, match.end() - 1, len(text)))
-            ]
-            self._logs["".join(call.removeprefix("np.").split())] = call
-        for call in sorted(self._logs.values(), key=len, reverse=True):
-            text = text.replace(call, "")
-        self._bare = [
-            name
-            for name in self._frame
-            if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w(])", text)
-        ]
+    def __init__(self, fit: Result, caller: Mapping[str, Any]) -> None:
+        design, recipe = fit.design, fit._recipe
+        self._design, self._panel, self._terms = design, design.table.panel, list(fit._meanings())
+        # A clause's terms count where they have joined X.
+        joined = {*design.names, *(design.effects.raw_names if design.effects else ())}
+        options = {""} | {term.option for term in design.raw.terms if term.name in joined}
+        numbers = [n for n in recipe.regressors(design) if recipe.options[n] in options]
+        self._parts = [(recipe.parts[n], recipe.specs[n]) for n in numbers]
+        self._frame, self._caller = recipe.frame(design.raw), recipe.scope(caller)
+        logs = [call for terms, _ in self._parts for call in terms.logs]
+        self._logs = {"".join(call.removeprefix("np.").split()): call for call in logs}
+        options = {recipe.options[n] for n in numbers}
+        self._columns = [term for term in design.raw.terms[1:] if term.option in options]
+        outside = [Term._written(call) for call in logs]
+        bare = {name for term in self._columns for name in term.variables(outside)}
+        self._bare = [name for name in self._frame if name in bare]
 
-    def resolve(self, name: str) -> str:
+    def gradient(self, *names: str, step: float = _STEP, strict: bool = True) -> Floats:
+        """Each coefficient's term, differentiated in one input or two, in the design's rows.
+
+        If `strict`, it is an error for the input to act through a term that has no coefficient.
+        """
+        names = tuple(map(self._resolve, names))
+        derivatives = self._derivative(names, step).iloc[self._design.sample.rows]
+        lost = derivatives.drop(columns=self._terms, errors="ignore").abs().max() > 1e-7
+        if strict and lost.any():
+            raise ValueError(
+                f"`{names[0]}` acts through `{lost.idxmax()}`, which has no coefficient in this "
+                "fit."
+            )
+        return np.asarray(derivatives.reindex(columns=self._terms, fill_value=0.0).to_numpy())
+
+    def output_over(self, *names: str) -> Floats:
+        """The response over the product of these inputs, all taken out of logs."""
+        logs = sum(self._in_logs(self._resolve(name)) for name in names)
+        with np.errstate(over="ignore"):
+            ratio: Floats = np.exp((self._design.raw.values[:, 0] - logs)[self._design.sample.rows])
+        if not (np.isfinite(ratio) & (ratio > 0)).all():
+            raise ValueError("Marginal products need the response and the inputs in logs.")
+        return ratio
+
+    def _resolve(self, name: str) -> str:
         numeric = [column for column in self._bare if self._frame[column].dtype.kind == "f"]
         written = "".join(str(name).removeprefix("np.").split())
         if name in numeric or (f"log({written})" in self._logs and name in self._frame):
@@ -59,14 +79,14 @@ class Inputs:
         hint = suggest(str(name), [*numeric, *self._logs.values()], "inputs")
         raise FormulaError(f"`{name}` is not an input of this model.{hint}")
 
-    def values(self, name: str) -> Floats:
+    def _in_logs(self, name: str) -> Floats:
         """The input, in logs, in sorted rows."""
         in_levels = name in self._frame and name not in self._bare
         return np.asarray(
             self._panel.sort(self._raw(self._logs[f"log({name})"] if in_levels else name))
         )
 
-    def derivative(self, *names: str, step: float = _STEP) -> pd.DataFrame:
+    def _derivative(self, names: Sequence[str], step: float) -> pd.DataFrame:
         """Each term's derivative with respect to one input or two, in sorted rows."""
         total: Any = 0.0
         for signs in product((1, -1), repeat=len(names)):
@@ -98,14 +118,10 @@ class Inputs:
 
     def discrete(self) -> list[str]:
         """The columns that are dummies or categories."""
-        text = " ".join(terms.span.text for terms, _ in self._parts)
-        return [
-            name
-            for name in self._bare
-            if self._frame[name].dtype.kind != "f"
-            or self._frame[name].dropna().isin([0, 1]).all()
-            or re.search(rf"\bC\(\s*(lag\(|lead\()?`?{re.escape(name)}`?\s*[,)]", text)
-        ]
+        coded = {f.code for term in self._columns for f in term.factors if f.level is not None}
+        numbers = self._frame.select_dtypes("floating")
+        coded |= {name for name, column in numbers.items() if column.dropna().isin([0, 1]).all()}
+        return [name for name in self._bare if name in coded or name not in numbers]
 
     def continuous(self) -> dict[str, float]:
         """The other inputs, each with a step that suits its scale."""
@@ -113,17 +129,13 @@ class Inputs:
         steps = {name: _STEP * (float(self._frame[name].std()) or 1.0) for name in names}
         return steps | dict.fromkeys(self._logs.values(), _STEP)
 
-    def settings(self, name: str, rows: Ints) -> Iterator[tuple[str, pd.DataFrame]]:
-        """The terms with a discrete column set to each value that it has in `rows`, the
-        base first.
-        """
-        column = self._frame[name]
+    def settings(self, name: str) -> Iterator[tuple[str, Floats]]:
+        """The terms with a discrete column set to each value that it takes, the base first."""
+        column, rows = self._frame[name], self._design.sample.rows
         for level in column.iloc[self._panel.order[rows]].dropna().drop_duplicates().sort_values():
             constant = column.where(column.isna(), level)
-            yield (
-                str(level).removesuffix(".0"),
-                self._evaluate(self._frame.assign(**{name: constant}), {}),
-            )
+            terms = self._evaluate(self._frame.assign(**{name: constant}), {})[self._terms]
+            yield str(level).removesuffix(".0"), terms.to_numpy()[rows]
 
     def _raw(self, name: str) -> Floats:
         if name in self._frame:
@@ -157,7 +169,3 @@ class Inputs:
             block = materialise(terms, namespace, spec)
             columns |= zip(block.names, block.columns, strict=True)
         return pd.DataFrame(self._panel.sort_columns(list(columns.values())), columns=list(columns))
-
-
-def _closing(span: Span) -> int:
-    return next(at for at, char in span.outer_characters() if char == ")")

@@ -1,17 +1,14 @@
-"""Long-run groups as the inference on latent groups sees them."""
+"""A fitted long run as a surface to climb, in the data and in draws."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from ... import toolkit as tk
 from ..._kernels import unit_qr
-from ..._parallel import Runner
-from ..._typing import Floats, Ints
-from ...design.design import Design
-from ...inference.jackknife import Derivatives
-from ...search.mixture import Surface
-from ..grouped.family import Draw
+from ...toolkit import Design, Floats, Ints
 from .draws import Generator, Projection
 from .influence import derivatives
 from .model import ErrorCorrection
@@ -29,18 +26,18 @@ class GroupedLongRun:
     def __init__(
         self, design: Design, model: ErrorCorrection, directions: Floats, labels: Ints
     ) -> None:
-        self._design, self._model, self._directions = design, model, directions[labels]
+        self.design, self._model, self._directions = design, model, directions[labels]
         self.order = model.space.order
         self.labels, self.centers = labels[self.order], model.space.inward(directions)
         self._reduced, self._spare = model.reduced[self.order], model.spare[self.order]
 
-    def surface(self) -> Surface:
+    def surface(self) -> tk.Surface:
         return self._with_prior(self._model.reduced[None])[0]
 
-    def likelihood(self, runner: Runner) -> Surface:
+    def likelihood(self, runner: tk.Runner) -> tk.Surface:
         """A unit counts its residual degrees of freedom, not its periods."""
         model = self._model
-        return Surface(model.space.objective()[0], self._spare / model.periods[self.order])
+        return tk.Surface(model.space.objective()[0], self._spare / model.periods[self.order])
 
     @cached_property
     def _prior(self) -> Floats:
@@ -61,15 +58,15 @@ class GroupedLongRun:
         rows[:, 0, -2:] = np.outer(np.sqrt(variances) / spread, [1.0, np.median(phi)])
         return rows
 
-    def _with_prior(self, factors: Floats) -> list[Surface]:
+    def _with_prior(self, factors: Floats) -> list[tk.Surface]:
         width = factors.shape[-1]
         prior = np.broadcast_to(self._prior, (len(factors), *self._prior.shape))
         rows = np.concatenate([factors, prior], axis=2).reshape(-1, width)
         r = unit_qr.factor(rows, np.arange(0, len(rows) + 1, width + 1), np.arange(width))
         space, powers = self._model.space, np.full(len(self.labels), _SHARPNESS)
-        return [Surface(space.objective_of(draw), powers) for draw in r.reshape(factors.shape)]
+        return [tk.Surface(space.objective_of(draw), powers) for draw in r.reshape(factors.shape)]
 
-    def evidence(self, likelihood: Surface, centers: Floats) -> Floats:
+    def evidence(self, likelihood: tk.Surface, centers: Floats) -> Floats:
         """With φ integrated over the negative values. At its best value instead, a wrong group
         would cost a unit too little: it could switch its error correction off.
         """
@@ -87,15 +84,15 @@ class GroupedLongRun:
     def params_at(self, centers: Floats) -> Floats:
         return np.clip(long_run_of(centers @ self._model.space.restore.T), -1e100, 1e100)
 
-    def draws(self, signs: str | None, rng: np.random.Generator) -> Draw:
-        space, projection = self._model.space, Projection(self._design, self._model)
+    def draws(self, signs: str | None, rng: np.random.Generator) -> Callable[..., list[tk.Surface]]:
+        space, projection = self._model.space, Projection(self.design, self._model)
         generator = Generator.fitted(projection, self._directions, signs or "wild_period", rng)
 
-        def draw(rng: np.random.Generator, count: int, moved: Floats | None) -> list[Surface]:
+        def draw(rng: np.random.Generator, count: int, moved: Floats | None) -> list[tk.Surface]:
             moved = None if moved is None else moved[:, space.position]
             return self._with_prior(generator.factors(rng, count, moved))
 
         return draw
 
-    def derivatives(self) -> Derivatives:
+    def derivatives(self) -> tk.Derivatives:
         return derivatives(self._reduced, self._spare, self.params_at(self.centers)[self.labels])

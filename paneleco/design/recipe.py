@@ -1,0 +1,149 @@
+"""How a formula's terms become a table, for the data of the fit and for new data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataError
+from .._typing import Bools
+from ..formula.meaning import Term
+from ..formula.parser import ParsedFormula
+from ..formula.quoting import as_written
+from ..formula.scanner import Span
+from ..formula.terms import Terms, parse_terms
+from ..panel.index import Panel, index_panel
+from .design import Design
+from .materialise import Block, materialise
+from .namespace import Namespace
+from .table import Data, Table, refuse_infinite
+
+
+@dataclass
+class Recipe:
+    """`parts` are the response, the terms, and the clauses' terms, each from one of `options`.
+
+    Once it has learnt from the fit's data, it encodes new data alike. It holds copies, so a result
+    outlives changes to the data.
+    """
+
+    parts: list[Terms]
+    options: list[str]
+    engine: str
+    specs: list[Any] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
+    _columns: dict[str, Any] = field(default_factory=dict)
+    _in_data: set[str] = field(default_factory=set)
+    _objects: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, formula: ParsedFormula, extra: Sequence[tuple[str, Span]], engine: str) -> "Recipe":
+        parts = [parse_terms(formula.response, False), parse_terms(formula.terms, True)]
+        if len(parts[0].formula) != 1 or parts[0].formula[0] == "1":
+            raise formula.response.error(
+                "The response must be one column. Put arithmetic inside I(...)."
+            )
+        parts += [parse_terms(span, False) for _, span in extra]
+        return cls(parts, ["", "", *(option for option, _ in extra)], engine)
+
+    def namespace(self, data: pd.DataFrame, panel: Panel, caller: Mapping[str, Any]) -> Namespace:
+        references = [reference for part in self.parts for reference in part.references]
+        namespace = Namespace(references, data, panel, caller)
+        for reference in self.parts[0].references:
+            if reference.alone:
+                namespace.check_numeric(reference.name, strictly=True)
+        return namespace
+
+    def evaluate(self, namespace: Namespace, keep: Bools | None = None) -> list[Block]:
+        blocks = [
+            materialise(terms, namespace, spec, keep, self.engine)
+            for terms, spec in zip(self.parts, self.specs or [None] * len(self.parts), strict=True)
+        ]
+        if len(blocks[0].names) != 1 or blocks[0].categorical:
+            raise self.parts[0].span.error("The response must be one numeric column.")
+        return blocks
+
+    def table(self, blocks: Sequence[Block], namespace: Namespace, data: Data) -> Table:
+        """Set the response, the terms and the clauses' terms side by side."""
+        panel, variables = namespace.panel, frozenset(namespace.columns)
+        intercept = blocks[1].names[:1] == ("Intercept",)
+        columns, terms, missing = [], [], dict[str, Bools]()
+        for block, part, option in zip(blocks, self.parts, self.options, strict=True):
+            first = int(intercept and block is blocks[1])
+            columns += block.columns[first:]
+            terms += [
+                Term(as_written(n), option, part.codes, variables) for n in block.names[first:]
+            ]
+            missing |= {as_written(n): panel.sort(v) for n, v in block.missing.items() if v.any()}
+        nterms = len(blocks[1].names) - intercept
+        return Table(
+            panel, panel.sort_columns(columns), tuple(terms), nterms, intercept, missing, data
+        )
+
+    def learn(
+        self, blocks: Sequence[Block], table: Table, namespace: Namespace, caller: Mapping[str, Any]
+    ) -> None:
+        """Keep what evaluating the terms again needs, but not what the table holds already."""
+        data, self.specs = table.data, [block.spec for block in blocks]
+        self._columns = {
+            name: None if isinstance(values, np.ndarray) and name in table.names else values.copy()
+            for name, values in namespace.columns.items()
+        }
+        self._in_data = set(self._columns) & {str(c) for c in (*data.columns, *data.index.names)}
+        self._objects = {
+            name: v.copy() if isinstance(v, (list, dict, np.ndarray, pd.DataFrame)) else v
+            for name, v in namespace.objects.items()
+            if v is caller.get(name)
+            and not (isinstance(v, np.ndarray) and v.shape[:1] == (len(data),))
+        }
+        if isinstance(labels := data.attrs.get("labels"), Mapping):
+            used = {*self._in_data, *table.panel.names}
+            self.labels = {str(k): str(v) for k, v in labels.items() if k in used}
+
+    def frame(self, table: Table) -> pd.DataFrame:
+        """The columns that the terms use, as they were when they made this table."""
+        columns = {
+            name: table.values[table.panel.position, table.names.index(name)] if v is None else v
+            for name, v in self._columns.items()
+        }
+        return pd.DataFrame(columns, pd.RangeIndex(len(table.panel))).set_axis(table._data.index)
+
+    def scope(self, caller: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The caller's names as the fit saw them. None may stand in for a column of the data."""
+        return {name: caller[name] for name in caller if name not in self._in_data} | self._objects
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Functions and modules may not pickle. They are looked up again where they are needed."""
+        plain = (int, float, str, list, tuple, dict, np.ndarray, np.generic, pd.DataFrame)
+        objects = {name: v for name, v in self._objects.items() if isinstance(v, plain)}
+        return vars(self) | {"_objects": objects}
+
+    def replay(self, data: pd.DataFrame, design: Design, caller: Mapping[str, Any]) -> Table:
+        """The table for new data, encoded and transformed as the design's was.
+
+        The response and instruments may be absent, as they are in a forecast.
+        """
+        old, present = design.table.panel, {*data.columns, *data.index.names}
+        index = old.names if set(old.names) <= present else design.option("index")
+        panel = index_panel(data, index, design.option("time_step"), like=old)
+        written = {r.name for part in self.parts for r in part.references}
+        needed = {r.name for n in self.regressors(design) for r in self.parts[n].references}
+        filled = data.assign(**dict.fromkeys((self._in_data & written) - needed - present, np.nan))
+        namespace = self.namespace(filled, panel, self.scope(caller))
+        for name, column in self._columns.items():
+            if not isinstance(column, pd.Series):
+                namespace.check_numeric(name, strictly=True)
+        table = self.table(self.evaluate(namespace), namespace, Data(data, data.index))
+        if table.names != design.raw.names:
+            raise DataError(f"The new data gives columns {table.names}, not {design.raw.names}.")
+        refuse_infinite(table, namespace, np.ones(len(panel), bool))
+        for step in design.clauses.values():
+            table = step.replay(table, design.table)
+        return table
+
+    def regressors(self, design: Design) -> list[int]:
+        """The parts whose terms get coefficients."""
+        options = {option for step in design.clauses.values() for option in step.regressors}
+        return [1, *(n for n, option in enumerate(self.options) if option in options)]

@@ -1,0 +1,182 @@
+"""What a column is made of, from the syntax tree of its factors."""
+
+import ast
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+from typing import Any
+
+from .quoting import alias, aliased, as_written
+from .scanner import Span
+
+
+@dataclass(frozen=True)
+class Factor:
+    """`code`, taken `lag` periods earlier, to a `power`; or else its dummy for a `level`."""
+
+    code: str
+    lag: int = 0
+    power: int = 1
+    level: str | None = None
+    _tree: ast.expr = field(default=ast.Constant(1), compare=False, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A column of the table: `scale` times the product of its `factors`, however it was written.
+
+    `option` names the clause's argument that it came from, and is `""` for the formula's own.
+    """
+
+    name: str
+    option: str = ""
+    _codes: Mapping[str, str] = field(default_factory=dict, repr=False)  # by the factors' names
+    _columns: frozenset[str] = field(default=frozenset(), repr=False)
+
+    @classmethod
+    def _written(cls, text: str) -> "Term":
+        """For a name that no table vouches for: a user's text, or a coefficient in a saved file."""
+        try:
+            pieces = [piece.text for piece in Span(text, 0, len(text)).split(":")]
+        except ValueError:  # a column's name may hold an odd bracket or quote
+            pieces = [text]
+        names = [re.sub(r"(?<=.)\[[^\[\]]*\]$", "", piece) for piece in pieces]
+        return cls(":".join(pieces), "", {name: aliased(name) for name in names})
+
+    @cached_property
+    def _pieces(self) -> list[tuple[ast.expr, str | None]]:
+        """Each factor as it was written, and the level that the encoding gave this column."""
+        names = "|".join(map(re.escape, sorted(self._codes, key=len, reverse=True)))
+        pattern = rf"({names})(?:\[(.*?)\])?(?::(?={names})|$)"
+        return [(_tree(self._codes[m[1]]), m[2]) for m in re.finditer(pattern, self.name) if m[1]]
+
+    @cached_property
+    def _product(self) -> tuple[float, tuple[Factor, ...]]:
+        powers: Counter[Factor] = Counter()
+        scale = math.prod(_multiply(tree, 0, 1, level, powers) for tree, level in self._pieces)
+        return scale, tuple(replace(factor, power=power) for factor, power in powers.items())
+
+    @property
+    def scale(self) -> float:
+        return self._product[0]
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        return self._product[1]
+
+    def variables(self, outside: Iterable["Term"] = ()) -> set[str]:
+        """The data's columns that it uses, other than through the terms in `outside`."""
+        hidden = [{ast.unparse(tree) for tree, _ in term._pieces} for term in outside]
+        own = {ast.unparse(tree) for tree, _ in self._pieces}
+        skipped = set().union(*(codes for codes in hidden if len(codes) == 1 or codes <= own))
+        nodes = _walk([tree for tree, _ in self._pieces], lambda n: ast.unparse(n) in skipped)
+        return ({node.id for node in nodes if isinstance(node, ast.Name)} - skipped) & self._columns
+
+    def calls(self, function: str) -> bool:
+        return any(_calls(node, function) for tree, _ in self._pieces for node in ast.walk(tree))
+
+    def holds(self, other: "Term | str", lagged: bool = True) -> bool:
+        """Whether `other` is a part of it. Unless `lagged`, a part inside `lag` does not count."""
+        nodes = _walk([tree for tree, _ in self._pieces], lambda n: not lagged and _calls(n, "lag"))
+        parts = {(ast.unparse(node), None) for node in nodes}
+        own = {(ast.unparse(tree), level) for tree, level in self._pieces}
+        other = Term._written(other) if isinstance(other, str) else other
+        wanted = {(ast.unparse(tree), level) for tree, level in other._pieces}
+        return bool(wanted) and wanted <= own | parts
+
+
+def factor_holds(factor: Factor, term: Term) -> bool:
+    parts = {ast.unparse(node) for node in _walk([factor._tree], lambda _: False)}
+    return all(ast.unparse(tree) in parts for tree, _ in term._pieces)
+
+
+def dummy_sets(terms: Iterable[Term]) -> list[str]:
+    """The columns that have a set of dummies among the terms."""
+    alone = [term.factors[0] for term in terms if len(term.factors) == 1]
+    dummies = [f for f in alone if f.level is not None and not f.lag]
+    return list(dict.fromkeys(f.code for f in dummies if isinstance(f._tree, ast.Name)))
+
+
+def codes_of(formula: Any) -> dict[str, str]:
+    """The Python code of each factor in formulaic's terms, by its name in the columns."""
+    return {
+        as_written(f.expr): alias(f.expr) if f.eval_method.value == "lookup" else f.expr
+        for term in formula
+        for f in term.factors
+    }
+
+
+class _Names(ast.NodeTransformer):
+    """Gives each column its own name, whatever quoting it needed."""
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        written = as_written(node.id)
+        return node if written == node.id else ast.Name(written[1:-1], ast.Load())
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if _calls(node, "Q") and isinstance(node.args[0], ast.Constant):
+            return ast.Name(str(node.args[0].value), ast.Load())
+        return self.generic_visit(node)
+
+
+@lru_cache(maxsize=1024)
+def _tree(code: str) -> ast.expr:
+    try:
+        tree: ast.expr = _Names().visit(ast.parse(code.strip(), mode="eval").body)
+    except (SyntaxError, ValueError, RecursionError):
+        return ast.Name(as_written(code), ast.Load())
+    return tree
+
+
+def _calls(node: ast.AST, *names: str) -> bool:
+    return isinstance(node, ast.Call) and bool(node.args) and getattr(node.func, "id", "") in names
+
+
+def _walk(nodes: Iterable[ast.AST], closed: Callable[[ast.AST], bool]) -> Iterator[ast.AST]:
+    """Every part but functions' names, and what is inside a part that is `closed`."""
+    for node in nodes:
+        yield node
+        name = node.func if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
+        if not closed(node):
+            yield from _walk((n for n in ast.iter_child_nodes(node) if n is not name), closed)
+
+
+def _number(node: ast.expr) -> Any:
+    try:
+        value = ast.literal_eval(node)
+    except (ValueError, TypeError):
+        return None
+    return value if type(value) in (int, float) and abs(value) < 1e9 else None
+
+
+def _multiply(
+    node: ast.expr, lag: int, power: int, level: str | None, powers: Counter[Factor]
+) -> float:
+    """Add the factors of `node` to `powers`, and return the number that multiplies them."""
+    part = partial(_multiply, lag=lag, power=power, level=level, powers=powers)
+    if level is None and (number := _number(node)):
+        return float(number) ** power
+    if isinstance(node, ast.Call) and _calls(node, "I", "C"):
+        return part(node.args[0])
+    if isinstance(node, ast.Call) and _calls(node, "lag", "lead"):
+        k = _number([*node.args[1:], *(word.value for word in node.keywords), ast.Constant(1)][0])
+        if k is not None:
+            return part(node.args[0], lag=lag + (k if _calls(node, "lag") else -k))
+    if isinstance(node, ast.BinOp) and level is None:
+        right = _number(node.right)
+        if isinstance(node.op, ast.Mult):
+            return part(node.left) * part(node.right)
+        if isinstance(node.op, ast.Div) and right:
+            return part(node.left) / float(right) ** power
+        if (
+            isinstance(node.op, ast.Pow)
+            and right
+            and power * right in range(1, 30)
+            and not right % 1
+        ):
+            return part(node.left, power=power * int(right))
+    powers[Factor(ast.unparse(node), lag, 1, level, node)] += power
+    return 1.0
