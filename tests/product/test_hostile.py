@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 import paneleco as pe
 from tests.examples import MODELS, data_for
 from tests.plain import fit, notes
-from tests.refusals import attempt
 
 pytestmark = pytest.mark.parametrize("formula", MODELS.values(), ids=MODELS)
+NAMES = {formula: name for name, formula in MODELS.items()}
 
 
 def slopes(result):
@@ -24,15 +24,33 @@ def assert_same_slopes(a, b, rtol=1e-7):
 
 
 def test_one_unit_or_one_period(formula):
-    data = data_for(formula)
-    for part in (data[data.country == 0], data[data.year == 2002], data[:1]):
-        if result := attempt(fit, formula, part):
+    data, name = data_for(formula), NAMES[formula]
+    one_unit = {
+        "ols",
+        "fe",
+        "fd",
+        "ar1",
+        "fgls",
+        "sur",
+        "iv",
+        "probit",
+        "mg",
+        "pmg",
+        "dfe",
+        "ardl_mg",
+    }
+    one_period = {"ols", "between", "iv", "probit", "time_effects"}
+    parts = data[data.country == 0], data[data.year == 2002], data[:1], data[:0]
+    for part, able in zip(parts, (one_unit, one_period, (), ()), strict=True):
+        if name in able:
+            result = fit(formula, part)
             assert np.isfinite(result.params).all()
             assert np.isfinite(result.std_errors).all() or "standard error" in notes(result)
-            assert str(result.summary())
-            attempt(result.diagnostics)
-    with pytest.raises(pe.DataError):
-        fit(formula, data[:0])
+            assert formula in str(result.summary())
+            assert name == "between" or result.diagnostics().notes
+        else:
+            with pytest.raises(pe.DataError):
+                fit(formula, part)
 
 
 def test_an_empty_column_is_named(formula):
@@ -88,25 +106,25 @@ def test_units_of_measurement(formula, column, factor):
         assert_allclose(slopes(scaled)[name] * undo, slopes(base)[name], 1e-6)
 
 
-def test_a_regressor_near_1e12_is_estimated_or_named(formula):
+def test_a_regressor_near_1e12_is_estimated(formula):
     data = data_for(formula)
     data["w"] = (data.w * 1024).round()
-    moved = attempt(fit, formula, data.assign(w=data.w + 1e12))
-    if moved and "w" in moved.params.index.get_level_values(-1):
-        assert_same_slopes(moved, fit(formula, data), 1e-3)
-    elif moved:
-        assert "collinear" in notes(moved) or "absorbed" in notes(moved)
+    if NAMES[formula] == "probit":  # its steps cannot converge in so little precision
+        with pytest.raises(pe.DataError, match="no maximum"):
+            fit(formula, data.assign(w=data.w + 1e12))
+    else:
+        assert_same_slopes(fit(formula, data.assign(w=data.w + 1e12)), fit(formula, data), 1e-3)
 
 
 def test_the_length_of_a_gap_changes_nothing(formula):
     data = data_for(formula)
     late = data.year > data.year.median()
-    short, long = (
-        attempt(fit, formula, data.assign(year=data.year + late * gap)) for gap in (5000, 10**15)
-    )
-    assert (short is None) == (long is None)
-    if short:
-        assert_same_slopes(long, short)
+    short, long = (data.assign(year=data.year + late * gap) for gap in (5000, 10**15))
+    if NAMES[formula] == "md":
+        with pytest.raises(pe.DataError, match="consecutive periods"):
+            fit(formula, long)
+    else:
+        assert_same_slopes(fit(formula, long), fit(formula, short))
 
 
 def test_unused_categories_and_odd_arrays_change_nothing(formula):
