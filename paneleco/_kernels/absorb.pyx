@@ -1,8 +1,9 @@
 """Projects fixed effects out of a column.
 
 The effect with the most levels, the primary, is removed exactly. The others' coefficients then
-solve a smaller system, by preconditioned conjugate gradients. That needs about the square root of
-the number of sweeps that alternating projections do.
+solve a smaller system, D'WM D x = D'WM y, where M takes out the primary's means and D holds the
+others' dummies. Preconditioned conjugate gradients need about the square root of the number
+of sweeps that alternating projections do.
 """
 
 cimport cython
@@ -21,10 +22,10 @@ cdef class Cells:
     `others` is effects × rows, with the effects' levels numbered in one range of `nothers`.
     """
 
-    cdef const int[::1] primary
-    cdef const int[:, ::1] others
-    cdef const double[:] weights
-    cdef const double[::1] inverse_totals
+    cdef const int[::1] primary  # (rows)
+    cdef const int[:, ::1] others  # (other effects, rows)
+    cdef const double[:] weights  # (rows)
+    cdef const double[::1] inverse_totals  # (primary levels): one over the weight of each
     cdef Py_ssize_t n, nprimary, nothers, neffects
 
     def __init__(self, primary, others, weights, Py_ssize_t nothers):
@@ -63,7 +64,8 @@ cdef class Cells:
     def sweep(self, const double[:] values, const double[::1] x, double[::1] out):
         """Write `values` less the other effects `x`, and less the primary means of that, to `out`.
 
-        Returns those means, D'W·out, and the weighted sum of squares of `out`.
+        Returns those means, D'W·out, and the weighted sum of squares of `out`. `values` and `out`
+        are (rows), and `x` is (nothers).
         """
         if not values.shape[0] == out.shape[0] == self.n or x.shape[0] not in (0, self.nothers):
             raise ValueError("the arrays disagree in length")
@@ -92,7 +94,7 @@ cdef class Cells:
         """The other effects x that solve the system for `target`, and whether they converged.
 
         `scale` is the inverse of the diagonal preconditioner. The iteration stops when the scaled
-        squared residual is under `enough`, or after `most` steps.
+        squared residual is under `enough`, or after `most` steps. All three are (nothers).
         """
         cdef Py_ssize_t m = self.nothers, j, _
         if not (self.neffects and m and target.shape[0] == scale.shape[0] == m):
@@ -126,7 +128,7 @@ cdef inline Py_ssize_t root_of(Py_ssize_t* parent, Py_ssize_t node) noexcept nog
 
 
 def count_components(const Py_ssize_t[::1] a, const Py_ssize_t[::1] b):
-    """The connected sets of two effects, whose levels run from 0 without gaps."""
+    """The connected sets of two effects, each (rows), whose levels run from 0 without gaps."""
     if a.shape[0] != b.shape[0] or min(np.min(a), np.min(b)) < 0:
         raise ValueError("the codes are negative or disagree in length")
     cdef Py_ssize_t shift = np.max(a) + 1, count = shift + np.max(b) + 1, i, left, right

@@ -11,10 +11,11 @@ cdef class Climber:
     cdef Assigner assigner
     cdef Grouping backup
     cdef Py_ssize_t nunits, ngroups, min_size
-    cdef unsigned char[::1] unsettled
-    cdef int[:, ::1] members
-    cdef int[::1] sizes, destinations
-    cdef double[::1] step, trial, trial_scores, work, promise
+    cdef unsigned char[::1] unsettled  # (groups): whether a step may still gain
+    cdef int[:, ::1] members  # (groups, units): each row begins with that group's units
+    cdef int[::1] sizes, destinations  # (groups); (units): the best group to transfer to
+    cdef double[::1] step, trial, work  # (dim); (dim): a center on trial; the objective's scratch
+    cdef double[::1] trial_scores, promise  # (units): at `trial`; what a transfer should gain
 
     cdef void place(self, Grouping state, Py_ssize_t group, const double* center) noexcept nogil
     cdef void list_members(self, Grouping state) noexcept nogil

@@ -1,4 +1,7 @@
-"""Local search: Newton steps within groups, reassignment between them, single-unit transfers."""
+"""Local search for the maximum of Σ_i score_i(center of i's group), over centers and partitions.
+
+It takes Newton steps within groups, reassigns units between them, and transfers single units.
+"""
 
 cimport cython
 from libc.math cimport INFINITY
@@ -226,7 +229,7 @@ cdef class Climber:
 
 
 def score_at(Objective objective not None, const double[:, ::1] centers):
-    """Every unit's score at each center (centers × units)."""
+    """From `centers` (count, dim), every unit's score at each (count, units)."""
     if centers.shape[1] != objective.dim:
         raise ValueError("the centers do not suit the objective")
     cdef double[:, ::1] scores = np.empty((centers.shape[0], objective.nunits))

@@ -47,7 +47,7 @@ cdef struct Shape:
 
 # Cross-products. d is ∂ξ/∂β at a fixed γ, and then ξ + extra; `turn` is minus ξ'∂B/∂β.
 cdef struct Sums:
-    double* bb
+    double* bb  # B'B; and likewise for Z and for d = ∂ξ/∂β
     double* zb
     double* bd  # by column of d
     double* zd
@@ -397,15 +397,17 @@ cdef class Problem:
     """The rows that have weight, laid out in blocks."""
 
     cdef Shape shape
-    cdef double[:, :, ::1] rows
-    cdef double[::1] shift
-    cdef Py_ssize_t[::1] powers, factors
+    cdef double[:, :, ::1] rows  # (blocks, columns, BLOCK): the arguments below, weighted
+    cdef double[::1] shift  # (m + 1): what the moments are centred on
+    cdef Py_ssize_t[::1] powers, factors  # (basis): each column's power of u, and its factor
     cdef object arrays  # what a reduced shape points into
 
     def __init__(
-        self, const double[::1] now, const double[::1] before, const double[::1] extra,
-        const double[:, ::1] x, const double[:, ::1] x_before, const double[:, ::1] f,
-        const double[:, ::1] z, const double[::1] weights, powers, factors, shift,
+        self,
+        const double[::1] now, const double[::1] before, const double[::1] extra,  # (rows)
+        const double[:, ::1] x, const double[:, ::1] x_before,  # (rows, k): X and X₋₁
+        const double[:, ::1] f, const double[:, ::1] z,  # (rows, factors): F; (rows, m): Z
+        const double[::1] weights, powers, factors, shift,  # `weights` is (rows)
     ):
         cdef Py_ssize_t n = now.shape[0], k = x.shape[1], nf = f.shape[1], m = z.shape[1]
         cdef Py_ssize_t i, j, count = 0, width = FIRST_X + 2 * k + nf + m
@@ -450,7 +452,7 @@ cdef class Problem:
                 count += 1
 
     def reduced(self, const double[::1] centre, Py_ssize_t most):
-        """The same problem on cross-products about `centre`, if `most` columns are enough."""
+        """The same problem on cross-products about `centre` (k), if `most` columns are enough."""
         cdef Shape s = self.shape
         if centre.shape[0] != s.k:
             raise ValueError("the centre has the wrong length")
@@ -472,7 +474,7 @@ cdef class Problem:
         return other
 
     def solve(self, const double[::1] start, double tolerance):
-        """Descend until a step gains less than `tolerance` of the criterion; if negative, stay.
+        """From β (k), descend until a step gains under `tolerance` of the criterion; if < 0, stay.
 
         Returns whether it converged, the criterion, the innovation's variance, β, γ, the moments
         and their Jacobian.

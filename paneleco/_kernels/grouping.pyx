@@ -1,4 +1,4 @@
-"""A partition of units with its centers, and the best partition for given centers."""
+"""The partition that maximises Σ_i scores[label_i, i], with `min_size` units in each group."""
 
 cimport cython
 from libc.math cimport INFINITY

@@ -1,4 +1,4 @@
-"""Chooses each unit's lag orders from one triangular factor."""
+"""Chooses each unit's lag orders, by minimising T·log(RSS) + penalty·columns on one factor."""
 
 from libc.math cimport INFINITY, log, sqrt
 from libc.string cimport memcpy
@@ -49,10 +49,11 @@ cdef void explore(
 
 
 def choose(
-    const double[:, :, :] r, const double[:, ::1] floors, const Py_ssize_t[::1] lengths,
-    const double[::1] periods, const double[::1] penalties,
+    const double[:, :, :] r, const double[:, ::1] floors,  # (units, w, w); (units, w)
+    const Py_ssize_t[::1] lengths,  # (chains): their columns, which sum to w - 1
+    const double[::1] periods, const double[::1] penalties,  # (units)
 ):
-    """How many columns of each chain minimise T·log(RSS) + penalty·columns, for each unit.
+    """How many columns of each chain of lags are best (units, chains).
 
     `r` is the factor of the chains' columns and then the response, with all else projected out.
     A column shorter than its entry in `floors` is collinear, and is not charged for.

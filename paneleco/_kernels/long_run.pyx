@@ -248,8 +248,8 @@ cdef inline double unit_pull(
 cdef class LongRunObjective(Objective):
     """`cross` is b (units × dim), `moments` C and `periods` T; `own` holds each unit's best v."""
 
-    cdef const double[::1] blocks, weights
-    cdef const double[:, ::1] rows, own
+    cdef const double[::1] blocks, weights  # `rows`, interleaved for vectors; (units): T/2
+    cdef const double[:, ::1] rows, own  # (units, ·): C's triangle, b, T/2, a ridge; (units, dim)
 
     def __init__(self, cross, moments, periods, own):
         nunits, dim = np.shape(cross)

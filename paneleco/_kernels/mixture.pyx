@@ -27,10 +27,12 @@ cdef double FAINT = 0.01
 cdef class Mixer:
     cdef Objective objective
     cdef Py_ssize_t nunits, ngroups
-    cdef double[:, ::1] centers, scores, posterior, weights  # each has a row for each group
-    cdef double[::1] powers, log_shares, totals, step, trial, trial_scores, curvature, work
-    cdef int[:, ::1] members
-    cdef int[::1] sizes
+    cdef double[:, ::1] centers, scores, posterior  # (groups, dim); (groups, units) twice
+    cdef double[:, ::1] weights  # (groups, units): those of `members`, in their order
+    cdef double[::1] powers, trial_scores, log_shares, totals  # (units) twice; (groups): log π, Σp
+    cdef double[::1] step, trial, curvature, work  # (dim) twice; the objective's scratch twice
+    cdef int[:, ::1] members  # (groups, units): each row begins with the units that count there
+    cdef int[::1] sizes  # (groups): how many they are
 
     def __init__(self, Objective objective, Py_ssize_t ngroups):
         self.objective, self.nunits, self.ngroups = objective, objective.nunits, ngroups
@@ -137,8 +139,9 @@ def climb_mixture(
 ):
     """Climb from each set of centers (starts × groups × dim), with its row of `powers`.
 
-    A climb ends when a sweep gains under `tolerance`, or after `sweeps`. Returns each one's log
-    likelihood, centers and probabilities (groups × units).
+    `shares` (groups) is the first π, and `powers` is (starts, units). A climb ends when a sweep
+    gains under `tolerance`, or after `sweeps`. Returns each one's log likelihood, centers and
+    probabilities (groups × units).
     """
     cdef Py_ssize_t nstarts = starts.shape[0], ngroups = starts.shape[1], start, g
     if not ngroups or starts.shape[2] != objective.dim or not np.isfinite(starts).all():

@@ -1,4 +1,7 @@
-"""What the grouped search needs to know about a model."""
+"""What the search needs to know about a model, to maximise Σ_i score_i(center of i's group).
+
+A `center` and a `step` are (dim), `scores` is (nunits), and `members` and `weights` are (count).
+"""
 
 
 cdef class Objective:

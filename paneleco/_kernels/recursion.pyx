@@ -1,16 +1,13 @@
-"""Autoregressions that run down the rows of a panel."""
+"""Autoregressions down a panel's rows: x[t] = Σ_j weights[which[t], j - 1]·x[t - j] + shocks[t]."""
 
 import numpy as np
 
 
 def autoregress(
-    const double[::1] shocks, const Py_ssize_t[::1] age, const Py_ssize_t[::1] which,
-    const double[:, ::1] weights,
+    const double[::1] shocks, const Py_ssize_t[::1] age, const Py_ssize_t[::1] which,  # (rows)
+    const double[:, ::1] weights,  # (models, lags)
 ):
-    """x[t] = Σ_j weights[which[t], j - 1] · x[t - j] + shocks[t].
-
-    Only the `age[t]` rows above row t are its past; anything earlier counts as zero.
-    """
+    """x (rows). Only the `age[t]` rows above row t are its past; anything earlier is zero."""
     cdef Py_ssize_t n = shocks.shape[0], t, j
     cdef double total
     if age.shape[0] != n or which.shape[0] != n:

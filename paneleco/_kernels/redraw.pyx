@@ -3,6 +3,7 @@
 In a VAR(k), observations k + 1 periods apart are independent given the rest, and follow one linear
 regression on their k neighbours to each side. Changing signs among that regression's independent
 residuals keeps the VAR's sufficient statistics, and so its density, whatever its coefficients.
+With H the regression's projection, x ← Hx + Q·diag(±1)·Q'x, for a basis Q of its residuals.
 A sweep does this for each of the k + 1 sets of periods. The first and last k observations stay.
 """
 
@@ -105,7 +106,8 @@ cdef dispatched move(Chain* chain, Py_ssize_t first) noexcept nogil:
 
 
 def redraw(
-    const double[:, :, ::1] values, const double[:, ::1] fixed, const Py_ssize_t[:, ::1] plans,
+    const double[:, :, ::1] values, const double[:, ::1] fixed,  # (units, variables, T); (T, ·)
+    const Py_ssize_t[:, ::1] plans,  # (units, 6)
     Py_ssize_t count, uint64_t seed, bint backward,
 ):
     """`count` draws of `values[unit, variable, t]`, each the end of a chain of its own.

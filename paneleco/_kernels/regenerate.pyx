@@ -103,15 +103,14 @@ cdef void factor(double* a, Py_ssize_t n, double* r) noexcept nogil:
 
 
 def factors(
-    const double[:, ::1] basis, const double[:, :, ::1] x, const double[:, ::1] observed,
-    const Py_ssize_t[::1] offsets, const Py_ssize_t[::1] age, const unsigned char[:, ::1] used,
-    const double[:, ::1] weights, const double[:, ::1] errors, const double[:, ::1] shifts,
+    const double[:, ::1] basis,  # (rows, m): orthonormal by unit; the exogenous short run, then X
+    const double[:, :, ::1] x,  # (units, k, k): X's coordinates in the last columns of `basis`
+    const double[:, ::1] observed,  # (rows, p + 1): the lags of Δy, then y₋₁ and Δy
+    const Py_ssize_t[::1] offsets, const Py_ssize_t[::1] age,  # (units + 1); (rows): past rows
+    const unsigned char[:, ::1] used, const double[:, ::1] weights,  # (units, p)
+    const double[:, ::1] errors, const double[:, ::1] shifts,  # (draws, rows); or (1, rows)
 ):
-    """For each draw and unit, the factor of (x, y₋₁, Δy) with the short run projected out.
-
-    `x` holds the coordinates of each unit's X in the last columns of `basis`. `errors` has a row
-    for each draw, and `shifts` a row for each or one for all.
-    """
+    """For each draw and unit, the factor of (x, y₋₁, Δy) with the short run projected out."""
     cdef Py_ssize_t nrows = basis.shape[0], m = basis.shape[1], p = weights.shape[1]
     cdef Py_ssize_t nunits = check_offsets(offsets, nrows), count = errors.shape[0]
     cdef Py_ssize_t k = x.shape[1], width = p + 1 + k, longest = np.diff(offsets).max()

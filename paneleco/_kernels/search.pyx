@@ -1,4 +1,4 @@
-"""The global search for a grouping: a random walk over local maxima.
+"""The global search for a grouping: a random walk over local maxima of Σ_i max_g score_i(c_g).
 
 Each step disturbs the current maximum and climbs again. The disturbance is either a swap (a
 group's center is replaced by a promising one from a pool, as in variable neighbourhood search) or
@@ -57,9 +57,10 @@ cdef class Walker:
     cdef uint64_t rng
     cdef double warmth
     cdef Py_ssize_t nunits, ngroups, nown, nmet
-    cdef double[:, ::1] pool, pool_scores
-    cdef double[:, :, ::1] record_centers
-    cdef double[::1] record_values, floor, scratch, noise
+    cdef double[:, ::1] pool, pool_scores  # (pooled, dim): centers to swap in; (pooled, units)
+    cdef double[:, :, ::1] record_centers  # (RECORDS, groups, dim): the best maxima so far
+    cdef double[::1] record_values, floor  # (RECORDS); (units): scores at the centers that stay
+    cdef double[::1] scratch, noise  # (units + LANES); (units + NOISE_OFFSETS): Gumbel draws
 
     def __init__(
         self, Objective objective, Py_ssize_t ngroups, Py_ssize_t min_size, uint64_t seed,
@@ -214,7 +215,7 @@ def walk(
     """The centers (maxima × groups × dim) of the best maxima that one walk meets.
 
     The walk ends after `patience` steps that do not raise its best value by `progress`. It starts
-    from the first `ngroups` rows of `hints` and pools the others; without hints it starts from
+    from the first `ngroups` rows of `hints` (·, dim) and pools the others; without hints, from
     random units' own centers. `warmth` multiplies the noise and the losses that it accepts.
     """
     cdef Py_ssize_t g, nhints = hints.shape[0]

@@ -1,8 +1,9 @@
-"""Regressions and long-run covariances for many short time series at once.
+"""Regressions (C = QR, and Cw) and long-run covariances for many short time series at once.
 
 `values[b, v, t]` is variable v of series b. A row of `columns` describes one regression column by
 its kind, variable, lag and order; series b uses those whose order is at most `orders[b]`, over the
-periods `first[b] <= t < stop[b]`.
+periods `first[b] <= t < stop[b]`. So `columns` is (c, 4), `orders`, `first`, `stop` and
+`bandwidths` are (series), and `weights` is (series, c).
 """
 
 from libc.math cimport sqrt

@@ -28,7 +28,8 @@ cdef dispatched score_units(
 cdef class SlopeObjective(Objective):
     """`cross` is b (units × dim), `moments` is C, and `own` holds each unit's best β."""
 
-    cdef const double[:, ::1] features, rows, own
+    cdef const double[:, ::1] features, rows  # (·, units), for scoring; (units, dim + dim²): b, C
+    cdef const double[:, ::1] own  # (units, dim)
 
     def __init__(self, cross, moments, own):
         nunits, dim = np.shape(cross)

@@ -1,4 +1,7 @@
-"""Single passes over tall, narrow arrays."""
+"""Single passes over tall, narrow arrays: R'R = [x, y]'[x, y], sums D'diag(scale)·x, and sorting.
+
+`x` is (rows, k). `y`, `scale`, `codes`, `major` and `minor` are (rows).
+"""
 
 from libc.math cimport copysign, sqrt
 from libc.string cimport memset

@@ -1,7 +1,7 @@
 """Least squares with grouped time effects (Bonhomme and Manresa).
 
-A center is a group's slopes followed by its effect in each period, and a unit scores minus half
-its sum of squared residuals. The slopes are the group's own, or shared by all groups.
+A center is a group's slopes followed by its effect in each period, and unit i scores
+-½ Σ_t (y_it - x_it'β - α_t)². The slopes are the group's own, or shared by all groups.
 """
 
 cimport cython
@@ -74,7 +74,8 @@ cdef class TimeEffectsObjective(Objective):
     Any slopes fit a single unit exactly; its own center has its row of `own_slopes`.
     """
 
-    cdef const double[:, ::1] blocks, own_slopes
+    cdef const double[:, ::1] blocks  # (units, width): seen, y and x by period, then their moments
+    cdef const double[:, ::1] own_slopes  # (units, k)
     cdef Py_ssize_t k, span, width, seen_stride
     cdef readonly Py_ssize_t nperiods
 

@@ -1,4 +1,8 @@
-"""One rank-revealing QR factorisation for each unit, and the regressions read off it."""
+"""One rank-revealing factorisation C_i = Q_i R_i for each unit, and the regressions read off it.
+
+`columns` is (rows, c), `offsets` (units + 1), `yardsticks` and `floors` (c), `r` (units, c, c), and
+`targets` and `weights` (units, c).
+"""
 
 from libc.math cimport NAN, copysign, sqrt
 

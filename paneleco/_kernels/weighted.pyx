@@ -1,4 +1,7 @@
-"""Weighted least squares by cross-products, for columns that are already orthonormal."""
+"""Weighted least squares, X'WX b = X'Wy, by cross-products of columns that are orthonormal.
+
+`x` is (rows, c), `weights` (rows), `moments` (c, c), `floors` (k) and `slopes` (targets, k).
+"""
 
 from libc.math cimport sqrt
 
