@@ -151,7 +151,6 @@ def _finish(
     clause: BoundClause, formula: str, recipe: Recipe, make: Callable[[], Design]
 ) -> Result:
     design, draws = make(), None
-    design._read.clear()
     estimate = _run(clause, design)
     design, estimate.design = estimate.design or design, None
     _refuse_ignored(clause.name, design, estimate)
@@ -175,22 +174,28 @@ def _refuse_ignored(name: str, design: Design, estimate: Estimate) -> None:
                 f"`{name}` accepts {keyword}=, but does not use it. Its covariance can come from "
                 "toolkit.covariance or toolkit.sandwich."
             )
-    if design.parts.get("instruments") and "instruments" not in read:
-        raise ValueError(f"`{name}` accepts instruments, but does not use design.instruments.")
+    for part in {"instruments", "weights"} - read:
+        if getattr(design, part) is not None:
+            raise ValueError(f"`{name}` accepts {part}, but does not use design.{part}.")
 
 
 def _run(clause: BoundClause, design: Design) -> Estimate:
     """The finished estimate. Its `design` is set only if the estimator left out rows."""
-    estimate = clause(
+    own = (
         replace(design, X=np.array(design.X, order="C"), y=design.y.copy())
         if clause.copy
         else design
     )
+    if design.original is None:
+        design._read.clear()
+    estimate = clause(own)
     if not isinstance(estimate, Estimate):
         raise TypeError(
             f"The estimator `{clause.name}` must return a pe.Estimate, "
             f"not {type(estimate).__name__}."
         )
+    if estimate.design is None and "fewer rows" in design._read and design.original is None:
+        raise ValueError(f"`{clause.name}` leaves out rows, so must return Estimate(design=...).")
     rebuilt = estimate.design is not None and estimate.design.sample is not design.sample
     estimate = complete(estimate, estimate.design or design, clause.name)
     estimate.design = estimate.design if rebuilt else None

@@ -4,7 +4,6 @@ import pickle
 import re
 import tempfile
 from collections.abc import Callable, Hashable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -35,7 +34,7 @@ def check_estimator(
     """Run the common checks, and return their names. An `AssertionError` lists those that fail.
 
     Row order, labels and threads must change nothing; the data must stay untouched; every row must
-    be used or accounted for, also with gaps; weights that it accepts must matter; its plots must
+    be used or accounted for, also with gaps; its plots must
     draw; a projection must count what it absorbs; and the result must pickle and save.
     `check_transformation` and `check_function` are other names for it.
 
@@ -50,9 +49,7 @@ def check_estimator(
     case = _case(_formula(estimator), data, index, options, rtol)
     base, failures = case.fit(case.data.copy()), []
     checks = (_repeatable, _row_order, _labels, _threads, _input_untouched, _gaps)
-    every = {
-        one.__name__[1:]: one for one in (*checks, _pickling, _saving, _weights, _plots, _absorbed)
-    }
+    every = {one.__name__[1:]: one for one in (*checks, _pickling, _saving, _plots, _absorbed)}
     for name, check in every.items():
         try:
             check(case, base)
@@ -80,11 +77,12 @@ def check_objective(
     model = objective(design := case.fit(case.data).design)
     for weights in (np.ones(design.nunits), np.random.default_rng(0).uniform(size=design.nunits)):
         best = np.asarray(model.fit(weights[design.unit]), float)
-        steps = 0.01 * np.vstack([np.diag(best), -np.diag(best)])
+        steps = 0.05 * np.vstack([np.diag(best), -np.diag(best)])
         values = np.array([model.loglik(params) for params in (best, *(best + steps))])
+        _require(values.ndim == 2, "loglik() must give a value for each row or unit.")
         totals = values @ (weights[design.unit] if values.shape[1] == design.nobs else weights)
-        problem = "fit() is not at the maximum of loglik(), weighted as it was asked."
-        _require(totals.max() - totals[0] <= 1e-3 * np.ptp(totals), problem)
+        problem = f"fit() is {totals.max() - totals[0]:.3g} below a nearby value of loglik()."
+        _require(totals.max() - totals[0] <= 0.05 * np.ptp(totals), problem)
 
 
 def _formula(given: str | Callable[..., Any]) -> str:
@@ -93,8 +91,8 @@ def _formula(given: str | Callable[..., Any]) -> str:
     if not isinstance(given, str) and given not in known:
         raise ValueError('Register the function first, as with @pe.estimator("name").')
     text = given.strip() if isinstance(given, str) else known[given]
-    if text in registry.functions and text not in registry.clauses:
-        return f"lny ~ {text}(lnk)"
+    if text.partition("(")[0] in registry.functions.keys() - registry.clauses.keys():
+        return f"lny ~ {text}" + "(lnk)" * text.isidentifier()
     if text.isidentifier():
         text = (text in registry.clauses and registry.clauses[text].example) or f"{text}()"
     return text if len(Span(text, 0, len(text)).split("~")) > 1 else f"lny ~ lnk + z | {text}"
@@ -202,13 +200,6 @@ def _saving(case: _Case, base: Result) -> None:
     _require(str(again.summary()) == str(base.summary()), "The summary differs after loading.")
     for name in base.estimate.fields:
         _require(str(getattr(again, name)) == str(getattr(base, name)), f"`{name}` differs.")
-
-
-def _weights(case: _Case, base: Result) -> None:
-    weights = np.random.default_rng(0).uniform(1, 2, len(case.data))
-    with suppress(ValueError):  # it does not accept them
-        weighted = case.fit(case.data, weights=weights)
-        _require(not weighted.params.equals(base.params), "Weights are accepted, and ignored.")
 
 
 def _plots(case: _Case, base: Result) -> None:

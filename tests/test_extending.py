@@ -58,7 +58,7 @@ def test_faults_are_found():
     def unseeded(design):
         return pe.Estimate(np.random.default_rng().normal(size=design.X.shape[1]))
 
-    @pe.estimator("careless", accepts=["weights"])
+    @pe.estimator("careless")
     def careless(design):
         return pe.Estimate(design.X.mean(axis=0), plots={"blank": lambda fit, ax: None})
 
@@ -76,13 +76,13 @@ def test_faults_are_found():
     for check, faulty, words in [
         (pe.testing.check_estimator, first_unit, "labels: "),
         (pe.testing.check_estimator, "unseeded()", "repeatable: "),
-        (pe.testing.check_estimator, careless, "accepted, and ignored(.|\n)*`blank` draws nothing"),
+        (pe.testing.check_estimator, careless, "`blank` draws nothing"),
         (pe.testing.check_transformation, miscounted, "absorbs 1 parameters, not 0"),
         (pe.testing.check_function, "stateful", "repeatable: "),
         (
             lambda own: pe.testing.check_objective(own, "exp(z) ~ s"),
             Unweighted,
-            "not at the maximum",
+            "below a nearby value",
         ),
     ]:
         with pytest.raises(AssertionError, match=words):
@@ -116,7 +116,9 @@ def test_the_manuals_estimator_agrees_with_plm(peers, balanced):
     assert_allclose(result.std_errors, peers["swamy"]["std_errors"], rtol=1e-6)
 
 
-@pytest.mark.parametrize("effects", ["", "| fe()", "| fe('twoways')"])
+@pytest.mark.parametrize(
+    "effects", ["", "| fe()", "| fe('twoways')", "| demean()", "| fd() | demean()"]
+)
 @pytest.mark.parametrize("errors", [{"cluster": "country"}, {"vcov": "driscoll_kraay"}])
 def test_dynamic_ols_is_least_squares_with_leads_and_lags(gappy, effects, errors):
     define("dynamic_ols")
@@ -242,12 +244,12 @@ def test_a_fault_inside_an_objective_reaches_its_author():
 
 
 def test_what_is_accepted_cannot_be_ignored(small):
-    @pe.estimator("deaf", accepts=["vcov", "iv"])
+    @pe.estimator("deaf", accepts=["vcov", "iv", "weights"])
     def deaf(design):
         return pe.Estimate(np.linalg.lstsq(design.X, design.y, rcond=None)[0])
 
-    for keywords in ({"vcov": "hc1"}, {"cluster": "group"}):
-        with pytest.raises(ValueError, match="but does not use it"):
+    for keywords in ({"vcov": "hc1"}, {"cluster": "group"}, {"weights": "group"}):
+        with pytest.raises(ValueError, match="but does not use"):
             fit("lny ~ z | deaf()", small, **keywords)
     with pytest.raises(ValueError, match=r"does not use design\.instruments"):
         fit("lny ~ z | iv(lnk ~ s) | fe() | deaf()", small)
@@ -304,3 +306,52 @@ def test_fields_that_would_be_lost_are_refused(small, fields, words):
     pe.estimator("lossy")(lambda design: pe.Estimate([1.0, 2.0], fields=fields))
     with pytest.raises(ValueError, match=words):
         fit("lny ~ z | lossy()", small)
+
+
+def test_an_estimators_own_columns_are_never_taken_for_what_they_are_not(small):
+    define("dynamic_ols")
+
+    @pe.estimator("changes")
+    def changes(design, forget=False):
+        design = design.without_rows(np.isnan(design.lag("lny")), "no lag")
+        y, x = (design.lag(name, 0) - design.lag(name) for name in ("lny", "z"))
+        slope = x @ y / (x @ x)
+        return pe.Estimate(
+            [slope],
+            names=["z"],
+            resids=None if forget else y - slope * x,
+            design=None if forget else design,
+        )
+
+    assert_allclose(
+        fit("lny ~ z | changes()", small).params, fit("lny ~ 0 + z | fd()", small).params
+    )
+    for formula, options, words in [
+        ("changes() | ar1()", {}, "cannot allow for an estimator's own lags"),
+        ("changes(forget=True)", {}, r"must return Estimate\(design"),
+        (
+            "changes()",
+            {"bootstrap": 9, "bootstrap_method": "wild"},
+            "do not reach the response's lags",
+        ),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            fit(f"lny ~ z | {formula}", small, **options)
+    with pytest.raises(ValueError, match="override predict_rows"):
+        fit("lny ~ z | fe() | dynamic_ols()", small).predict(small)
+    with pytest.raises(ValueError, match="Give it a name"):
+        pe.estimator(changes)
+
+
+@pytest.mark.parametrize("fault", ["sign", "weights"])
+def test_an_objective_that_maximises_nothing_is_refused(fault):
+    class Faulty(define("poisson_groups")["Poisson"]):
+        def loglik(self, params):
+            return super().loglik(params) * (-1 if fault == "sign" else 1)
+
+        def fit(self, weights):
+            return super().fit(weights**0 if fault == "weights" else weights)
+
+    pe.estimator("faulty")(lambda design: pe.latent_groups(design, Faulty, 2))
+    with pytest.raises(ValueError, match="must follow the weights, and maximise"):
+        fit("y ~ x | faulty()", counts([0.0, 0.8] * 4, 8))

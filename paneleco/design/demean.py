@@ -1,6 +1,7 @@
 """The `demean()` clause."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .._typing import Bools, Floats
 from ..panel.codes import compact
 from ..panel.effects import Absorber
 from ..panel.transform import period_means
-from .design import Step
+from .design import Design, Step
 from .extending import clause
 from .sample import Sample
 from .table import Table
@@ -72,8 +73,7 @@ class _Demean(Step):
         return [note] * (not self.unit_effects and means_jump(sample))
 
     def transform(self, table: Table, sample: Sample) -> Table:
-        means = (_period_effects if self.unit_effects else sample_means)(table.values, sample)
-        demeaned = self._subtract(table, means)
+        demeaned = self._subtract(table, self._means(table.values, sample))
         left = np.abs(demeaned.values[sample.rows]).max(axis=0)
         before = np.abs(table.values[sample.rows]).max(axis=0)
         emptied = np.flatnonzero((left <= 1e-12 * before) & (before > 0))
@@ -87,6 +87,17 @@ class _Demean(Step):
     def replay(self, table: Table, fitted: Table) -> Table:
         assert fitted.period_means is not None
         return self._subtract(table, fitted.period_means[table._fitted_periods(fitted)])
+
+    def finish(self, design: Design) -> Design:
+        return replace(design, _projections=(partial(self._net, design.sample),))
+
+    def _net(self, sample: Sample, columns: Floats) -> Floats:
+        values = np.full((len(sample.panel), columns.shape[1]), np.nan)
+        values[sample.rows] = columns
+        return columns - self._means(values, sample)[sample.panel.period[sample.rows]]
+
+    def _means(self, values: Floats, sample: Sample) -> Floats:
+        return (_period_effects if self.unit_effects else sample_means)(values, sample)
 
     def _subtract(self, table: Table, means: Floats) -> Table:
         by_row = means[table.panel.period]

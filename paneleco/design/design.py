@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._distribute import Portable
-from .._errors import DataError, listing, suggest
+from .._errors import DataError, listing
 from .._parallel import Runner, count_threads
 from .._typing import Bools, Floats, Ints
 from ..formula.binding import blamed
@@ -72,6 +72,16 @@ class Step:
         return []
 
 
+class _Watched:
+    """The weights, which tell the design when they are read."""
+
+    def __get__(self, design: Any, _: type) -> Any:
+        return design and (design._read.add("weights") or vars(design)["weights"])
+
+    def __set__(self, design: Any, value: Any) -> None:
+        vars(design)["weights"] = value
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Design:
     """The estimation sample, sorted by unit and time, with transformations applied.
@@ -116,7 +126,7 @@ class Design:
     units: pd.Index
     periods: pd.Index
     absorbed: int
-    weights: Floats | None
+    weights: Floats | None = _Watched()  # type: ignore[assignment]
     seed: int
     n_jobs: int
     lagged_response: Floats | None = None
@@ -133,9 +143,6 @@ class Design:
     original: Any = None
     _places: Mapping[str, Mapping[str, Span]]
     _settings: Settings
-    # The sample that the table was transformed on, and the rows that were cut from it since.
-    _pool: Sample
-    _cuts: tuple[dict[str, Bools], ...]
     _projections: tuple[Callable[[Floats], Floats], ...] = ()
     _simulated: bool = False
     _read: set[str] = field(default_factory=set)  # what the estimator has looked at
@@ -191,24 +198,37 @@ class Design:
     def lag(self, name: str, k: int = 1) -> Floats:
         """The response or a term `k` periods before each row, or after it if `k` is negative.
 
-        It is NaN where the unit has no such period. Pass what is made from it through `absorb`.
+        It is NaN where the unit has no such period. Of the transformations it has had only `fd`,
+        so pass what is made from it through `absorb`.
         """
-        if name not in (names := self.table.names):
-            raise ValueError(f"`{name}` is not in the formula.{suggest(name, names, 'terms')}")
-        values = np.append(self.table.values[:, names.index(name)], np.nan)
-        return values[self.table.panel.shifted(k)[self.sample.rows]]
+        if not isinstance(name, str) or name not in (names := self.raw.names):
+            raise ValueError(f"lag() takes the name of a term: {listing(self.raw.names, 20)}.")
+        for other in self.clauses.keys() & {"ar1", "cce"}:
+            raise self._places[other][""].error(
+                f"`{other}` cannot allow for an estimator's own lags."
+            )
+        if self._simulated and name == self.response:
+            raise ValueError('Wild draws do not reach the response\'s lags. Use "units".')
+        self._read.add("more columns")
+        values, panel = self.raw.values[:, names.index(name)], self.raw.panel
+        values = values - panel.before(values) if "fd" in self.clauses else values
+        return np.append(values, np.nan)[panel.shifted(k)[self.sample.rows]]
 
     def terms(self, option: str) -> pd.DataFrame:
         """The terms in an argument that the estimator lists in `terms=`, transformed as X is."""
-        columns = self.table.columns_of(option)
+        if not any(option in step.terms for step in self.clauses.values()):
+            raise ValueError(f"`{option}` is not among the estimator's terms=.")
+        self._read.update(["more columns"] * bool(columns := self.table.columns_of(option)))
         values = self.absorb(self.table.values[:, columns][self.sample.rows])
         return pd.DataFrame(values, columns=[self.table.names[j] for j in columns])
 
     def absorb(self, columns: Floats) -> Floats:
-        """Further columns (nobs × m), less what `fe`, `cce` and the like took out of X."""
+        """Further columns (nobs × m), less what `fe`, `demean` and the like took out of X."""
         columns = np.array(columns, float)
-        if columns.ndim != 2 or len(columns) != self.nobs or not np.isfinite(columns).all():
-            raise ValueError(f"absorb() takes a matrix of {self.nobs:,} rows, with none missing.")
+        if columns.ndim != 2 or len(columns) != self.nobs:
+            raise ValueError(f"absorb() takes a matrix of {self.nobs:,} rows, not {columns.shape}.")
+        if not np.isfinite(columns).all():
+            raise ValueError("Some values are missing. Leave their rows out with without_rows().")
         for project in self._projections if columns.size else ():
             columns = project(columns)
         return columns
@@ -253,20 +273,28 @@ class Design:
         `reasons` maps positions in `units` to a phrase such as "too short to estimate". Return the
         new design in `Estimate(design=...)`, and the result reports the units.
         """
+        if not isinstance(reasons, Mapping) or any(isinstance(unit, str) for unit in reasons):
+            raise TypeError('without_units() takes positions and reasons: {0: "too short"}.')
         codes = self._unit_codes
         added = {int(codes[unit]): reason for unit, reason in reasons.items()}
-        return self._again(replace(self._pool, excluded=self._pool.excluded | added), self._cuts)
+        return self._again(replace(self.sample, excluded=self.sample.excluded | added))
 
     def without_rows(self, rows: Bools, reason: str) -> "Design":
-        """The design less the rows that a mask marks, with any effects absorbed anew.
+        """The design less the rows that a mask marks, with transformations redone.
 
         Return the new design in `Estimate(design=...)`, and the result reports the rows.
         """
         if np.shape(rows) != (self.nobs,) or np.asarray(rows).dtype != bool:
             raise ValueError(f"without_rows() takes {self.nobs:,} booleans, one for each row.")
+        if not np.any(rows):
+            return self
+        self._read.add("fewer rows")
         cut = np.zeros(len(self.table.panel), bool)
         cut[self.sample.rows] = rows
-        return self._again(self._pool, (*self._cuts, {reason: cut})) if cut.any() else self
+        sample = self.sample._without({reason: cut})
+        for step in self.clauses.values():
+            sample = sample._without(step.unusable(self.raw, sample))
+        return self._again(sample)
 
     def with_shocks(self, shocks: Floats) -> "Design":
         """A simulated design, whose response is higher by `shocks`. It cannot lose rows."""
@@ -297,21 +325,16 @@ class Design:
     def _of(
         cls,
         raw: Table,
-        pool: Sample,
+        sample: Sample,
         clauses: Mapping[str, Step],
         places: Mapping[str, Mapping[str, Span]],
         settings: Settings,
-        cuts: tuple[dict[str, Bools], ...] = (),
     ) -> "Design":
-        table, sample = raw, pool
-        for cut in cuts:
-            sample = sample._without(cut)
-            for step in clauses.values():
-                sample = sample._without(step.unusable(raw, sample))
+        table = raw
         sample._require_rows()
         for name, step in clauses.items():
             with blamed(places[name]):
-                table = step.transform(table, pool)
+                table = step.transform(table, sample)
         panel, rows, has_unit = table.panel, sample._where, sample.unit_sizes > 0
         time, periods = compact(panel.period[rows])
         X, names = table._regressors(constant="fe" not in clauses)
@@ -335,25 +358,23 @@ class Design:
             sample=sample,
             _places=places,
             _settings=settings,
-            _pool=pool,
-            _cuts=cuts,
         )
         for name, step in clauses.items():
             with blamed(places[name]):
                 design = step.finish(design)
         return design
 
-    def _again(self, pool: Sample, cuts: tuple[dict[str, Bools], ...]) -> "Design":
+    def _again(self, sample: Sample) -> "Design":
         if self._simulated:
             raise DataError("A simulated design cannot be rebuilt from the data.")
-        again = self._of(self.raw, pool, self.clauses, self._places, self._settings, cuts)
+        again = self._of(self.raw, sample, self.clauses, self._places, self._settings)
         return replace(again, original=self.original, n_jobs=self.n_jobs, _read=self._read)
 
     def _of_units(self, units: Ints) -> "Design":
         """The design of a panel that is made of these units, some of them repeated."""
         raw, rows = self.raw._of_units(self._unit_codes[units])
-        pool = self._pool._on_rows(raw.panel, rows)
-        return self._of(raw, pool, self.clauses, self._places, self._settings)
+        sample = self.sample._on_rows(raw.panel, rows)
+        return self._of(raw, sample, self.clauses, self._places, self._settings)
 
     @property
     def _unit_codes(self) -> Ints:

@@ -44,6 +44,7 @@ def estimator(
         copy: Whether it gets its own `X` and `y`. Without, it must not write to them.
         final: Whether to forbid registering the name again, which otherwise replaces it.
     """
+    registry.require_name(name)
 
     def decorate(function: _Function) -> _Function:
         if terms and (step or not set(terms) <= inspect.signature(function).parameters.keys()):
@@ -69,6 +70,7 @@ def transformation(
             transformations; and `"weights"`, if it allows for them.
         example: A formula on a built-in data set, for `pe.testing`.
     """
+    registry.require_name(name)
 
     def decorate(function: _Function) -> _Function:
         step = partial(_transformation_step, name, Portable(function))
@@ -92,6 +94,7 @@ def clause(
     One that names the `estimator` that it implies changes the model; any other counts as a
     transformation. The other keywords are those of `pe.estimator`.
     """
+    registry.require_name(name)
 
     def decorate(function: _Function) -> _Function:
         entry = Entry(function, function, accepts, refuses, example, final)

@@ -48,20 +48,22 @@ clauses: dict[str, Entry] = {}
 functions: dict[str, Callable[..., Any]] = {}
 
 
-def register(name: str, entry: Entry) -> None:
+def require_name(name: object) -> None:
     if not isinstance(name, str) or not name.isidentifier():
         raise ValueError('Give it a name that can be a clause, as in @pe.estimator("ridge").')
+
+
+def register(name: str, entry: Entry) -> None:
     if any(isinstance(names, str) for names in (entry.accepts, entry.requires, entry.refuses)):
         raise TypeError('accepts, requires and refuses are lists of clause names, such as ["fe"].')
     if entry.takes_design and not inspect.signature(entry.function).parameters:
         raise TypeError(f"`{name}` must take the design as its first argument.")
     if name in clauses and (clauses[name].final or entry.final):
         raise ValueError(f"`{name}` is a built-in or final clause. Choose another name.")
-    for word in entry.refuses:  # a slip here would let the clause through
-        if word not in (*clauses, *_UNLESS_REFUSED, _ALL) and (
-            hint := suggest(word, [*_UNLESS_REFUSED, _ALL])
-        ):
-            warnings.warn(f"`{name}` refuses `{word}`, which is no clause.{hint}", stacklevel=3)
+    for given, meant in ((entry.refuses, _UNLESS_REFUSED), (entry.accepts, ("vcov", "weights"))):
+        for word in set(given) - {*clauses, *meant, _ALL}:  # a slip would pass unseen
+            if hint := suggest({"cluster": "vcov"}.get(word, word), [*meant, _ALL]):
+                warnings.warn(f"`{name}` names `{word}`, which is no clause.{hint}", stacklevel=3)
     clauses[name] = replace(entry, accepts=(*entry.accepts, *entry.requires))
 
 
@@ -142,7 +144,7 @@ def _require_accepted(a: Clause, b: Clause) -> None:
     message = f"`{a.name}` cannot be combined with `{b.name}`"
     if clauses[a.name].estimates and clauses[b.name].implies:
         raise a.span.error(f"{message}, which goes with {', '.join(_accepting(b.name))}.")
-    raise a.span.error(f"{message}: neither is registered to accept the other.")
+    raise a.span.error(f"{message}: neither names the other in accepts=.")
 
 
 def _accepting(word: str) -> list[str]:
@@ -156,6 +158,8 @@ def _look_up(clause: Clause, columns: Container[object]) -> Entry:
     loaded = None if name in clauses else load_plugin(name, clause.name_span)
     if callable(loaded) and name not in clauses and name not in functions:
         register(name, Entry(function=loaded, step=None, estimates=True))
+    if name in functions and name not in clauses:
+        raise clause.name_span.error(f"`{name}` is a function. Put it among the terms.")
     if name not in clauses:
         known = sorted({*clauses, *entry_points(group=_ENTRY_POINTS).names})
         raise clause.name_span.error(f"Unknown clause `{name}`." + suggest(name, known, "clauses"))

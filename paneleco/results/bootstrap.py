@@ -1,7 +1,6 @@
 """The bootstrap: draws a design, runs the estimator on it again, and sums up the answers."""
 
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -103,15 +102,23 @@ def bootstrap(estimate: Estimate, design: Design, refit: Callable[[Design], Esti
     chunks = [range(first, min(first + size, count)) for first in range(0, count, size)]
     tasks = [partial(_run_chunk, one, design.seed, chunk) for chunk in chunks]
     parts = distribute(tasks, list(map(len, chunks)), design.n_jobs, "Bootstrap", settings.progress)
-    found = {number: answer for part in parts for number, answer in part.items()}
+    answers = [answer for part in parts for answer in part]
+    found = {number: own for number, own in enumerate(answers) if not isinstance(own, str)}
     if 2 * len(found) < count or len(found) < 2:
         raise DataError(
             f"Only {len(found)} of {count} bootstrap draws gave an estimate. Fit the model "
-            "without bootstrap=, and read its notes."
+            f"without bootstrap=. One failed thus: {next(a for a in answers if isinstance(a, str))}"
         )
     plain = method == "units" or estimate.uncorrected is None
     truth = np.asarray(estimate.params if plain else estimate.uncorrected)
     params = np.where(np.isfinite(truth), [params for params, _ in found.values()], np.nan)
+    if (
+        method != "units"
+        and np.any(estimate.resids)
+        and params.size
+        and not np.ptp(params, axis=0).any()
+    ):
+        raise ValueError('The estimator does not use design.y, which wild draws move. Use "units".')
     kept = [rest for _, rest in found.values()]
     return Draws(params, truth, count, method, cluster, np.array(list(found)), kept)
 
@@ -159,11 +166,13 @@ def _refitting(
     return one
 
 
-def _run_chunk(one: _Draw, seed: int, numbers: range) -> dict[int, tuple[Floats, Any]]:
-    """Each draw has its own generator. One that the data cannot support is left out."""
-    found = {}
+def _run_chunk(one: _Draw, seed: int, numbers: range) -> list[Any]:
+    """Each draw has its own generator. One that the data cannot support gives the reason."""
+    found: list[Any] = []
     for number in numbers:
         stop_if_abandoned()
-        with suppress(DataError, np.linalg.LinAlgError):
-            found[number] = one(np.random.default_rng((seed, 0, number)))
+        try:
+            found.append(one(np.random.default_rng((seed, 0, number))))
+        except (DataError, np.linalg.LinAlgError) as error:
+            found.append(str(error))
     return found

@@ -359,9 +359,11 @@ class Result(MakeTablesPlugin):
         )
         columns |= added
         by_unit = self.design.short_run is not None or table.averages is not None
-        if by_unit or not set(self._terms) <= columns.keys():
+        hidden = "more columns" in self.design._read and type(self) is Result
+        if by_unit or hidden or not set(self._terms) <= columns.keys():
             raise ValueError(
-                f"{self.estimate.title} cannot predict: it is not linear in the terms."
+                f"{self.estimate.title} cannot predict: it is not linear in the terms alone. "
+                "Its result can override predict_rows."
             )
         parts = [columns[term] * b for term, b in zip(self._terms, self._params, strict=True)]
         if (fitted := self.design.effects) and isinstance(fe := self.design.clauses["fe"], Effects):

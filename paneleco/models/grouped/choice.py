@@ -49,10 +49,11 @@ class Groups(tk.Grouping):
         if len(tried) == 1 or not self.rule:
             if not self.latent or (self.inquiry and self.inquiry.checked):
                 return []
-            test = "Fit" if self.rule == "validation" else "Call fit.heterogeneity(), or fit"
+            test = "Call fit.heterogeneity(), or fit a range, as in groups(1:8)."
+            test = "Fit a range of G." if self.rule == "validation" else test
             return [
                 f"This fit has not checked whether its {ngroups} groups are real: a search finds "
-                f"groups in any panel. {test} a range, as in groups(1:8)."
+                f"groups in any panel. {test}"
             ]
         edge = f"G = {ngroups} is at the edge of the range tried. Widen the range."
         at_edge = ngroups == max(tried) or 1 < ngroups == min(tried)

@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from ... import toolkit as tk
 from ..._kernels import callback
@@ -76,6 +77,8 @@ def latent_groups(
         fit = replace(problem.fitted(maxima), checked=len(candidates) > 1)
         cov = fit.resample(runner) if design.original is None else None
     names, group = tuple(getattr(problem.model, "names", design.names)), labels[design.unit]
+    if len(names) != centers.shape[1]:
+        raise ValueError(f"The objective needs `names` for its {centers.shape[1]} coefficients.")
     resids = np.full(design.nobs, np.nan)
     for g, center in enumerate(centers if hasattr(problem.model, "fitted") else ()):
         resids[group == g] = (design.y - problem.model.fitted(center))[group == g]
@@ -127,6 +130,15 @@ class _Problem:
         alone = (np.arange(design.nunits) == i for i in range(design.nunits))
         others = _OTHERS / design.nunits
         self._own = np.array([self._fit(np.where(own, 1.0, others).tobytes()) for own in alone])
+        gains = [
+            np.where(np.arange(design.nunits) == i, 1.0, others)
+            @ (self.loglik(own) - self.loglik(self.pooled))[self.order]
+            for i, own in enumerate(self._own[:20])
+        ]
+        if not np.median(gains) > 0:
+            raise ValueError(
+                "The objective's fit() must follow the weights, and maximise loglik()."
+            )
 
     def __enter__(self) -> "_Problem":
         return self
@@ -201,6 +213,12 @@ class _Problem:
         found = replace(
             found, values=found.values / stretch, labels=found.labels[:, np.argsort(self.order)]
         )
+        # An inexact `fit` reaches one partition at many values.
+        partitions = [pd.factorize(labels)[0].tobytes() for labels in found.labels]
+        kept, first = np.unique([partitions.index(own) for own in partitions], return_inverse=True)
+        parts = found.values[kept], found.centers[kept], found.labels[kept]
+        hits = np.minimum(np.bincount(first, found.hits).astype(int), found.searches)
+        found = tk.Maxima(*parts, hits, found.searches, found.found - len(first) + len(kept))
         return found.numbered_by_size(found.centers[0, :, -1])
 
 
@@ -257,7 +275,7 @@ class _Fitted:
     def likelihood(self, runner: tk.Runner) -> tk.Surface:
         if len(self.centers) == 1:
             return tk.Surface(self.objective, np.ones(len(self.labels)))
-        return tempered(self, self.objective, 1.0, runner)
+        return tempered(self, self.objective, 1.0, runner, quadratic=False)
 
     def evidence(self, likelihood: tk.Surface, centers: Floats) -> Floats:
         return likelihood.scores(centers)

@@ -89,14 +89,18 @@ def _balanced_signs(nunits: int) -> Floats:
 
 
 def tempered(
-    fit: Fitted, objective: tk.Objective, otherwise: float, runner: tk.Runner
+    fit: Fitted,
+    objective: tk.Objective,
+    otherwise: float,
+    runner: tk.Runner,
+    quadratic: bool = True,
 ) -> tk.Surface:
     """Scores over the variance of their slopes along the way to the nearest other group."""
     plain = tk.Surface(objective, np.ones(len(fit.labels)))
     posterior: Floats = np.eye(len(fit.centers))[fit.labels].T
     centers = fit.centers
     for _ in range(_TEMPERING_ROUNDS):
-        variance = _variance_between(plain, fit.centers, centers, posterior) or otherwise
+        variance = _variance_between(plain, fit.centers, centers, posterior, quadratic) or otherwise
         surface = tk.Surface(objective, plain.powers / max(variance, 1e-12))
         mixture = surface.climb(fit.centers, fit.labels, runner)
         centers, posterior = mixture.centers, mixture.posterior
@@ -104,18 +108,21 @@ def tempered(
 
 
 def _variance_between(
-    plain: tk.Surface, fitted: Floats, centers: Floats, posterior: Floats
+    plain: tk.Surface, fitted: Floats, centers: Floats, posterior: Floats, quadratic: bool
 ) -> float:
     """About the mixture's `centers`, in the directions in which the `fitted` ones differ.
 
-    A score is quadratic, so three points on a line give its slope and its curvature.
+    Three points on a line give a score's slope and curvature. Unless it is `quadratic` they lie
+    closer together, and the units are pooled, since one alone may show no curvature.
     """
     total, weight = 0.0, 0.0
     for g, (center, here) in enumerate(zip(centers, plain.scores(centers), strict=True)):
-        ways = np.delete(fitted, g, axis=0) - fitted[g]
+        ways = (np.delete(fitted, g, axis=0) - fitted[g]) * (1.0 if quadratic else 0.3)
         ahead, behind = plain.scores(center + ways), plain.scores(center - ways)
         nearest = ((2 * here - ahead - behind) @ posterior[g]).argmin()
         slopes, curvature = (ahead - behind)[nearest] / 2, (2 * here - ahead - behind)[nearest]
+        if not quadratic:
+            curvature[:] = curvature @ posterior[g] / max(posterior[g].sum(), 1e-10)
         told = curvature > 1e-9
         total += posterior[g, told] @ (slopes[told] ** 2 / curvature[told])
         weight += posterior[g, told].sum()

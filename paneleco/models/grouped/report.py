@@ -32,7 +32,7 @@ def criteria_grid(table: pd.DataFrame, latent: bool) -> tk.Grid:
             row.append("" if pd.isna(gain) else tk.numbers.fixed(gain))
         footnote = "G + 1? is what a further group gains out of sample, in standard errors."
     elif len(table) == 1 and latent:
-        footnote = "Use a range, such as groups(1:10), to compare."
+        footnote = "Use a range, such as groups(1:10), to compare." * bool(shown)
     return tk.Grid("Information criteria", header, rows, footnote.strip())
 
 
@@ -53,7 +53,7 @@ def heterogeneity_grid(test: Any) -> tk.Grid:
 def _criteria(fit: tk.Result, ax: Any) -> Any:
     """The criteria have different scales, so each runs from its best to its worst."""
     if len(table := fit.ic()) < 2 or "bic" not in table:
-        raise ValueError("This plot needs a range of groups, as in groups(1:8).")
+        raise ValueError("This plot needs the criteria of a range of groups, as in groups(1:8).")
     ax = tk.plots.axes(
         ax, "Number of groups", "Criterion, from its best (0, ringed) to its worst (1)"
     )
