@@ -146,3 +146,25 @@ def test_absorbed_terms_are_reported(empluk):
 def test_refusals(formula, message, empluk):
     with pytest.raises(ValueError, match=message):
         fit(formula, empluk)
+
+
+def test_the_test_of_the_levels_counts_their_instruments():
+    data = pe.datasets.simulate_dynamic(300, 6)
+    system, difference = (
+        fit(f"y ~ lag(y) - 1 | gmm(system={own})", data).diagnostics() for own in (True, False)
+    )
+    assert system["levels"].df == system["hansen"].df - difference["hansen"].df > 0
+
+
+@pytest.mark.parametrize("system", [False, True])
+def test_effects_add_up_to_what_the_slopes_leave(system):
+    data = pe.datasets.simulate_dynamic(100, 6)
+    data["y"] += data.year.rank(method="dense") ** 2
+    result = fit(f"y ~ lag(y) + x | gmm(system={system}, effects=twoways)", data)
+    left = (
+        data.y
+        - result.params["lag(y)"] * data.groupby("country").y.shift()
+        - result.params["x"] * data.x
+    )
+    left -= data.country.map(result.effects["country"]) + data.year.map(result.effects["year"])
+    assert_allclose(left.groupby(data.country).mean(), 0, atol=1e-9)

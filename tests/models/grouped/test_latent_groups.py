@@ -117,3 +117,19 @@ def test_long_run_homogeneity_allows_speeds_to_differ():
     assert sum(test.pvalue < 0.05 for test in same) <= 2
     assert sum(test.table.pvalue["delta_adjusted"] < 0.05 for test in same) >= 10
     assert fit(POOLED, one_long_run(0, 30, 25, spread=0.3)).slope_homogeneity().pvalue < 0.05
+
+
+def test_a_unit_is_judged_by_the_halves_that_leave_it_out():
+    from types import SimpleNamespace
+
+    from paneleco.models.grouped.halves import Halves
+
+    # Each half is sure of one group, and has one unit.
+    halves = Halves(
+        np.array([[1.0, -1.0], [-1.0, 1.0]]), 50 * np.eye(2)[..., None], np.ones((2, 2))
+    )
+    two = SimpleNamespace(
+        centers=[0, 0], labels=[0, 1], order=np.arange(2), likelihood=lambda _: None
+    )
+    two.evidence = lambda _, centers: np.tile(centers, 2)
+    np.testing.assert_allclose(halves.probabilities(two, None), [[0, 1], [1, 0]], atol=1e-9)

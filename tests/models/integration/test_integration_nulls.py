@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import paneleco as pe
 from paneleco.models.integration.batch import Batch
 from paneleco.models.integration.rank_null import _arranged
 from tests.integration import autoregression, cointegration, frame, rank, roots, walks
@@ -176,3 +177,12 @@ def test_series_that_move_in_rare_steps(lags):
     for test in (roots("y", data, **options), cointegration("y ~ x", data, **options)):
         assert 0.025 < test.pvalue <= 1
     assert rank("y + x", data, **options).table["pvalue"][:2].notna().all()
+
+
+def test_a_simulated_p_value_counts_the_data_as_a_draw():
+    data = pe.datasets.simulate_groups(10, 30)
+    data["noise"] = np.random.default_rng(0).normal(size=len(data))
+    assert (
+        pe.unit_root("noise", data, index=("country", "year"), test="ips", simulate=99).pvalue
+        == 0.01
+    )

@@ -67,3 +67,16 @@ def test_slope_homogeneity_follows_swamys_formula(small):
 
 def test_cd_has_no_pvalue_after_demeaning(small):
     assert np.isnan(fit("lny ~ lnk | demean()", small).diagnostics()["cd"].pvalue)
+
+
+def test_weak_exogeneity_is_judged_from_the_bias_and_not_from_zero(monkeypatch):
+    """Draws that equal the data have its very mean, so it is as typical as can be."""
+    from paneleco.models.long_run import checks, exogeneity
+
+    result = fit("lny ~ lnk | ardl(1,1)", pe.datasets.simulate_groups(20, 30))
+    monkeypatch.setattr(checks, "responses", lambda design, _: lambda rng: np.zeros(design.nobs))
+    gaps, statistics = [], exogeneity._statistics
+    monkeypatch.setattr(exogeneity, "_statistics", lambda m, v: gaps.append(m) or statistics(m, v))
+    table = result.weak_exogeneity().table
+    assert table["bias"].item() == pytest.approx(table["value"].item())
+    assert np.abs(gaps).max() < 1e-9 * abs(table["value"].item())

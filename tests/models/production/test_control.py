@@ -330,3 +330,13 @@ def test_survival_uses_all_that_reveals_productivity():
         k = 0.85 * k + 0.3 + 0.3 * omega + rng.normal(0, 0.2, n)
     result = fit("y ~ l + k | acf(m, k, 2, survival=True)", pd.concat(rows, ignore_index=True))
     assert_allclose(result.params, [0.6, 0.4], atol=0.03)
+
+
+def test_physical_output_scales_errors_with_estimates(firms):
+    result = fit(f"{ACF} | demand(g, markup=1.25)", firms)
+    assert_allclose(result.quantity_params["std_error"], 1.25 * result.std_errors[:3])
+
+
+def test_hansens_test_counts_the_surplus_instruments(firms):
+    result = fit("y ~ k + l + m | acf(m, k, 2, instruments=lag(k) + lag(l, 2))", firms)
+    assert result.diagnostics()["hansen"].df == 2

@@ -138,3 +138,15 @@ def test_two_spatial_terms_keep_their_own_values_under_by(firms):
     formula, index = "y ~ spatial(g, W) + spatial(near, W)", ("firm", "year")
     fits = pe.fit(formula, data, index=index, by="coast")
     assert_allclose(fits[1].params, pe.fit(formula, data, index=index, subset="coast == 1").params)
+
+
+def test_the_error_of_a_paid_rate_is_the_delta_methods():
+    data = pe.datasets.simulate_firms(300, 1).assign(gdp=10.0, spent=1.0)
+    result = pe.fit(
+        "y ~ k + l + m | acf(m, k, 2) | markov(1, shifter=lag(g))", data, index=("firm", "year")
+    )
+    options = {"revenue": "exp(y)", "value_added": "exp(y)", "gdp": "gdp", "investment": "spent"}
+    found = pe.rates_of_return(result, data, paid=True, **options)
+    e = found.elasticities[:-1]
+    slope = (10 * (e.estimate + 1e-7) / (1 + e.estimate + 1e-7) - found.rates.estimate[:-1]) / 1e-7
+    np.testing.assert_allclose(found.rates.std_error[:-1], slope * e.std_error, rtol=1e-5)
