@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from .models.integration.unit_root import unit_root as unit_root
     from .models.production.returns import rates_of_return as rates_of_return
     from .results.collection import Results as Results
-    from .results.comparison import hausman as hausman
+    from .results.derived import hausman as hausman
     from .results.describe import describe as describe
     from .results.estimate import Estimate as Estimate
     from .results.figures import plot as plot
@@ -64,7 +64,7 @@ _HOMES = {
     ".models.integration.unit_root": "unit_root",
     ".models.production.returns": "rates_of_return",
     ".results.collection": "Results",
-    ".results.comparison": "hausman",
+    ".results.derived": "hausman",
     ".results.describe": "describe",
     ".results.estimate": "Estimate",
     ".results.figures": "plot",

@@ -181,11 +181,9 @@ def _refuse_ignored(name: str, design: Design, estimate: Estimate) -> None:
 
 def _run(clause: BoundClause, design: Design) -> Estimate:
     """The finished estimate. Its `design` is set only if the estimator left out rows."""
-    own = (
-        replace(design, X=np.array(design.X, order="C"), y=design.y.copy())
-        if clause.copy
-        else design
-    )
+    own = design
+    if clause.copy:
+        own = replace(design, X=np.array(design.X, order="C"), y=design.y.copy())
     if design.original is None:
         design._read.clear()
     estimate = clause(own)

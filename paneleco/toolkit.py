@@ -57,11 +57,12 @@ from .report.grids import frame_grid, side_by_side
 from .report.summary import Printable
 from .results.bootstrap import Draws
 from .results.by_unit import Grouping, UnitEstimate, UnitResult
+from .results.derived import delta_method, method
 from .results.estimate import Estimate
 from .results.inputs import Inputs
 from .results.members import plot_kind, saved, statistic
 from .results.optima import Optima
-from .results.result import Result, delta_method, method
+from .results.result import Result
 from .search.maxima import Maxima
 from .search.mixture import Surface
 from .search.walks import Objective, Search, climb_all

@@ -53,7 +53,7 @@ def one_panel(slopes, variance, seed, nunits=48, nperiods=16):
     }
 
 
-def main(panels=100, designs=tuple(DESIGNS), n_jobs=-1):
+def main(panels=40, designs=tuple(DESIGNS), n_jobs=-1):
     rows = {}
     for name in designs:
         work = (delayed(one_panel)(*DESIGNS[name], seed) for seed in range(panels))

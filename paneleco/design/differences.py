@@ -113,10 +113,8 @@ class _QuasiDifferences(Step):
             others = np.nan if self.shift else np.sqrt((1 - by_row**2) / (1 - weight**2))
             scale = np.where(found & (distance == 1), 1.0, others)
             before = np.where(found[:, None], (scale * weight)[:, None] * table.values[source], 0.0)
-        values, offset = (
-            scale[:, None] * table.values - before,
-            scale * table._offset + before[:, 0],
-        )
+        values = scale[:, None] * table.values - before
+        offset = scale * table._offset + before[:, 0]
         constant = scale * (1 - weight)
         return replace(
             table, values=values, _constant=constant, _offset=offset, _scale=scale, _rho=rho

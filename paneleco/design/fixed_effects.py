@@ -101,11 +101,7 @@ class Effects(Step):
                 if (count == 1).any()
             ]
             if not lone:
-                return reasons | (
-                    {"alone in a level of a fixed effect (singleton)": singles}
-                    if singles.any()
-                    else {}
-                )
+                return reasons | {"alone in a level of a fixed effect (singleton)": singles}
             alone, rows = np.any(lone, axis=0), np.arange(len(keep))[rows]
             singles[rows[alone]] = True
             rows, levels = rows[~alone], [codes[~alone] for codes in levels]

@@ -23,11 +23,9 @@ def clusters_of(design: Design, name: Hashable, rows: Ints) -> tuple[Ints, int |
             f"Column `{name}` is missing at {design.table.panel.locate(rows[codes.argmin()])}. "
             "Fill it in, or leave such rows out with subset=."
         )
-    return (
-        (compact(codes)[0], None)
-        if shared is None
-        else (shared.get_indexer(labels)[codes], len(shared))
-    )
+    if shared is None:
+        return compact(codes)[0], None
+    return shared.get_indexer(labels)[codes], len(shared)
 
 
 def drawn_clusters(design: Design) -> tuple[Ints, int]:

@@ -12,9 +12,10 @@ from formulaic.utils.context import capture_context
 
 from ..inference.hypothesis import TestSet
 from ..report import plots
+from ..results.derived import method
 from ..results.figures import by_group, one_of
 from ..results.members import plot_kind, saved
-from ..results.result import Result, method
+from ..results.result import Result
 from . import technology
 from .production import Responses
 

@@ -140,10 +140,8 @@ class Responses:
         design = self._design
         index, group, where = design.units, self._group[design.offsets[:-1]], {}
         if by is None:
-            index, group = (
-                design.table._data.index[design.table.panel.order[self._rows]],
-                self._group,
-            )
+            index = design.table._data.index[design.table.panel.order[self._rows]]
+            group = self._group
             where = {"unit": design.units[design.unit], "period": design.periods[design.time]}
         where |= {} if self._groups is None else {"group": self._groups[group]}
         parts, df = [], self._df[group] if isinstance(self._df, np.ndarray) else self._df

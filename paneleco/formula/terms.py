@@ -72,11 +72,9 @@ def parse_terms(span: Span, intercept: bool) -> Terms:
                     r for r in _references_in_code(token.token, place) if r.name != "translog"
                 ]
                 terms, factors = expand_translog(place)
-                expanded, done, inputs = (
-                    expanded + span.text[done:start] + terms,
-                    end,
-                    inputs + factors,
-                )
+                expanded = expanded + span.text[done:start] + terms
+                done = end
+                inputs = inputs + factors
             elif token.kind.value == "python":
                 references += _references_in_code(token.token, place)
                 expanded += span.text[done:start] + _expand_range(place)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from scipy import special
 
+from .._errors import DataError
 from ..report.document import Document, Grid
 from ..report.grids import frame_grid
 from ..report.numbers import number, pvalue, stat_with_pvalue
@@ -74,10 +75,8 @@ class HypothesisTest(Printable):
     def _document(self) -> Document:
         facts = [(self._label, number(self.stat)), ("p-value", pvalue(self.pvalue))]
         grids = [frame_grid("", self.table)] if len(self.table) else []
-        null, notes = (
-            f"Null hypothesis: {self.null}",
-            [*filter(None, [self.implication]), *self.notes],
-        )
+        null = f"Null hypothesis: {self.null}"
+        notes = [*filter(None, [self.implication]), *self.notes]
         return Document(self.name, null * bool(self.null), facts, grids, notes)
 
 
@@ -92,6 +91,17 @@ class TestSet(Printable, Mapping[str, HypothesisTest]):
         self.notes = list(notes)
         self._title = title
         self._tests = dict(tests)
+
+    @classmethod
+    def _run(cls, tests: Mapping[str, Any]) -> "TestSet":
+        """From tests, or functions that make them. Those that the data cannot support are noted."""
+        found, skipped = {}, []
+        for name, test in tests.items():
+            try:
+                found[name] = test() if callable(test) else test
+            except DataError as reason:
+                skipped.append(f"No `{name}` test: {str(reason).rstrip('.')}.")
+        return cls("Diagnostics", found, skipped)
 
     def __getitem__(self, key: str) -> HypothesisTest:
         return self._tests[key]

@@ -76,10 +76,8 @@ class Draws:
 
 
 def bootstrap(estimate: Estimate, design: Design, refit: Callable[[Design], Estimate]) -> Draws:
-    settings, wild = (
-        design._settings,
-        design.short_run is None and np.isfinite(estimate.resids).all(),
-    )
+    settings = design._settings
+    wild = design.short_run is None and np.isfinite(estimate.resids).all()
     allowed = (
         estimate.resampling or ("units", "wild_unit", "wild", "wild_period")[: 4 if wild else 1]
     )

@@ -226,11 +226,8 @@ class UnitResult(Result):
     def predict_rows(self, table: Table, **added: Floats) -> Floats:
         """A coefficient that a unit's regression omitted counts as zero."""
         unit, (regressors, names) = self.design.units_in(table), table._regressors()
-        columns = (
-            dict(zip(names, regressors.T, strict=True))
-            | table.unit_terms(np.arange(len(unit)))
-            | added
-        )
+        columns = dict(zip(names, regressors.T, strict=True))
+        columns |= table.unit_terms(np.arange(len(unit))) | added
         total = np.where(unit >= 0, 0.0, np.nan)
         for name, coefficients in self.estimate.unit_params.items():
             total += columns[name] * np.nan_to_num(coefficients)[unit]

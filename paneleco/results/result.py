@@ -2,16 +2,16 @@
 
 import copy
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from .._errors import DataError, FormulaError, require_choice, require_whole
+from .._errors import FormulaError, require_choice, require_whole
 from .._typing import Floats
 from ..design.design import Design
 from ..design.fixed_effects import Effects
@@ -36,8 +36,6 @@ from .bootstrap import Draws
 from .estimate import Estimate
 from .members import PLOTS, STATISTICS, saved
 from .saving import snapshot
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class Result(MakeTablesPlugin):
@@ -152,22 +150,7 @@ class Result(MakeTablesPlugin):
         design, fitted = self.design, self.design.effects
         if fitted is None:
             raise AttributeError("This fit has no fixed effects. Add `| fe()`.")
-        weights = np.append(-self.params.reindex(list(design.names), fill_value=0.0), 1.0)
-        values = [means @ weights for means in fitted.means]
-        # Weighted otherwise than when the effects were absorbed, residuals hold a part of them.
-        resids = np.nan_to_num(self.estimate.resids)
-        if (
-            np.abs(design.y + design.X @ weights[:-1] - resids).max()
-            > 1e-9 * np.abs(design.y).max()
-        ):
-            rest = fitted.absorber.absorb([resids]).effects
-            values = [part - more[:, 0] for part, more in zip(values, rest, strict=True)]
-        for part, codes in zip(values[1:], fitted.absorber.codes[1:], strict=True):
-            shift = np.average(part[codes], weights=design.weights)
-            part -= shift
-            values[0] += shift
-        named = zip(fitted.labels.items(), values, strict=True)
-        return {name: pd.Series(part, labels, name=name) for (name, labels), part in named}
+        return fitted._by_level(design, self.params, self.estimate.resids)
 
     @property
     def rho(self) -> float | pd.Series:
@@ -237,7 +220,7 @@ class Result(MakeTablesPlugin):
     @saved
     def diagnostics(self) -> TestSet:
         """The residual tests that suit the model, by name."""
-        return _run(self.checks())
+        return TestSet._run(self.checks())
 
     def residual_correlations(self, covariances: bool = False) -> pd.DataFrame:
         """The correlations, or covariances, of each pair of units over the periods that
@@ -299,11 +282,8 @@ class Result(MakeTablesPlugin):
         """The labels and values at the head of the summary."""
         sizes, effects = np.diff(self.design.offsets), self.design.effects
         periods = f"{sizes.min()} to {sizes.max()}" if np.ptp(sizes) else str(sizes[0])
-        facts = [
-            ("Observations", f"{self.nobs:,}"),
-            ("Units", f"{self.nunits:,}"),
-            ("Periods per unit", periods),
-        ]
+        facts = [("Observations", f"{self.nobs:,}"), ("Units", f"{self.nunits:,}")]
+        facts.append(("Periods per unit", periods))
         if self.estimate.loglik is not None:
             facts.append(("Log likelihood", numbers.fixed(self.loglik, 3)))
         for name, value in self.estimate.statistics.items():
@@ -318,7 +298,9 @@ class Result(MakeTablesPlugin):
         statistic, own = "z" if self.df_resid is None else "t", self.estimate.sections.items()
         tables = self._estimate_grids(digits)
         tables += [grids.frame_grid(title, frame, digits, "", statistic) for title, frame in own]
-        tables += specification_grids(_run(self.estimate.tests).values()) + self._test_grids(digits)
+        tables += specification_grids(
+            TestSet._run(self.estimate.tests).values()
+        ) + self._test_grids(digits)
         if self.estimate.loglik is not None:
             row = ["", *map(numbers.fixed, self._criteria().values())][:4]
             tables.append(Grid("Information criteria", ["", "Log likelihood", "AIC", "BIC"], [row]))
@@ -467,31 +449,3 @@ class Result(MakeTablesPlugin):
             for null, rows in self._wald_rows().items()
         }
         return [grids.wald_grid(tests)] if tests else []
-
-
-def _run(tests: Mapping[str, Any]) -> TestSet:
-    found, skipped = {}, []
-    for name, test in tests.items():
-        try:
-            found[name] = test() if callable(test) else test
-        except DataError as reason:
-            skipped.append(f"No `{name}` test: {str(reason).rstrip('.')}.")
-    return TestSet("Diagnostics", found, skipped)
-
-
-def method(function: _Function) -> _Function:
-    """Give every result `function(fit, ...)` as a method, whatever its estimator."""
-    if (
-        getattr(getattr(Result, function.__name__, function), "__module__", "")
-        != function.__module__
-    ):
-        raise ValueError(f"Results already have a `{function.__name__}`. Choose another name.")
-    setattr(Result, function.__name__, function)
-    return function
-
-
-def delta_method(
-    fit: Result, values: Floats, jacobian: Floats, index: pd.Index, level: float = 0.95
-) -> pd.DataFrame:
-    """A coefficient table of functions of a fit's coefficients, from their gradients in rows."""
-    return wald.delta_table(Evaluated([], values, jacobian), index, fit._cov, fit.df_resid, level)

@@ -198,10 +198,8 @@ class _Problem:
     def search(self, plan: tk.Search) -> tk.Maxima:
         design, ngroups = self.design, plan.ngroups
         if ngroups == 1:
-            value, labels = (
-                self.loglik(self.pooled).sum(keepdims=True),
-                np.zeros((1, design.nunits), int),
-            )
+            value = self.loglik(self.pooled).sum(keepdims=True)
+            labels = np.zeros((1, design.nunits), int)
             return tk.Maxima(value, self.pooled[None, None], labels, np.ones(1, int), 1, 1)
         rng = np.random.default_rng(design.seed)
         starts = self._own[[rng.choice(design.nunits, ngroups, replace=False) for _ in range(2)]]

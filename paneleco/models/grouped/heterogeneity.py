@@ -48,10 +48,8 @@ def judge(
         tests |= {"A continuum": shapes[0], f"{ngroups} groups": shapes[1]}
         verdict, words = _shape(ngroups, enough, *shapes, terms)
         if first.pvalue > max(_RULED_OUT, 1 / (len(first.values) + 1)):
-            verdict, words = (
-                "undecided",
-                "The units seem to differ, but one group is not ruled out.",
-            )
+            verdict = "undecided"
+            words = "The units seem to differ, but one group is not ruled out."
     rows = [(t.stat, t.values.mean(), t.pvalue, len(t.values)) for t in tests.values()]
     table = pd.DataFrame(
         rows, pd.Index(list(tests), name="null"), ["stat", "expected", "pvalue", "draws"]

@@ -92,10 +92,8 @@ def analytic(model: ErrorCorrection, labels: Ints, params: Floats, clock: Ints) 
     """θ's bias I⁻¹d and the sandwich I⁻¹DI⁻¹, with the sums taken over each group's units."""
     ngroups, k = params.shape
     bias, cov = np.full((ngroups, k), np.nan), np.full((ngroups, k, k), np.nan)
-    terms, moves = (
-        expansion(model, np.nan_to_num(params)[labels], clock),
-        np.zeros((len(labels), k)),
-    )
+    terms = expansion(model, np.nan_to_num(params)[labels], clock)
+    moves = np.zeros((len(labels), k))
     for g in np.flatnonzero(np.isfinite(params).all(axis=1)):
         information = terms.information[labels == g].sum(axis=0)
         scale = np.outer(*[np.sqrt(np.abs(np.diag(information)))] * 2)

@@ -195,10 +195,8 @@ class LongRunResult(tk.UnitResult):
                 footnote += " The cross-section averages are in fit.short_run."
             own = tk.frame_grid(title, short_run, digits, footnote)
         else:
-            speeds, title = (
-                short_run.groupby(level=0, sort=False).head(1),
-                "Speed of adjustment, mean over units",
-            )
+            speeds = short_run.groupby(level=0, sort=False).head(1)
+            title = "Speed of adjustment, mean over units"
             own = tk.side_by_side(
                 title, speeds, digits, footnote="The other short-run terms are in fit.short_run."
             )

@@ -62,10 +62,8 @@ def probit(design: Design) -> Estimate:
             f"The probit has no maximum: `{separator}` or a combination with it "
             "predicts some outcomes perfectly. Remove it, or leave those rows out."
         )
-    cov, n = (
-        tk.sandwich(design, X @ fit.root * (sign * mills)[:, None], np.eye(len(names))),
-        design.nobs,
-    )
+    cov = tk.sandwich(design, X @ fit.root * (sign * mills)[:, None], np.eye(len(names)))
+    n = design.nobs
     share = design.y.mean()
     null = n * (share * np.log(share) + (1 - share) * np.log(1 - share))
     return Estimate(

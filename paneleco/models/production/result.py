@@ -40,10 +40,8 @@ class ControlResult(tk.Result):
         """With `demand`, the inputs' coefficients times the markup: those of physical output."""
         if "demand" not in self.design.clauses:
             raise AttributeError("Only a fit with `demand` tells quantity from revenue.")
-        own, markup = (
-            self.tidy().set_index("term").iloc[: self.design.table.nterms],
-            self.estimate.coordinates.markup,
-        )
+        own = self.tidy().set_index("term").iloc[: self.design.table.nterms]
+        markup = self.estimate.coordinates.markup
         values, errors = (own[name].to_numpy() * markup for name in ("estimate", "std_error"))
         return tk.coefficient_table(values, errors, own.index)
 

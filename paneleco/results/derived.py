@@ -1,10 +1,19 @@
-"""Compares two fits."""
+"""What is worked out from finished fits: comparisons, the delta method, and added methods."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
+from .._typing import Floats
+from ..inference import wald
+from ..inference.expressions import Evaluated
 from ..inference.hausman import Contrast, hausman_test
 from ..inference.hypothesis import HypothesisTest
 from .result import Result
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def hausman(consistent: Result, efficient: Result) -> HypothesisTest:
@@ -29,3 +38,21 @@ def hausman(consistent: Result, efficient: Result) -> HypothesisTest:
         notes.append("The first fit is the more precise in every term. Is the order reversed?")
     name = f"Hausman test: {consistent.estimate.title} against {efficient.estimate.title}"
     return hausman_test({None: contrast}, name, "both estimators are consistent", notes)
+
+
+def delta_method(
+    fit: Result, values: Floats, jacobian: Floats, index: pd.Index, level: float = 0.95
+) -> pd.DataFrame:
+    """A coefficient table of functions of a fit's coefficients, from their gradients in rows."""
+    return wald.delta_table(Evaluated([], values, jacobian), index, fit._cov, fit.df_resid, level)
+
+
+def method(function: _Function) -> _Function:
+    """Give every result `function(fit, ...)` as a method, whatever its estimator."""
+    if (
+        getattr(getattr(Result, function.__name__, function), "__module__", "")
+        != function.__module__
+    ):
+        raise ValueError(f"Results already have a `{function.__name__}`. Choose another name.")
+    setattr(Result, function.__name__, function)
+    return function
