@@ -59,7 +59,8 @@ class Groups(tk.Grouping):
         at_edge = ngroups == max(tried) or 1 < ngroups == min(tried)
         if self.rule == "validation":
             return [
-                f"G = {ngroups} is the fewest that one more does not clearly beat out of sample.",
+                f"G = {ngroups} is the fewest that one more does not clearly beat out of sample. "
+                "That rule often misses groups that overlap.",
                 *[edge] * at_edge,
             ]
         picks = pd.DataFrame(dict(tried)).loc[list(CRITERIA)].idxmin(axis=1)
