@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS, stateful_transform
 
+from .._errors import is_whole
+from ..formula.terms import MAX_LAG
 from ..panel.index import Panel
 
 ALONG_TIME = ("lag", "lead", "diff", "trend", "spatial")
@@ -54,6 +56,39 @@ def panel_functions(panel: Panel, index: pd.Index) -> dict[str, Callable[..., An
         return pd.Series(panel.clock[panel.position] + 1.0, index)
 
     return {"lag": lag, "lead": lead, "diff": diff, "trend": trend}
+
+
+def summaries(panel: Panel, index: pd.Index) -> dict[str, Callable[..., Any]]:
+    """`cumsum`, `rolling`, `unit_mean` and `time_mean`, on columns in the data's own row order."""
+
+    def numbers(x: Any) -> pd.Series:
+        if np.shape(x) != (len(panel),):
+            raise ValueError("the function takes a single column")
+        return pd.Series(panel.sort(pd.Series(x).to_numpy(dtype=float, na_value=np.nan)))
+
+    def back(values: pd.Series) -> pd.Series:
+        return pd.Series(values.to_numpy()[panel.position], index)
+
+    def cumsum(x: Any) -> pd.Series:
+        values = numbers(x)
+        known = values.notna()
+        unbroken = known.groupby(panel.unit).cumsum() == panel.history(known.to_numpy())
+        return back(values.groupby(panel.unit).cumsum().where(unbroken))
+
+    def rolling(x: Any, k: int) -> pd.Series:
+        if not is_whole(k) or not 1 <= k <= MAX_LAG:
+            raise ValueError(f"the window is a whole number from 1 to {MAX_LAG}, not {k!r}")
+        values = numbers(x)
+        total = sum((values.shift(lag) for lag in range(1, k)), values)
+        return back((total / k).where(panel.history(values.notna().to_numpy()) >= k))
+
+    def unit_mean(x: Any) -> pd.Series:
+        return back(numbers(x).groupby(panel.unit).transform("mean"))
+
+    def time_mean(x: Any) -> pd.Series:
+        return back(numbers(x).groupby(panel.period).transform("mean"))
+
+    return {f.__name__: f for f in (cumsum, rolling, unit_mean, time_mean)}
 
 
 def by_unit(function: Callable[..., Any], panel: Panel, index: pd.Index) -> Callable[..., Any]:

@@ -18,6 +18,7 @@ from ..formula.terms import Terms
 from .evaluation import Materializer
 from .namespace import Namespace
 from .patsy_engine import PatsySpec, encode
+from .row_order import refuse_order_dependence
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,9 @@ def materialise(
     with np.errstate(all="ignore"):
         if spec is None and all(_is_number_column(f, namespace) for f in _factors(terms)):
             return _multiply_columns(terms, namespace)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            refuse_order_dependence(terms, namespace)
         if isinstance(spec, PatsySpec) or (spec is None and engine == "patsy"):
             return _run_patsy(terms, namespace, spec or PatsySpec(), keep)
         with warnings.catch_warnings():

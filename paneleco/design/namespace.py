@@ -9,9 +9,10 @@ import pandas as pd
 
 from .._errors import DataError, FormulaError, suggest
 from ..formula import registry
+from ..formula.habits import function_hint, stata_hint
 from ..formula.terms import Reference
 from ..panel.index import Panel, get_column
-from .functions import FUNCTIONS, by_unit, panel_functions
+from .functions import FUNCTIONS, by_unit, panel_functions, summaries
 from .spatial import MEMORY, spatial_function
 
 
@@ -29,7 +30,8 @@ class Namespace:
         self.index = data.index
         self.columns: dict[str, Any] = {}
         self.objects: dict[str, Any] = {}
-        along_time = panel_functions(panel, data.index)
+        self.along_time: set[str] = set()  # the functions that know the units and periods
+        along_time, more = panel_functions(panel, data.index), summaries(panel, data.index)
         along_time["spatial"] = spatial_function(
             panel, data.index, self.columns, caller.get(MEMORY)
         )
@@ -42,15 +44,18 @@ class Namespace:
             if reference.called:
                 # The caller's `diff` may be NumPy's, which would run across units.
                 added = registry.functions
-                tables = (along_time, {name: own}, added, FUNCTIONS, vars(builtins))
+                own = None if own is np.cumsum else own
+                tables = (along_time, {name: own}, added, more, FUNCTIONS, vars(builtins))
                 if not any(callable(table.get(name)) for table in tables):
                     registry.load_plugin(name, reference.span)
                 function = next(filter(callable, (table.get(name) for table in tables)), None)
                 if function is None:
-                    raise _unknown_function(reference, [*along_time, *FUNCTIONS, *added])
+                    raise _unknown_function(reference, [*along_time, *more, *FUNCTIONS, *added])
                 self.objects[name] = function
                 if function in added.values():
                     self.objects[name] = by_unit(function, panel, data.index)
+                if function in (*along_time.values(), *more.values(), *added.values()):
+                    self.along_time.add(name)
             elif name in labels:
                 self.columns[name] = _clean(get_column(data, labels[name]))
             elif isinstance(own, pd.Series) and _covers(own, data):
@@ -62,9 +67,8 @@ class Namespace:
                 if isinstance(own, pd.DataFrame) and (region := str(own.index.name)) in labels:
                     self.columns[region] = _clean(get_column(data, labels[region]))
             elif reference.alone or not (name in FUNCTIONS or hasattr(builtins, name)):
-                raise reference.span.error(
-                    f"The data has no column `{name}`." + suggest(name, data.columns, "columns")
-                )
+                hint = stata_hint(name) or suggest(name, data.columns, "columns")
+                raise reference.span.error(f"The data has no column `{name}`.{hint}")
 
     def check_numeric(self, name: str, strictly: bool = False) -> None:
         """Refuse a column of numbers with text among them; `strictly`, refuse any text."""
@@ -126,5 +130,5 @@ def _unknown_function(reference: Reference, known: list[str]) -> FormulaError:
     name = reference.name
     if name in registry.clauses:
         return reference.span.error(f"`{name}` is a clause. Put it after a `|`: `| {name}(...)`.")
-    hint = " Did you mean `log`?" if name == "ln" else suggest(name, known)
+    hint = function_hint(name) or suggest(name, known)
     return reference.span.error(f"Unknown function `{name}`.{hint}")

@@ -11,6 +11,7 @@ from .._errors import DataError, suggest
 from .._typing import Bools, Floats
 from ..panel.index import Panel, get_column
 from .functions import refuse_text_against_number
+from .row_order import query_follows_row_order
 
 _COMPARISON = re.compile(
     r"""(?:`([^`]+)`|(?<![\w.@])(\w+))\s*(?:[=!]=|(?:not )?in\s*[\[(])\s*"""
@@ -26,7 +27,17 @@ def read_subset(subset: Any, data: pd.DataFrame, panel: Panel, caller: Mapping[s
         try:
             names = dict(caller)
             query = _checked(subset, data, names)
-            mask = data.eval(query, engine="python", local_dict=names, global_dict={})
+
+            def run(frame: pd.DataFrame, known: dict[str, Any]) -> Any:
+                return frame.eval(query, engine="python", local_dict=known, global_dict={})
+
+            mask = run(data, names)
+            used = {name: names[name] for name in re.findall(r"@(\w+)", query) if name in names}
+            if re.search(r"\.\w+\(", query) and query_follows_row_order(run, data, used, panel):
+                raise ValueError(
+                    "it reads other rows in the order of the data, across units or gaps. Make the "
+                    "column first, by unit and time"
+                )
         except Exception as error:
             unknown = str(error).split("'")[1:2] if isinstance(error, NameError) else []
             hint = suggest(unknown[0], data.columns, "columns") if unknown else ""

@@ -11,6 +11,16 @@ COVARIANCES = (
     *("iid", "classical", "hc1", "hc3", "cluster", "newey_west", "driscoll_kraay", "pcse"),
     "jackknife",
 )
+_ELSEWHERE = {
+    **dict.fromkeys(
+        ("robust", "hetero", "white"),
+        'vcov="hc1", or vcov="cluster" for what Stata\'s xtreg means by robust',
+    ),
+    **dict.fromkeys(("clustered", "crv1", "arellano"), 'vcov="cluster"'),
+    **dict.fromkeys(("unadjusted", "ols"), 'vcov="iid"'),
+    **dict.fromkeys(("nw", "hac"), 'vcov="newey_west"'),
+    **dict.fromkeys(("dk", "scc", "kernel"), 'vcov="driscoll_kraay"'),
+}
 BOOTSTRAP_METHODS = ("units", "wild", "wild_unit", "wild_period")
 
 
@@ -54,6 +64,8 @@ class Settings(Work):
                 f"bootstrap must be a number of draws, such as 999, not {self.bootstrap!r}."
             )
         require_choice("engine", self.engine, ("formulaic", "patsy"))
+        if isinstance(self.vcov, str) and (ours := _ELSEWHERE.get(self.vcov.lower())):
+            raise ValueError(f'For vcov="{self.vcov}", write {ours}.')
         require_choice("vcov", self.vcov, (None, *COVARIANCES))
         require_choice("bootstrap_method", self.bootstrap_method, (None, *BOOTSTRAP_METHODS))
         if self.cluster is not None and self.vcov not in (None, "cluster"):

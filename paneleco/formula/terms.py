@@ -13,6 +13,7 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos.tokenize import tokenize
 
 from .._errors import FormulaError
+from .habits import product_hint
 from .limits import require_few_terms
 from .meaning import codes_of
 from .parser import parse_clause
@@ -48,6 +49,8 @@ class Terms:
 @lru_cache(maxsize=512)
 def parse_terms(span: Span, intercept: bool) -> Terms:
     """Parse one side of a formula. `lag(x, 1:3)` becomes a sum of three terms."""
+    if hint := product_hint(span.text):
+        raise span.error(hint)
     # A first pass with each range blanked to the same width keeps formulaic's positions true.
     blanked = _LAG_RANGE.sub(lambda match: "1".ljust(len(match[0])), span.text)
     references: list[Reference] = []

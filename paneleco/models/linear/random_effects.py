@@ -77,7 +77,7 @@ def _mundlak_means(design: Design, ways: tuple[str, ...]) -> dict[str, tuple[str
         ):
             if min(np.std(x - means[codes]), np.std(means)) > 1e-10 * np.abs(x).max():
                 found[f"{way}_mean({name})"] = way, means
-    return found
+    return {name: own for name, own in found.items() if name not in design.names}
 
 
 def _components(design: Design, X: Floats, y: Floats, ways: tuple[str, ...]) -> Components:
