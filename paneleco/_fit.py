@@ -11,7 +11,7 @@ from formulaic.utils.context import capture_context
 
 from . import models
 from ._by import Split, split
-from ._distribute import count_workers, distribute
+from ._distribute import Portable, count_workers, distribute
 from ._errors import DataError, FormulaError, listing
 from ._parallel import count_threads
 from .design.build import prepare
@@ -56,8 +56,8 @@ def fit(
         data: A pandas frame, a polars or Arrow table, or a file's path. It is never modified.
         index: The unit and time columns. A two-level MultiIndex serves without it.
         vcov: For least-squares models: `"iid"`, `"hc1"`, `"hc3"`, `"cluster"`, `"newey_west"`,
-            `"driscoll_kraay"` or `"pcse"`. For pooled long runs and groups: `"jackknife"`, the
-            default for latent groups. `"classical"` is another name for `"iid"`, and suits both.
+            `"driscoll_kraay"` or `"pcse"`. For OLS, pooled long runs and groups: `"jackknife"`,
+            the default for latent groups. `"classical"` is another name for `"iid"`.
         cluster: The column or columns to cluster by, or to resample by; by default the unit.
         vcov_lags: The lags of `"newey_west"` and `"driscoll_kraay"`.
         weights: A column or array of weights, proportional to the inverse of the error variance.
@@ -158,6 +158,8 @@ def _finish(
         draws = resample(estimate, design, partial(_run, clause))
     design.table._data.frame = estimate.redraw = None
     result: Result = (estimate.result or Result)(estimate, design, recipe, formula, draws)
+    if any(step.caveats(design.sample) for step in design.clauses.values()):
+        result._refit = Portable(partial(_run, clause))
     return result
 
 
@@ -176,7 +178,8 @@ def _refuse_ignored(name: str, design: Design, estimate: Estimate) -> None:
             )
     for part in {"instruments", "weights"} - read:
         if getattr(design, part) is not None:
-            raise ValueError(f"`{name}` accepts {part}, but does not use design.{part}.")
+            beside = f" Its clauses here: {listing(design.clauses)}." * (part == "instruments")
+            raise ValueError(f"`{name}` accepts {part}, but does not use design.{part}.{beside}")
 
 
 def _run(clause: BoundClause, design: Design) -> Estimate:

@@ -27,6 +27,7 @@ from .design.settings import Work
 from .design.table import Table
 from .formula.meaning import Term
 from .formula.parser import Unquoted, pick_terms, split_sides
+from .inference.clusters import RestrictedDraws
 from .inference.covariance import Covariance, covariance, sandwich
 from .inference.criteria import bartlett_smooth, classical_criteria
 from .inference.dependence import durbin_watson

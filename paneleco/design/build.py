@@ -15,6 +15,7 @@ from ..formula.scanner import Span
 from ..panel.index import index_panel
 from . import cce, demean, differences, fixed_effects  # noqa: F401  (importing registers them)
 from .design import Design, Step
+from .precision import measured
 from .recipe import Recipe
 from .row_options import read_subset, read_weights
 from .sample import Sample
@@ -69,6 +70,7 @@ def prepare(
         if [block.names for block in fewer] != [block.names for block in blocks]:
             blocks = fewer
             table = replace(recipe.table(blocks, namespace, table._data), _missing=table._missing)
+    table = measured(table, sample, namespace)
     response = table.values[:, 0][sample._where]
     if len(response) > 1 and response.min() == response.max():
         raise DataError(f"`{table.names[0]}` is constant, so there is nothing to explain.")

@@ -10,7 +10,7 @@ from .._errors import DataError, OptionError
 from .._typing import Floats, Ints
 from ..formula.terms import MAX_LAG
 from ..panel.transform import project_within_units
-from .demean import means_jump, sample_means
+from .demean import keeps_shared, means_jump, period_effects, sample_means, shared_terms
 from .design import Design, Step
 from .extending import clause
 from .parts import Controls
@@ -24,21 +24,27 @@ from .table import Table
     refuses={"transformations": "", "demean": "Demeaning sets the averages to zero."},
     final=True,
 )
-def cce(lags: int | None = None) -> Step:
-    """Give each unit its own coefficients on the period means of the response and regressors."""
+def cce(lags: int | None = None, *, unit_effects: bool = False) -> Step:
+    """Give each unit its own coefficients on the period means of the response and regressors.
+
+    With `unit_effects` they are the period effects of a two-way fit, as in `demean`.
+    """
     if lags is not None and not 0 <= lags <= MAX_LAG:
         raise OptionError("lags", f"lags counts lags of the averages, from 0 to {MAX_LAG}.")
-    return _Averages(lags)
+    return _Averages(lags, unit_effects)
 
 
 @dataclass(frozen=True)
 class _Averages(Step):
     asked: int | None
+    unit_effects: bool
     in_short_run: bool = False
+    keeps_shared: bool = False
     stage = 20
 
     def beside(self, steps: Mapping[str, Step]) -> Step:
-        return replace(self, in_short_run=any(step.dynamic for step in steps.values()))
+        dynamic = any(step.dynamic for step in steps.values())
+        return replace(self, in_short_run=dynamic, keeps_shared=keeps_shared(steps))
 
     def depth(self, table: Table) -> int:
         """By default none, or in a dynamic model the cube root of T (Chudik and Pesaran)."""
@@ -54,14 +60,17 @@ class _Averages(Step):
             raise DataError(
                 "cce() needs many units, since their averages stand in for the factors."
             )
-        count = 1 + table.nterms
-        means = sample_means(table.values[:, :count], sample)
-        padded = np.vstack([means, np.full(count, np.nan)])
+        own = np.arange(1 + table.nterms)
+        own = own[~shared_terms(table, sample)[own]] if self.keeps_shared else own
+        means = (period_effects if self.unit_effects else sample_means)(
+            table.values[:, own], sample
+        )
+        padded = np.vstack([means, np.full(len(own), np.nan)])
         lags = range(self.depth(table) + 1)
         names = [
             f"lag(mean({name}), {lag})" if lag else f"mean({name})"
             for lag in lags
-            for name in table.names[:count]
+            for name in (table.names[j] for j in own)
         ]
         averages = np.hstack([padded[table.panel.earlier_periods(lag)] for lag in lags])
         return replace(table, averages=averages, average_names=tuple(names))
@@ -69,9 +78,9 @@ class _Averages(Step):
     def caveats(self, sample: Sample) -> list[str]:
         note = (
             "Units enter or leave, so the cross-section averages jump, and the estimates depend on "
-            "those units' levels. Compare with a balanced subset."
+            "those units' levels. Prefer cce(unit_effects=True)."
         )
-        return [note] * means_jump(sample)
+        return [note] * (not self.unit_effects and means_jump(sample))
 
     def replay(self, table: Table, fitted: Table) -> Table:
         assert fitted.averages is not None

@@ -1,7 +1,9 @@
 """The `demean()` clause."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -43,13 +45,35 @@ def sample_means(values: Floats, sample: Sample) -> Floats:
     return period_means(pool, panel.period[rows], len(panel.periods))
 
 
+def keeps_shared(steps: Mapping[str, Step]) -> bool:
+    """Whether a term such as `trend()` stays, because each unit has its own slope on it."""
+    return any(s.own_slopes for s in steps.values()) and not any(s.dynamic for s in steps.values())
+
+
+def shared_terms(table: Table, sample: Sample) -> Bools:
+    """Which columns are terms that are the same for all units in each period."""
+    values, period = table.values[sample.rows], table.panel.period[sample.rows]
+    example = np.zeros(len(table.panel.periods), np.intp)
+    example[period] = np.arange(len(period))
+    return np.append(False, (values == values[example[period]]).all(axis=0)[1:])
+
+
+def without_jumps(step: Any) -> Any:
+    """The step with `unit_effects=True`, if it has that option."""
+    plain = getattr(step, "unit_effects", None) is False
+    return replace(step, unit_effects=True) if plain else step
+
+
 def means_jump(sample: Sample) -> bool:
     """Whether the periods' means are over different units."""
-    sizes = np.bincount(sample.panel.period[_pool(sample)])
+    rows = _pool(sample)
+    for missing in sample.missing.values():
+        rows = rows & ~missing
+    sizes = np.bincount(sample.panel.period[rows | sample.used])
     return bool(sizes[sizes > 0].min() < np.count_nonzero(sample.unit_sizes))
 
 
-def _period_effects(values: Floats, sample: Sample) -> Floats:
+def period_effects(values: Floats, sample: Sample) -> Floats:
     """They have the plain means' average, and equal them in a balanced panel."""
     panel, effects = sample.panel, sample_means(values, sample)
     for j, column in enumerate(values.T):
@@ -63,7 +87,11 @@ def _period_effects(values: Floats, sample: Sample) -> Floats:
 @dataclass(frozen=True)
 class _Demean(Step):
     unit_effects: bool
+    keeps_shared: bool = False
     stage = 10
+
+    def beside(self, steps: Mapping[str, Step]) -> Step:
+        return replace(self, keeps_shared=keeps_shared(steps))
 
     def caveats(self, sample: Sample) -> list[str]:
         note = (
@@ -73,10 +101,14 @@ class _Demean(Step):
         return [note] * (not self.unit_effects and means_jump(sample))
 
     def transform(self, table: Table, sample: Sample) -> Table:
-        demeaned = self._subtract(table, self._means(table.values, sample))
+        means = self._means(table.values, sample)
+        if self.keeps_shared:
+            means[:, shared_terms(table, sample)] = 0.0
+        demeaned = self._subtract(table, means)
         left = np.abs(demeaned.values[sample.rows]).max(axis=0)
         before = np.abs(table.values[sample.rows]).max(axis=0)
-        emptied = np.flatnonzero((left <= 1e-12 * before) & (before > 0))
+        noise = np.array([table._noise.get(name, 0.0) for name in table.names])
+        emptied = np.flatnonzero((left <= np.maximum(1e-12 * before, noise)) & (before > 0))
         if len(emptied):
             raise DataError(
                 f"demean() leaves nothing of `{table.names[emptied[0]]}`: within each period it is "
@@ -97,7 +129,7 @@ class _Demean(Step):
         return columns - self._means(values, sample)[sample.panel.period[sample.rows]]
 
     def _means(self, values: Floats, sample: Sample) -> Floats:
-        return (_period_effects if self.unit_effects else sample_means)(values, sample)
+        return (period_effects if self.unit_effects else sample_means)(values, sample)
 
     def _subtract(self, table: Table, means: Floats) -> Table:
         by_row = means[table.panel.period]

@@ -32,6 +32,7 @@ class Step:
         stage: Steps run in this order, whatever the formula's: `fd` 5, `demean` 10, `cce` 20,
             `ar1` 25, `pe.transformation` 45, `fe` 50.
         own_effects: Whether the model deals with the effects of `fe` itself.
+        own_slopes: Whether each unit gets its own slopes, also on terms that all units share.
         dynamic: Whether each unit gets a short run, which the averages of `cce` then join.
     """
 
@@ -41,6 +42,7 @@ class Step:
     regressors: ClassVar[Sequence[str]] = ()
     stage: ClassVar[int] = 0
     own_effects: ClassVar[bool] = False
+    own_slopes: ClassVar[bool] = False
     dynamic: ClassVar[bool] = False
 
     def beside(self, steps: Mapping[str, "Step"]) -> "Step":
@@ -232,6 +234,12 @@ class Design:
         for project in self._projections if columns.size else ():
             columns = project(columns)
         return columns
+
+    def floors(self, names: Sequence[str], nrows: int | None = None) -> Floats:
+        """For each named column, weighted, the length under which it is only rounding error."""
+        weights = vars(self)["weights"]
+        total = (nrows or self.nobs) * (1.0 if weights is None else weights.mean())
+        return np.array([self.raw._noise.get(name, 0.0) for name in names]) * np.sqrt(total)
 
     def transformed(self, function: Callable[[Floats], Floats], absorbed: int = 0) -> "Design":
         """The design after `function`, which maps a matrix of columns to one of the same shape.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, OptionError, listing
-from .._typing import Bools, Ints
+from .._typing import Bools, Floats, Ints
 from ..formula.parser import Unquoted
 from ..formula.scanner import Span
 from ..panel.codes import combine, compact
@@ -133,6 +133,10 @@ class Effects(Step):
         own = design.instruments
         net = absorber.absorb([*X.T, design.y, *(own.columns.T if own else ())], design.n_jobs)
         k = len(names)
+        noise = design.floors([*names, design.response, *(own.names if own else ())])
+        for column, floor in zip(net.resids.T, noise, strict=True):
+            if _is_shorter(column, design.weights, floor):
+                column[:] = 0.0
         if not net.resids[:, k].any():
             raise OptionError("", f"The effects explain all of `{design.response}`. Remove one.")
         kept = np.array([column[:100].any() or column.any() for column in net.resids.T[:k]], bool)
@@ -142,6 +146,7 @@ class Effects(Step):
             notes.append(
                 f"Left out as absorbed by the effects: {listing(np.array(names)[~kept], 20)}."
             )
+        notes += _fractional(levels, design.table)
         if not exact:
             notes.append(
                 "With three or more large effects, some redundant levels may be counted as "
@@ -183,3 +188,26 @@ class Effects(Step):
             )
             positions[name] = np.where(np.min([codes for codes, _ in parts], axis=0) < 0, -1, found)
         return positions
+
+
+def _is_shorter(column: Floats, weights: Floats | None, floor: float) -> bool:
+    """Most columns are seen to be longer in their first rows."""
+    return all(
+        (column[rows] ** 2 * (1.0 if weights is None else weights[rows])).sum() <= floor**2
+        for rows in (slice(100), slice(None))
+    )
+
+
+def _fractional(levels: Mapping[str, tuple[Ints, pd.Index]], table: Table) -> list[str]:
+    """A measurement after the `|` was more likely meant as a term."""
+    found = {
+        str(part.name): len(part)
+        for _, labels in levels.values()
+        for part in getattr(labels, "levels", [labels])
+        if part.name not in table.panel.names and part.dtype.kind == "f" and (part % 1).any()
+    }
+    return [
+        f"`{name}` holds fractions, and is absorbed as {count:,} categories, not as a slope. For "
+        "a slope, write it among the terms."
+        for name, count in found.items()
+    ]

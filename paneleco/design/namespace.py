@@ -30,6 +30,7 @@ class Namespace:
         self.index = data.index
         self.columns: dict[str, Any] = {}
         self.objects: dict[str, Any] = {}
+        self.probed = True  # whether code is checked for reading rows in the data's order
         self.along_time: set[str] = set()  # the functions that know the units and periods
         along_time, more = panel_functions(panel, data.index), summaries(panel, data.index)
         along_time["spatial"] = spatial_function(

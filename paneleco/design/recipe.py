@@ -78,9 +78,10 @@ class Recipe:
             ]
             missing |= {as_written(n): panel.sort(v) for n, v in block.missing.items() if v.any()}
         nterms = len(blocks[1].names) - intercept
-        return Table(
-            panel, panel.sort_columns(columns), tuple(terms), nterms, intercept, missing, data
-        )
+        dummies = [term for term in terms if term.name[-1:] == "]" or "]:" in term.name]
+        bases = frozenset(term.name for term in dummies if term._at_base(namespace.objects))
+        values = panel.sort_columns(columns)
+        return Table(panel, values, tuple(terms), nterms, intercept, missing, data, _bases=bases)
 
     def learn(
         self, blocks: Sequence[Block], table: Table, namespace: Namespace, caller: Mapping[str, Any]

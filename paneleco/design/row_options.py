@@ -89,6 +89,11 @@ def read_weights(weights: Any, data: pd.DataFrame, panel: Panel, selected: Bools
 
 def aligned_numbers(values: Any, index: pd.Index, keyword: str) -> Floats:
     """A number for each row, in the data's order."""
+    if isinstance(values, str):
+        raise DataError(
+            f"The fit does not hold the column `{values}`: it keeps only what its formula uses, as "
+            f"it was then. Pass the column itself, as {keyword}=data[{values!r}]."
+        )
     values = _aligned(values, index, keyword)
     if np.shape(values) != (len(index),) or pd.Series(values).dtype.kind not in "iufb":
         raise DataError(

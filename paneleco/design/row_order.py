@@ -23,7 +23,7 @@ _PLAIN = (ast.Name, ast.Constant, ast.BinOp, ast.UnaryOp, ast.Compare, ast.List,
 
 
 def refuse_order_dependence(terms: Terms, namespace: Namespace) -> None:
-    for name, code in terms.codes.items():
+    for name, code in terms.codes.items() if namespace.probed else ():
         for node in _suspects(_parsed(code), namespace):
             scope = code_scope(namespace, {r.name for r in terms.references if not r.called})
             if _follows_row_order(ast.unparse(node), scope, namespace):
@@ -65,7 +65,7 @@ def _suspects(node: ast.AST, namespace: Namespace) -> Iterator[ast.AST]:
     """The outermost parts that are not arithmetic, NumPy's ufuncs or paneleco's functions."""
     if isinstance(node, ast.Call) and _is_harmless(ast.unparse(node.func), namespace):
         parts: list[ast.AST] = [*node.args, *(word.value for word in node.keywords)]
-    elif isinstance(node, _PLAIN) and not isinstance(getattr(node, "op", None), ast.MatMult):
+    elif isinstance(node, _PLAIN) and ast.MatMult not in map(type, ast.iter_child_nodes(node)):
         parts = [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr)]
     else:
         yield node

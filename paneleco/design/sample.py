@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._errors import DataError, counted, listing
 from .._typing import Bools, Ints
-from ..panel.index import Panel, show_period
+from ..panel.index import Panel
 from .table import Table
 
 _OUTSIDE = "outside the subset"
@@ -148,23 +148,7 @@ class Sample:
             notes.append(f"{counted(counts.sum(), 'row')} not used: {parts}. See fit.dropped.")
         if panel.step != 1 or panel.tick == "business day":
             notes.append(f"One period is a step of {panel.step_in_words} in {panel.names[1]}.")
-        return notes + self._calendar_codes_note()
-
-    def _calendar_codes_note(self) -> list[str]:
-        """Codes such as 200112, 200201 look like a long gap at each new year."""
-        periods = self.panel.periods
-        if periods.dtype.kind not in "iuf" or len(periods) < 4:
-            return []
-        codes = periods.to_numpy(dtype=np.int64)
-        for base, most in ((10, 4), (100, 12), (10_000, 1231)):
-            year, part = np.divmod(codes, base)
-            if 1000 <= year[0] < year[-1] <= 2999 and part.min() >= 1 and part.max() <= most:
-                return [
-                    f"{self.panel.names[1]} looks like calendar codes ({show_period(periods[0])}) "
-                    "but is read as plain numbers, so lags break at each new year. Convert it to "
-                    "dates."
-                ]
-        return []
+        return notes + self.panel.calendar_codes_note()
 
     def _require_rows(self) -> None:
         if self.used.any():
@@ -174,5 +158,5 @@ class Sample:
         hint, step = "", self.panel.step_in_words
         if not self.panel.follows.any():
             hint = f" No two rows are a period apart, a step of {step}; see time_step=."
-        hint = " ".join([hint, *self._calendar_codes_note()]).rstrip()
+        hint = " ".join([hint, *self.panel.calendar_codes_note()]).rstrip()
         raise DataError(f"No rows are left to estimate on: {parts}.{hint}")

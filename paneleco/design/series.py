@@ -92,8 +92,10 @@ class Reader:
         formula: str,
         sides: int,
         subset: Any,
-    ) -> tuple[Variables, bool]:
-        """Those of `a + b` (one side) or `y ~ a + b` (two), and whether `| demean()` follows."""
+    ) -> tuple[Variables, str]:
+        """Those of `a + b` (one side) or `y ~ a + b` (two), and what a `| demean()` after
+        them subtracts: `"means"`, `"effects"` under `unit_effects=True`, or without one `""`.
+        """
         if not isinstance(formula, str):
             raise TypeError(f"formula must be a string, not {type(formula).__name__}.")
         model, *parts = Span(formula, 0, len(formula)).split("|")
@@ -101,11 +103,15 @@ class Reader:
         if len(spans) != sides or not all(span.text for span in spans):
             example = "as in `lny ~ lnk + z`" if sides == 2 else "with no `~`, as in `lny + lnk`"
             raise model.error(f"Write the variables {example}.")
+        subtracted = ""
         for number, clause in enumerate(map(parse_clause, parts)):
-            if clause.name != "demean" or clause.arguments or number:
+            given = [(argument.keyword, argument.value) for argument in clause.arguments]
+            subtracted = "effects" if given == [("unit_effects", True)] else "means"
+            known = subtracted == "effects" or given in ([], [("unit_effects", False)])
+            if clause.name != "demean" or not known or number:
                 raise clause.span.error(
-                    "The only clause that this test takes is `demean()`, once. Lags and "
-                    "deterministic terms are the keywords lags= and trend=."
-                    + suggest(clause.name, ["demean"])
+                    "The only clause that this test takes is `demean()`, once, with or without "
+                    "unit_effects=True. Lags and deterministic terms are the keywords lags= and "
+                    "trend=." + suggest(clause.name, ["demean"]) * (clause.name != "demean")
                 )
-        return self._spans(spans, subset), bool(parts)
+        return self._spans(spans, subset), subtracted

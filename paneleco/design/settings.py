@@ -17,7 +17,8 @@ _ELSEWHERE = {
         'vcov="hc1", or vcov="cluster" for what Stata\'s xtreg means by robust',
     ),
     **dict.fromkeys(("clustered", "crv1", "arellano"), 'vcov="cluster"'),
-    **dict.fromkeys(("unadjusted", "ols"), 'vcov="iid"'),
+    **dict.fromkeys(("cr3", "crv3"), 'vcov="jackknife"'),
+    "unadjusted": 'vcov="iid"',
     **dict.fromkeys(("nw", "hac"), 'vcov="newey_west"'),
     **dict.fromkeys(("dk", "scc", "kernel"), 'vcov="driscoll_kraay"'),
 }
@@ -68,15 +69,17 @@ class Settings(Work):
             raise ValueError(f'For vcov="{self.vcov}", write {ours}.')
         require_choice("vcov", self.vcov, (None, *COVARIANCES))
         require_choice("bootstrap_method", self.bootstrap_method, (None, *BOOTSTRAP_METHODS))
-        if self.cluster is not None and self.vcov not in (None, "cluster"):
-            raise ValueError(f'cluster= goes with vcov="cluster", not vcov="{self.vcov}".')
+        if self.cluster is not None and self.vcov not in (None, "cluster", "jackknife"):
+            raise ValueError(
+                f'cluster= goes with vcov="cluster" or "jackknife", not vcov="{self.vcov}".'
+            )
         if self.vcov_lags is not None and self.vcov not in ("newey_west", "driscoll_kraay"):
             raise ValueError('vcov_lags= goes with vcov="newey_west" or "driscoll_kraay".')
         if self.vcov_lags is not None and not (
             is_whole(self.vcov_lags) and 0 <= self.vcov_lags <= 10_000
         ):
             raise ValueError(f"vcov_lags must be from 0 to 10,000, not {self.vcov_lags!r}.")
-        if self.bootstrap and self.vcov is not None and self.cluster is None:
+        if self.bootstrap and self.vcov and (self.cluster is None or self.vcov != "cluster"):
             raise ValueError("bootstrap= replaces the covariance, so vcov= cannot apply.")
         if self.bootstrap and self.cluster is not None:
             if self.bootstrap_method not in (None, "units", "wild_unit"):
@@ -88,7 +91,7 @@ class Settings(Work):
     def covariance(self) -> str | None:
         """With draws, `cluster` says what they resample."""
         kind = "iid" if self.vcov == "classical" else self.vcov
-        return None if self.bootstrap else "cluster" if self.cluster is not None else kind
+        return None if self.bootstrap else kind or ("cluster" if self.cluster is not None else None)
 
     @property
     def drawn_cluster(self) -> Hashable | None:

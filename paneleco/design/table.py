@@ -1,6 +1,6 @@
 """The response and terms as one matrix over all rows, before the sample is chosen."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -62,6 +62,9 @@ class Table:
     # The response is now this multiple of the original, less this offset.
     _scale: Floats | float = 1.0
     _offset: Floats | float = 0.0
+    # The columns to leave out first among collinear ones, and each column's rounding error.
+    _bases: frozenset[str] = frozenset()
+    _noise: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def names(self) -> tuple[str, ...]:

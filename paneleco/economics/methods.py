@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from formulaic.utils.context import capture_context
 
+from .._errors import listing
 from ..inference.hypothesis import TestSet
 from ..report import plots
 from ..results.derived import method
@@ -27,9 +28,13 @@ def production_tests(fit: Result, *inputs: str) -> TestSet:
     terms = fit._meanings()
     asked = technology.restrictions(terms, _inputs(fit, inputs)).items()
     tests = {
-        key: replace(fit.wald(text), name=name, null=null) for key, (name, null, text) in asked
+        key: replace(fit.wald(text), name=name, null=null)
+        for key, (name, null, text) in asked
+        if text
     }
-    return TestSet("Tests of the technology", tests)
+    empty = listing([name for _, (name, _, text) in asked if not text])
+    notes = [f"The model has no terms to restrict for these tests: {empty}."] * bool(empty)
+    return TestSet("Tests of the technology", tests, notes)
 
 
 @method

@@ -11,7 +11,7 @@ from ..formula.meaning import Factor, Term, factor_holds
 def restrictions(
     terms: Mapping[str, Term], inputs: Sequence[str]
 ) -> dict[str, tuple[str, str, list[str]]]:
-    """By key: a test's name, its null in words, and its restrictions as `wald` takes them."""
+    """By key: a test's name, its null in words, and any restrictions, as `wald` takes them."""
     spelled = {"".join(term.split()): term for term in terms}
     try:
         inputs = [
@@ -89,6 +89,14 @@ def restrictions(
             f"{name} does not matter",
             zero([t for t in terms if holds(t, name)]),
         )
+    # Differencing or effects may take a variable's own term, and leave its square and products.
+    others = {f.code for t in squares + crosses for f in terms[t].factors if not f.lag}
+    for code in sorted(others - {f.code for name in linear for f in terms[name].factors}):
+        tests[code] = (
+            f"Squares and products of {code}",
+            f"these are zero; {code} itself has no coefficient in this fit",
+            zero([t for t in squares + crosses if terms[t].holds(code)]),
+        )
     for kind, names in (("linear", linear), ("cross", crosses), ("quadratic", squares)):
         if squares or crosses:
             tests[f"{kind}_terms"] = (
@@ -96,4 +104,4 @@ def restrictions(
                 f"the {kind} terms are zero",
                 zero(names),
             )
-    return {key: test for key, test in tests.items() if test[2]}
+    return tests

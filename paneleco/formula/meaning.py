@@ -4,7 +4,8 @@ import ast
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -67,6 +68,33 @@ class Term:
     def factors(self) -> tuple[Factor, ...]:
         return self._product[1]
 
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for two spellings of one column, such as `x:w` and `I(w * x)`."""
+        powers: Counter[Hashable] = Counter()
+        for f in self.factors:
+            powers[_spelling(f._tree), f.lag, f.level] += f.power
+        coded = [tree for tree, level in self._pieces if level is not None and _calls(tree, "C")]
+        contrasts = {ast.unparse(part) for call in coded for part in _options(call)}
+        known = f"{self.scale:.12g}", frozenset(powers.items()), frozenset(contrasts)
+        return known if self._pieces else self.name
+
+    @cached_property
+    def shape(self) -> Hashable:
+        """Equal for the columns of one term: a category's dummies, however they are coded."""
+        own = {(_spelling(f._tree), f.lag, f.power, f.level is None) for f in self.factors}
+        return frozenset(own) if self._pieces else self.name
+
+    def _at_base(self, names: Mapping[str, Any]) -> bool:
+        """Whether it is the dummy of a level that `C` is told to take as the base."""
+        for tree, level in self._pieces:
+            options = _options(tree) if level is not None and _calls(tree, "C") else []
+            options.sort(key=lambda option: getattr(option, "arg", None) == "levels")
+            bases = [str(b) for option in options if (b := _base(option, names)) is not None]
+            if bases and level in (bases[0], bases[0].removesuffix(".0")):
+                return True
+        return False
+
     def variables(self, outside: Iterable["Term"] = ()) -> set[str]:
         """The data's columns that it uses, other than through the terms in `outside`."""
         hidden = [{ast.unparse(tree) for tree, _ in term._pieces} for term in outside]
@@ -81,16 +109,30 @@ class Term:
     def holds(self, other: "Term | str", lagged: bool = True) -> bool:
         """Whether `other` is a part of it. Unless `lagged`, a part inside `lag` does not count."""
         nodes = _walk([tree for tree, _ in self._pieces], lambda n: not lagged and _calls(n, "lag"))
-        parts = {(ast.unparse(node), None) for node in nodes}
-        own = {(ast.unparse(tree), level) for tree, level in self._pieces}
+        parts = {(_spelling(node), None) for node in nodes}
+        own = {(_spelling(tree), level) for tree, level in self._pieces}
         other = Term._written(other) if isinstance(other, str) else other
-        wanted = {(ast.unparse(tree), level) for tree, level in other._pieces}
-        return bool(wanted) and wanted <= own | parts
+        wanted = {(_spelling(tree), level) for tree, level in other._pieces}
+        if bool(wanted) and wanted <= own | parts:
+            return True
+        # As a product: `I(w * x)` holds `x:w`, and `plan[T.b]:w` holds `plan[b]`.
+        mine = {(_spelling(f._tree), f.lag, _label(f.level)): f.power for f in self.factors}
+        return bool(other.factors) and all(
+            mine.get((_spelling(f._tree), f.lag, _label(f.level))) == f.power for f in other.factors
+        )
 
 
 def factor_holds(factor: Factor, term: Term) -> bool:
     parts = {ast.unparse(node) for node in _walk([factor._tree], lambda _: False)}
     return all(ast.unparse(tree) in parts for tree, _ in term._pieces)
+
+
+def same_names(known: Iterable[str], others: Iterable[str]) -> dict[str, str]:
+    """For each of `others`, the name among `known` of the same column, or else its own."""
+    known, others = list(known), list(others)
+    # Two columns of one model stay two.
+    free = {Term._written(name).key: name for name in known if name not in others}
+    return {n: n if n in known else free.pop(Term._written(n).key, n) for n in others}
 
 
 def dummy_sets(terms: Iterable[Term]) -> list[str]:
@@ -120,6 +162,58 @@ class _Names(ast.NodeTransformer):
         if _calls(node, "Q") and isinstance(node.args[0], ast.Constant):
             return ast.Name(str(node.args[0].value), ast.Load())
         return self.generic_visit(node)
+
+
+class _Spelling(ast.NodeTransformer):
+    """`log(x)` for `np.log(x)`, `diff(x)` for `diff(x, 1)`, and `a + b` for `b + a`."""
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        if (name := ast.unparse(node.func)) in (
+            "np.log",
+            "np.log2",
+            "np.log10",
+            "np.exp",
+            "np.sqrt",
+        ):
+            node.func = ast.Name(name[3:], ast.Load())
+        if _calls(node, "lag", "lead", "diff"):
+            steps = [*node.args[1:], *(word.value for word in node.keywords)]
+            node.args, node.keywords = [node.args[0], *(k for k in steps if _number(k) != 1)], []
+        return node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Add | ast.Mult):
+            node.left, node.right = sorted((node.left, node.right), key=ast.unparse)
+        return node
+
+
+def _spelling(node: ast.AST) -> str:
+    return ast.unparse(node if isinstance(node, ast.Name) else _Spelling().visit(deepcopy(node)))
+
+
+def _label(level: str | None) -> str | None:
+    return level and level.removeprefix("T.")
+
+
+def _options(call: Any) -> list[Any]:
+    return [*call.args[1:], *call.keywords]
+
+
+def _base(option: Any, names: Mapping[str, Any]) -> Any:
+    """The level in `Treatment(b)` or `contr.treatment(base=b)`, or the first of `levels=`."""
+    listed = getattr(option, "arg", None) == "levels"
+    node = getattr(option, "value", option) if isinstance(option, ast.keyword) else option
+    if isinstance(node, ast.Call) and ast.unparse(node.func).lower().endswith("treatment"):
+        node = [*node.args, *(word.value for word in node.keywords), ast.Constant(None)][0]
+    elif not listed:
+        return None
+    try:
+        value = names.get(node.id) if isinstance(node, ast.Name) else ast.literal_eval(node)
+        return next(iter(value or ()), None) if listed else value
+    except (ValueError, TypeError):
+        return None
 
 
 @lru_cache(maxsize=1024)

@@ -110,7 +110,7 @@ def resolve(
         _require_accepted(a, b)
     for keyword in [*keywords, *("bias" for c in bound if c.name == "fe" and c.kwargs.get("bias"))]:
         if keyword == "jackknife" and keyword not in entry.accepts:
-            able = " and ".join(_accepting(keyword))
+            able = ", ".join(_accepting(keyword))
             raise ValueError(f'vcov="jackknife" is for {able}, not `{chosen.name}`.')
         if keyword not in entry.accepts:
             raise ValueError(f"`{chosen.name}` takes no {keyword}=.")

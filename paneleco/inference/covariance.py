@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import DataError
+from .._errors import DataError, counted
 from .._kernels import tall
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..design.design import Design
-from ..panel.codes import combine, compact, is_nested
+from ..panel.codes import combine, is_nested
+from ..panel.effects import Absorber
 from ..panel.least_squares import invert_factor, triangular_factor
+from .clusters import cluster_codes, leave_one_out
 from .criteria import bartlett_smooth
 
 _PCSE_CELLS = 4_000_000
@@ -30,10 +32,12 @@ class Covariance:
     label: str
     notes: tuple[str, ...] = ()
     factor: float = 1.0  # the small-sample scaling in `matrix`
+    _root: Floats | None = None  # F with FF' = matrix, which has twice its accurate digits
 
     def __getitem__(self, kept: Any) -> "Covariance":
         """That of some coefficients, by a slice, a mask or their positions."""
-        return replace(self, matrix=self.matrix[kept][:, kept])
+        root = None if self._root is None else self._root[kept]
+        return replace(self, matrix=self.matrix[kept][:, kept], _root=root)
 
 
 def covariance(
@@ -76,9 +80,13 @@ def covariance(
             f"The sample has {n:,} rows, too few to estimate {k + absorbed:,} parameters."
         )
     if kind == "iid":
-        return Covariance(root @ root.T * float(np.square(resids).sum()) / df, df, "classical")
+        rss = float(np.square(resids).sum())
+        return Covariance(root @ root.T * rss / df, df, "classical", _root=root * (rss / df) ** 0.5)
+    if kind == "jackknife":
+        return _jackknife(design, X @ root, resids, root, effects, cluster)
     if kind == "cluster":
-        return _clustered(design, X, resids, root, df, effects, cluster)
+        found = _clustered(design, X, resids, root, df, effects, cluster)
+        return _without_zeros(found, root, resids)
     basis, factor = X @ root, n / df if kind == "hc1" else 1.0
     if kind == "pcse":
         meat, label = _panel_corrected(design, basis, resids), "panel-corrected"
@@ -107,7 +115,44 @@ def covariance(
             f'The absorbed effects use {absorbed / n:.0%} of the rows, which "{kind}" ignores, so '
             'the standard errors are too small. Use vcov="cluster".'
         )
-    return _sandwich(root, meat, factor, df, label, tuple(notes))
+    return _without_zeros(_sandwich(root, meat, factor, df, label, tuple(notes)), root, resids)
+
+
+def _without_zeros(cov: Covariance, root: Floats, resids: Floats) -> Covariance:
+    """Residuals sum to zero along a dummy for a cluster or a row, and its variance is then 0."""
+    classical = np.einsum("ij,ij->i", root, root) * (resids @ resids) / len(resids)
+    why = "the variance is zero by construction, as it is with a dummy for each cluster"
+    return _blanked(cov, np.diag(cov.matrix) < 1e-14 * classical, why)
+
+
+def _blanked(cov: Covariance, lost: Bools, why: str) -> Covariance:
+    if not lost.any():
+        return cov
+    matrix = np.where(lost | lost[:, None], np.nan, cov.matrix)
+    note = f"No standard error for {counted(lost.sum(), 'coefficient')}: {why}."
+    return replace(cov, matrix=matrix, notes=(*cov.notes, note), _root=None)
+
+
+def _jackknife(
+    design: Design,
+    basis: Floats,
+    resids: Floats,
+    root: Floats,
+    effects: Sequence[tuple[Ints, int]],
+    default: Hashable | None,
+) -> Covariance:
+    """CR3: the spread of the estimates that leave out one cluster each, about the full one."""
+    ways = cluster_codes(design, default or design.units.name)
+    if len(ways) > 1:
+        raise ValueError('vcov="jackknife" leaves out the clusters of one column.')
+    ((name, codes),) = ways.items()
+    count = int(codes.max()) + 1
+    if count < 2:
+        raise DataError("Clustered errors need two clusters or more.")
+    moves, lost = leave_one_out(design, basis, resids, codes, [own for own, _ in effects], root)
+    spread = root @ moves.T * np.sqrt(1 - 1 / count)
+    cov = Covariance(spread @ spread.T, count - 1, f"jackknife, clustered by {name}")
+    return _blanked(cov, lost, "without one of the clusters there is no estimate")
 
 
 def sandwich(design: Design, scores: Floats, bread: Floats, kind: str | None = None) -> Covariance:
@@ -142,7 +187,7 @@ def _clustered(
     default: Hashable | None = None,
 ) -> Covariance:
     """One- or many-way, scaled by G/(G-1) for the fewest clusters G, and by (n-1)/`df` if given."""
-    ways = _cluster_codes(design, default or design.units.name)
+    ways = cluster_codes(design, default or design.units.name)
     fewest = min(int(codes.max()) + 1 for codes in ways.values())
     if fewest < 2:
         raise DataError("Clustered errors need two clusters or more.")
@@ -155,24 +200,14 @@ def _clustered(
     factor = fewest / (fewest - 1)
     if df is not None:
         # Effects nested within clusters cost no degrees of freedom, bar the constant.
-        nested = sum(
-            count - 1
-            for codes, count in effects
-            if any(is_nested(codes, way) for way in ways.values())
-        )
+        inside = [e for e in effects if any(is_nested(e[0], way) for way in ways.values())]
+        nested = inside[0][1] - 1 if inside else 0
+        if len(inside) > 1:
+            nested = Absorber([codes for codes, _ in inside]).rank[0] - 1
         factor *= (len(X) - 1) / min(df + nested, len(X) - X.shape[1] - bool(nested))
     few = (f"There are only {fewest} clusters, so the standard errors may be too small.",)
     label = f"clustered by {' and '.join(map(str, ways))}"
     return _sandwich(root, meat, factor, fewest - 1, label, few if fewest < 20 else ())
-
-
-def _cluster_codes(design: Design, default: Hashable) -> dict[Hashable, Ints]:
-    asked = default if design.option("cluster") is None else design.option("cluster")
-    names = asked if isinstance(asked, list | tuple) else [asked]
-    if not 1 <= len(names) <= 4:
-        raise ValueError("cluster= takes the name of a column, or a list of up to four.")
-    index = dict(zip(design.table.panel.names, (design.unit, design.time), strict=True))
-    return {n: index[n] if n in index else compact(design._labelled(n)[0])[0] for n in names}
 
 
 def _sandwich(
@@ -191,6 +226,10 @@ def _sandwich(
                 "Some variances came out negative, so the covariance's negative eigenvalues are "
                 "set to zero.",
             )
+    elif len(sizes):
+        spanned = sizes > 1e-14 * sizes[-1]
+        half = root @ vectors[:, spanned] * np.sqrt(sizes[spanned] * factor)
+        return Covariance(matrix * factor, df, label, notes, factor, half)
     return Covariance(matrix * factor, df, label, notes, factor)
 
 

@@ -15,10 +15,13 @@ import pandas as pd
 
 from .._errors import FormulaError, listing, suggest
 from .._typing import Floats
+from ..formula.meaning import same_names
 from ..formula.scanner import Span
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _WORD = re.compile(r"[^\W\d][\w.]*(:[\w.]+)*")
+_FACTOR = r"[^\W\d][\w.]*(?:\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))?(?:\[[^\]]*\])?"
+_TERM = re.compile(rf"{_FACTOR}(?::{_FACTOR})*")
 _SUBSCRIPT = re.compile(r"\s*\[\s*([^\]]*?)\s*\]")
 _MAX_DEPTH = 100
 _LARGEST = 1e100
@@ -46,8 +49,11 @@ class Evaluated:
     values: Floats
     jacobian: Floats
 
-    def covariance(self, cov: Floats) -> Floats:
+    def covariance(self, cov: Floats, root: Floats | None = None) -> Floats:
         """The delta method. Coefficients that an expression does not use may be NaN."""
+        if root is not None:
+            half = self.jacobian @ root
+            return np.asarray(half @ half.T)
         unknown = np.isnan(np.diag(cov))
         result: Floats = self.jacobian @ np.where(np.isnan(cov), 0.0, cov) @ self.jacobian.T
         touched = (self.jacobian[:, unknown] != 0).any(axis=1)
@@ -108,6 +114,18 @@ class _Coefficients:
 
     def match(self, text: str, at: int) -> tuple[str, int] | None:
         """The longest term written at `at`, whatever its spacing or quotes, and where it ends."""
+        return self._spelt(text, at) or self._meant(text, at)
+
+    def _meant(self, text: str, at: int) -> tuple[str, int] | None:
+        """A product or call that is a term, though written otherwise."""
+        found = _TERM.match(text, at) if not re.match(r"[\w.:]", text[:at][-1:]) else None
+        if found and re.search("[:(]", found[0]):
+            for name in dict.fromkeys((found[0], re.sub(r"\[[^\]]*\]$", "", found[0]))):
+                if (term := same_names(self.terms, [name])[name]) in self.terms:
+                    return term, at + len(name)
+        return None
+
+    def _spelt(self, text: str, at: int) -> tuple[str, int] | None:
         for spelling, term in self.spellings:
             end = at
             for char in spelling.replace('"', "'").replace("`", "").replace(" ", ""):

@@ -8,17 +8,23 @@ from scipy import special
 
 from .._errors import FormulaError
 from .._typing import Floats
+from .clusters import RestrictedDraws
 from .expressions import Evaluated, evaluate
 from .hypothesis import HypothesisTest, chi2_pvalue
 from .intervals import DegreesOfFreedom, coefficient_table, standard_errors
 
 
 def delta_table(
-    found: Evaluated, index: pd.Index, cov: Floats, df: int | DegreesOfFreedom | None, level: float
+    found: Evaluated,
+    index: pd.Index,
+    cov: Floats,
+    df: int | DegreesOfFreedom | None,
+    level: float,
+    root: Floats | None = None,
 ) -> pd.DataFrame:
     each = df.of_each(found.jacobian, cov) if isinstance(df, DegreesOfFreedom) else df
     return coefficient_table(
-        found.values, standard_errors(found.covariance(cov)), index, each, level
+        found.values, standard_errors(found.covariance(cov, root)), index, each, level
     )
 
 
@@ -37,13 +43,17 @@ def linear(contrasts: Floats, params: Floats) -> Evaluated:
 
 
 def wald_test(
-    restrictions: Evaluated, cov: Floats, few: DegreesOfFreedom | None = None
+    restrictions: Evaluated,
+    cov: Floats,
+    few: DegreesOfFreedom | None = None,
+    root: Floats | None = None,
+    wild: RestrictedDraws | None = None,
 ) -> HypothesisTest:
     """r' (J V J')⁻ r against chi-squared, or against Hotelling's T² if V rests on `few` units.
 
     Restrictions that the others imply are not counted.
     """
-    values, spread = restrictions.values, restrictions.covariance(cov)
+    values, spread = restrictions.values, restrictions.covariance(cov, root)
     errors = standard_errors(spread)
     with np.errstate(divide="ignore", invalid="ignore"):
         singles = (values / errors) ** 2
@@ -58,6 +68,9 @@ def wald_test(
         },
         index=pd.Index(restrictions.labels, name="restriction"),
     )
+    if wild:
+        rows = zip(restrictions.jacobian[:, None], values[:, None], errors, strict=True)
+        table["pvalue"] = [wild.pvalue(j, value) if e > 0 else np.nan for j, value, e in rows]
     stat, df, pvalue, notes = np.nan, len(values), np.nan, []
     if not (np.isfinite(spread).all() and np.isfinite(values).all()):
         notes.append("A coefficient in these restrictions has no estimate or no standard error.")
@@ -66,9 +79,16 @@ def wald_test(
         df = len(keep)
         if df < len(values):
             notes.append(f"Only {df} of the {len(values)} restrictions are independent.")
-        stat = _quadratic_form(values[keep], spread[np.ix_(keep, keep)])
+        if wild and df >= len(wild.sums):
+            stat = np.nan
+        elif root is None:
+            stat = _quadratic_form(values[keep], spread[np.ix_(keep, keep)])
+        else:
+            stat = _from_root(values[keep], restrictions.jacobian[keep] @ root)
         if np.isnan(stat):
             notes.append("The covariance of these restrictions is singular: no joint test exists.")
+        elif wild:
+            pvalue = wild.pvalue(restrictions.jacobian[keep], values[keep])
         elif few is None:
             pvalue = chi2_pvalue(stat, df)
         else:
@@ -111,6 +131,17 @@ def _quadratic_form(values: Floats, cov: Floats) -> float:
     if roots[0] <= 1e-14 * roots[-1]:
         return np.nan
     return float(((vectors.T @ (values / scale)) ** 2 / roots).sum())
+
+
+def _from_root(values: Floats, root: Floats) -> float:
+    """The same where the covariance is root × root', whose own digits may not suffice."""
+    scale = np.linalg.norm(root, axis=1)
+    if len(root) > root.shape[1] or not (scale > 0).all():
+        return np.nan
+    vectors, sizes, _ = np.linalg.svd(root / scale[:, None], full_matrices=False)
+    if sizes[-1] <= 1e-12 * sizes[0]:
+        return np.nan
+    return float(np.square(vectors.T @ (values / scale) / sizes).sum())
 
 
 def zero_test(labels: Sequence[str], values: Floats, cov: Floats) -> HypothesisTest:

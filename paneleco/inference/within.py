@@ -47,7 +47,8 @@ def fit_slopes(
 ) -> Slopes:
     """Slopes for each group of units in `labels`, or for all. The rest is as in `covariance`."""
     X = X if labels is None else _by_group(X, labels[design.unit])
-    fit = least_squares(X, y)
+    floors = design.floors(names, len(X) // max(X.shape[1] // max(len(names), 1), 1))
+    fit = least_squares(X, y, np.resize(floors, X.shape[1]))
     # Draws replace the errors of a long run, but not those of its short run.
     kind = "cluster" if design.option("bootstrap") and design.short_run is not None else None
     if design.vcov == "jackknife":  # its caller replaces these errors
@@ -86,7 +87,10 @@ def pooled_within(
         raise DataError("There is nothing to estimate: the formula has no slopes.")
     absorbed = int(model.estimable[:, : model.nown].sum())
     X, y = model.projected[:, :-1], model.projected[:, -1]
-    slopes = fit_slopes(design, X, y, names, labels, absorbed, 0 if count_effects else absorbed)
+    in_units = 0 if count_effects else absorbed
+    if design.table.period_means is not None:  # one of them is among the units' intercepts
+        absorbed += len(design.periods) - ("Intercept" in model.names[: model.nown])
+    slopes = fit_slopes(design, X, y, names, labels, absorbed, in_units)
     coefficients = model.with_own(np.nan_to_num(slopes.solution)[labels])
     return replace(slopes, coefficients=coefficients)
 
@@ -95,10 +99,19 @@ def solve(
     design: Design, X: Floats, y: Floats, names: tuple[str, ...]
 ) -> tuple[LeastSquares, list[str], list[str]]:
     """Least squares, the names of the columns it kept, and a note on the others."""
-    floors = design.effects.floors if design.effects and X.shape[1] == len(design.names) else None
+    floors = design.floors(names, len(X))
+    if design.effects and X.shape[1] == len(design.names):
+        floors = np.maximum(floors, design.effects.floors)
     fit = least_squares(X, y, floors)
+    if not fit.kept.all() and any(bases := [name in design.raw._bases for name in names]):
+        order = np.argsort(bases, kind="stable")
+        kept = least_squares(X[:, order], y, floors[order]).kept[np.argsort(order)]
+        fit = least_squares(X * kept, y, floors)
     if not fit.kept.any() and not design.effects:
         raise DataError("There is nothing to estimate: no term varies from zero in the sample.")
     lost = [name for name, ok in zip(names, fit.kept, strict=True) if not ok]
+    chosen = [name for name in lost if name in design.raw._bases]
+    lost = [name for name in lost if name not in chosen]
     notes = [f"Left out as collinear with earlier terms: {listing(lost, 20)}."] * bool(lost)
+    notes += [f"Left out as the base level: {listing(chosen, 20)}."] * bool(chosen)
     return fit, [name for name, ok in zip(names, fit.kept, strict=True) if ok], notes

@@ -130,6 +130,21 @@ class Panel:
         starts = np.where(present, np.where(self.follows, 0, rows), rows + 1)
         return rows + 1 - np.maximum.accumulate(starts)
 
+    def calendar_codes_note(self) -> list[str]:
+        """Codes such as 200112, 200201 look like a long gap at each new year."""
+        periods, codes = self.periods, self.ticks
+        if self.tick or len(periods) < 4:
+            return []
+        for base, most in ((10, 4), (100, 12), (10_000, 1231)):
+            year, part = np.divmod(codes, base)
+            if 1000 <= year[0] < year[-1] <= 2999 and part.min() >= 1 and part.max() <= most:
+                return [
+                    f"{self.names[1]} looks like calendar codes ({show_period(periods[0])}) "
+                    "but is read as plain numbers, so lags break at each new year. Convert it to "
+                    "dates."
+                ]
+        return []
+
     def locate(self, row: int) -> str:
         """`country USA, year 1990`."""
         unit, period = self.units[self.unit[row]], self.periods[self.period[row]]

@@ -18,6 +18,7 @@ _Draw = Callable[[np.random.Generator], tuple[Floats, Any]]
 
 _DEFAULT_DRAWS = 199
 _CHUNK = 25
+_FEW = 20
 _WORDS = {
     "units": "resampling units",
     "wild": "wild",
@@ -41,6 +42,7 @@ class Draws:
     cluster: Hashable | None
     numbers: Ints
     kept: list[Any]
+    nclusters: int | None = None
 
     @property
     def bias(self) -> Floats:
@@ -55,12 +57,22 @@ class Draws:
     def label(self) -> str:
         return f"bootstrap, {len(self.params):,} draws"
 
-    def notes(self) -> list[str]:
+    def notes(self, restricted: bool = False) -> list[str]:
         clusters = "" if self.cluster is None else f", in clusters of {self.cluster}"
         notes = [
             f"Standard errors are from {len(self.params):,} bootstrap draws "
             f"({_WORDS[self.method]}{clusters})."
         ]
+        if restricted:
+            notes.append(
+                f"With {self.nclusters} clusters, p-values and intervals are from the restricted "
+                "wild bootstrap-t with Webb's weights, and not from these errors."
+            )
+        elif self.nclusters and self.nclusters < _FEW:
+            notes.append(
+                f"There are only {self.nclusters} {'units' if self.cluster is None else 'clusters'}"
+                " to draw, so the standard errors may be too small."
+            )
         if failed := self.requested - len(self.params):
             notes.append(
                 f"{counted(failed, 'draw')} of {self.requested:,} gave no estimate, and the errors "
@@ -118,7 +130,10 @@ def bootstrap(estimate: Estimate, design: Design, refit: Callable[[Design], Esti
     ):
         raise ValueError('The estimator does not use design.y, which wild draws move. Use "units".')
     kept = [rest for _, rest in found.values()]
-    return Draws(params, truth, count, method, cluster, np.array(list(found)), kept)
+    drawn = None
+    if method in ("units", "wild_unit"):
+        drawn = design.nunits if cluster is None else design.column(cluster).nunique()
+    return Draws(params, truth, count, method, cluster, np.array(list(found)), kept, drawn)
 
 
 def _own_draw(estimate: Estimate, rng: np.random.Generator) -> tuple[Floats, Any]:

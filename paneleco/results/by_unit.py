@@ -25,6 +25,7 @@ from ..report import grids, numbers
 from ..report.document import Grid
 from ..search.maxima import match_groups
 from .estimate import Estimate
+from .jumps import effect_of_jumps
 from .optima import Optima
 from .result import Result
 
@@ -161,9 +162,10 @@ class UnitResult(Result):
         return pd.Series(bias, self._terms, name="bias")
 
     def compare_units(self, term: str, by: pd.Series | Mapping[Hashable, object]) -> HypothesisTest:
-        """Test whether a column of `units` has the same mean in two classes of units.
+        """Test whether a column of `units` has the same mean in classes of units.
 
-        `by` has a value for each unit: two classes, or numbers to split at their median.
+        `by` has a value for each unit: classes, a fit's groups, or numbers to split at
+        their median.
         """
         units = self.units.select_dtypes("number")
         if term not in units:
@@ -174,7 +176,12 @@ class UnitResult(Result):
             raise ValueError(f"`{term}` is pooled, or the same for all units.")
         if not isinstance(by, (pd.Series, Mapping)):
             raise TypeError("by must be a Series with the units as its index.")
-        return compare_means(units[term], pd.Series(by))
+        test = compare_means(units[term], by := pd.Series(by))
+        grouping = self.estimate.grouping
+        if grouping and grouping.latent and by.reindex(units.index).equals(self.groups):
+            note = "The groups were chosen from these same data, so the p-value is too small."
+            return replace(test, notes=[*test.notes, note])
+        return test
 
     def hausman(self) -> HypothesisTest:
         """The mean-group estimate against the pooled one, within each group.
@@ -239,13 +246,18 @@ class UnitResult(Result):
     def _model_notes(self) -> list[str]:
         return self.remarks() + (list(self.hausman().notes) if self.estimate.contrasts else [])
 
+    @cached_property
+    def _caveats(self) -> list[str]:
+        notes = [
+            n for step in self.design.clauses.values() for n in step.caveats(self.design.sample)
+        ]
+        return [notes[0] + effect_of_jumps(self), *notes[1:]] if notes else []
+
     def remarks(self) -> list[str]:
         estimate, grouping = self.estimate, self.estimate.grouping
         notes = estimate.optima.notes(bool(grouping and grouping.latent)) if estimate.optima else []
         if estimate.absorbs is None:
-            notes += [
-                n for step in self.design.clauses.values() for n in step.caveats(self.design.sample)
-            ]
+            notes += self._caveats
         if estimate.correct_bias:
             notes.append("The long run is bias-corrected by the bootstrap.")
         if self.bias.fillna(0.0).any():

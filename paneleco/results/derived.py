@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from .._errors import listing
 from .._typing import Floats
-from ..inference import wald
+from ..formula.meaning import Term, same_names
 from ..inference.expressions import Evaluated
 from ..inference.hausman import Contrast, hausman_test
 from ..inference.hypothesis import HypothesisTest
@@ -22,21 +23,24 @@ def hausman(consistent: Result, efficient: Result) -> HypothesisTest:
         raise TypeError("hausman() compares two results of pe.fit.")
     if consistent._terms.nlevels > 1 or efficient._terms.nlevels > 1:
         raise ValueError("A grouped fit is compared within its groups: use fit.hausman().")
-    if consistent.design.response != efficient.design.response:
+    if len({Term._written(fit._about.response).key for fit in (consistent, efficient)}) > 1:
         raise ValueError("The two fits explain different responses.")
-    terms = [t for t in consistent._terms if t in efficient._terms and t != "Intercept"]
+    theirs = {ours: own for own, ours in same_names(consistent._terms, efficient._terms).items()}
+    terms = [t for t in consistent._terms if t in theirs and t != "Intercept"]
     if not terms:
         raise ValueError("The two fits have no slope in common.")
-    pairs = [(fit.params[terms], fit.cov.loc[terms, terms]) for fit in (consistent, efficient)]
+    named = (consistent, terms), (efficient, [theirs[t] for t in terms])
+    pairs = [(fit.params[own], fit.cov.loc[own, own]) for fit, own in named]
     contrast = Contrast(terms, *(part.to_numpy() for pair in pairs for part in pair))
-    notes = []
+    alone = [t for t in consistent._terms if t not in theirs and t != "Intercept"]
+    notes = [f"Not compared, being in the first fit only: {listing(alone)}."] * bool(alone)
     if (consistent.nobs, consistent.nunits) != (efficient.nobs, efficient.nunits):
         notes.append(
             f"The fits use different samples: {consistent.nobs:,} and {efficient.nobs:,} rows."
         )
     if (np.diag(contrast.consistent_cov) < np.diag(contrast.efficient_cov)).all():
         notes.append("The first fit is the more precise in every term. Is the order reversed?")
-    name = f"Hausman test: {consistent.estimate.title} against {efficient.estimate.title}"
+    name = f"Hausman test: {consistent._about.title} against {efficient._about.title}"
     return hausman_test({None: contrast}, name, "both estimators are consistent", notes)
 
 
@@ -44,7 +48,7 @@ def delta_method(
     fit: Result, values: Floats, jacobian: Floats, index: pd.Index, level: float = 0.95
 ) -> pd.DataFrame:
     """A coefficient table of functions of a fit's coefficients, from their gradients in rows."""
-    return wald.delta_table(Evaluated([], values, jacobian), index, fit._cov, fit.df_resid, level)
+    return fit._derived(Evaluated([], values, jacobian), index, level)
 
 
 def method(function: _Function) -> _Function:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._typing import Floats, Ints
 from ..design.design import Design
+from ..inference.clusters import RestrictedDraws
 from ..inference.covariance import Covariance
 
 
@@ -42,6 +43,7 @@ class Estimate:
             array that begins with `params`.
         correct_bias: Whether to make draws in any case, and subtract the bias that they show.
         uncorrected: The coefficients behind the residuals, if `params` are corrected for a bias.
+        restricted: For least squares, the `RestrictedDraws` that give p-values and intervals.
         result: A subclass of `Result` to wrap it in.
     """
 
@@ -69,12 +71,14 @@ class Estimate:
     redraw: Callable[[np.random.Generator], Floats] | None = None
     correct_bias: bool = False
     uncorrected: Floats | None = None
+    restricted: RestrictedDraws | None = None
     result: type | None = None
+    _root: Floats | None = None
 
     def __post_init__(self) -> None:
         self.notes = [self.notes] if isinstance(self.notes, str) else list(self.notes)
         if isinstance(cov := self.cov, Covariance):
-            self.cov, self.errors = cov.matrix, self.errors or cov.label
+            self.cov, self.errors, self._root = cov.matrix, self.errors or cov.label, cov._root
             self.df_resid, self.notes = self.df_resid or cov.df, [*self.notes, *cov.notes]
 
     def wild_draw(self, design: Design, signs: Floats) -> Design:

@@ -166,6 +166,7 @@ class Inputs:
         for terms, spec in self._parts:
             namespace = Namespace(terms.references, frame, self._panel, self._caller)
             namespace.objects |= functions
+            namespace.probed = False
             block = materialise(terms, namespace, spec)
             columns |= zip(block.names, block.columns, strict=True)
         return pd.DataFrame(self._panel.sort_columns(list(columns.values())), columns=list(columns))

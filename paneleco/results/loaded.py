@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._errors import DataError
 from .._typing import Floats
+from ..inference.clusters import RestrictedDraws
 from ..inference.hypothesis import HypothesisTest, TestSet
 from ..inference.intervals import DegreesOfFreedom
 from ..io import archive
@@ -38,6 +39,8 @@ class Loaded(Result):
         self._terms, self._params = stored["params"].index, stored["params"].to_numpy()
         self._cov, df, self._shared = stored["cov"], stored["df"], stored["shared"]
         self.df_resid = DegreesOfFreedom(**df) if isinstance(df, Mapping) else df
+        self._root, wild = stored.get("root"), stored.get("restricted")
+        self._restricted = wild and RestrictedDraws(**wild)
         for name, answer in stored["methods"].items():
             if name[0] != "_":
                 setattr(self, name, partial(_answer, name, answer))

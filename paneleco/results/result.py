@@ -19,6 +19,7 @@ from ..design.recipe import Recipe
 from ..design.table import Table
 from ..formula.meaning import Term, dummy_sets
 from ..inference import dependence, wald
+from ..inference.clusters import RestrictedDraws
 from ..inference.criteria import classical_criteria
 from ..inference.expressions import Evaluated, evaluate
 from ..inference.homogeneity import pesaran_yamagata
@@ -51,6 +52,9 @@ class Result(MakeTablesPlugin):
 
     __module__ = "paneleco"
     _shared = False  # whether all groups have the same slopes
+    _root: Floats | None = None  # F with FF' = the covariance
+    _restricted: RestrictedDraws | None = None
+    _refit: Any = None  # from a design to an estimate, where a note needs another
 
     def __init__(
         self, estimate: Estimate, design: Design, source: Recipe, formula: str, draws: Draws | None
@@ -60,8 +64,9 @@ class Result(MakeTablesPlugin):
         self._recipe = source
         self._params: Floats = estimate.params
         self._cov: Floats = estimate.cov
+        self._root, self._restricted = estimate._root, estimate.restricted
         if draws and not self._few:  # the jackknife's errors stay where draws only correct a bias
-            self._cov, self.df_resid = draws.cov, None
+            self._cov, self._root, self.df_resid = draws.cov, None, None
         if draws and estimate.correct_bias:
             self._params = self._params - draws.bias
 
@@ -142,7 +147,8 @@ class Result(MakeTablesPlugin):
         """What a referee would ask about. The summary ends with these."""
         notes = [*self.design.sample._notes(), *self.design.notes, *self.estimate.notes]
         notes += self._model_notes()
-        return notes + (self._drawn_errors.notes() if self._drawn_errors else [])
+        drawn = self._drawn_errors
+        return notes + (drawn.notes(self._restricted is not None) if drawn else [])
 
     @property
     def effects(self) -> dict[str, pd.Series]:
@@ -200,7 +206,7 @@ class Result(MakeTablesPlugin):
         """Delta-method estimates of expressions in the coefficients, such as `"z / (1 - lnk)"`."""
         found = evaluate(expressions, self.params, False, self._shared)
         index = pd.Index(found.labels, name="expression")
-        return wald.delta_table(found, index, self._cov, self.df_resid, level)
+        return self._derived(found, index, level)
 
     @saved
     def hausman(self) -> HypothesisTest:
@@ -410,7 +416,14 @@ class Result(MakeTablesPlugin):
     def _table(self, level: float = 0.95) -> pd.DataFrame:
         errors = standard_errors(self._cov)
         df = self.df_resid.single if isinstance(self.df_resid, DegreesOfFreedom) else self.df_resid
-        return coefficient_table(self._params, errors, self._terms, df, level)
+        table = coefficient_table(self._params, errors, self._terms, df, level)
+        wild = self._restricted
+        return wild.corrected(table, np.eye(len(table)), level) if wild else table
+
+    def _derived(self, found: Evaluated, index: pd.Index, level: float) -> pd.DataFrame:
+        table = wald.delta_table(found, index, self._cov, self.df_resid, level, self._root)
+        wild = self._restricted
+        return wild.corrected(table, found.jacobian, level) if wild else table
 
     def _resids_in_levels(self) -> Floats:
         """Without the scaling that Prais-Winsten gives to first periods."""
@@ -436,7 +449,7 @@ class Result(MakeTablesPlugin):
         return (f"Standard errors: {method}. " if method else "") + numbers.STARS_LEGEND
 
     def _wald(self, restrictions: Evaluated) -> HypothesisTest:
-        return wald.wald_test(restrictions, self._cov, self._few)
+        return wald.wald_test(restrictions, self._cov, self._few, self._root, self._restricted)
 
     def _wald_rows(self) -> dict[str, Floats]:
         terms = self._terms.get_level_values(-1)

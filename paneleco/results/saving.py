@@ -36,6 +36,8 @@ def snapshot(fit: Any) -> dict[str, Any]:
         "formula": fit.formula,
         "params": fit.params,
         "cov": fit._cov,
+        "root": fit._root,
+        "restricted": fit._restricted and asdict(fit._restricted),
         "df": asdict(fit._few) if fit._few else fit.df_resid,
         "shared": fit._shared,
         "about": asdict(fit._about),

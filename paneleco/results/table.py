@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, FormulaError, require_choice, require_whole, suggest
-from ..formula.meaning import dummy_sets
+from ..formula.meaning import dummy_sets, same_names
 from ..inference.hypothesis import HypothesisTest
 from ..report import numbers
 from ..report.document import Document, Grid
@@ -51,9 +51,12 @@ def columns_of(models: Models, names: Sequence[str] | None) -> list[Column]:
         raise ValueError("There are no models.")
     if names is not None and (isinstance(names, str) or len(names) != len(named)):
         raise ValueError(f"names= needs a list of {len(named)} names, one for each model.")
-    columns = []
+    columns, seen = [], dict[str, None]()
     for number, (name, fit) in enumerate(named):
         name, table = str(name if names is None else names[number]), fit._table()
+        spelling = same_names(seen, table.index.unique(-1))
+        table = table.rename(index=spelling, level=table.index.nlevels - 1)
+        seen |= dict.fromkeys(spelling.values())
         if table.index.nlevels == 1:
             columns.append(Column(name or f"({number + 1})", number, fit, table))
             continue
@@ -84,7 +87,8 @@ def kept_terms(columns: list[Column], keep: Sequence[str] | None, drop: Sequence
     def matching(names: Sequence[str]) -> list[str]:
         found = []
         for name in [names] if isinstance(names, str) else names:
-            own = [term for term in terms if term == name or term.startswith(f"{name}[")]
+            same = same_names(terms, [name])[name]
+            own = [term for term in terms if term == same or term.startswith(f"{name}[")]
             if not own:
                 raise FormulaError(f"No model has `{name}`.{suggest(name, terms, 'terms')}")
             found += own

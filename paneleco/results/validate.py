@@ -60,8 +60,13 @@ def complete(estimate: Estimate, design: Design, clause: str) -> Estimate:
     notes = [estimate.notes] if isinstance(estimate.notes, str) else list(estimate.notes)
     if (np.diag(cov) < 0).any():
         notes.append("Some variances are negative, so their standard errors are missing.")
+    root, scale = estimate._root, np.sqrt(np.abs(np.outer(np.diag(cov), np.diag(cov))))
+    same = (
+        root is not None and len(root) == size and (abs(root @ root.T - cov) <= 1e-9 * scale).all()
+    )
     return replace(
         estimate,
+        _root=root if same else None,
         params=params,
         cov=cov,
         names=names,

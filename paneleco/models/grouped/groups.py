@@ -50,7 +50,8 @@ def groups(
     """`G` is a number of latent groups, a range to choose from by `ic`, or a column."""
     check_effort(effort)
     make_family = _choose_family(design, effects, slopes, bias, start)
-    jackknife = wants_jackknife(design, by_default=not isinstance(G, str))
+    known = isinstance(G, str) or (G == 1 and "ardl" not in design.clauses)
+    jackknife = wants_jackknife(design, by_default=not known)
     if isinstance(G, str):
         for name, value in {"ic": ic, "min_size": min_size, "start": start, "test": test}.items():
             if value is not None:

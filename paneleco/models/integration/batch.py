@@ -74,6 +74,15 @@ class Batch:
     def demeaned(self) -> "Batch":
         return self.holding(self.values - self.period_means())
 
+    def less_period_effects(self) -> "Batch":
+        """As `demeaned`, with the effects of a two-way fit, which do not jump as units enter."""
+        present = self.present().astype(float)
+        shares = present / self.lengths[:, None]
+        sums = self.values.sum(axis=1) - self.values.sum(axis=3).swapaxes(1, 2) @ shares
+        normal = np.diag(present.sum(axis=0)) - present.T @ shares
+        left = self.holding(self.values - (sums @ np.linalg.pinv(normal, 1e-10))[:, None]).values
+        return self.holding(left - left.sum(axis=(1, 3), keepdims=True) / present.sum())
+
     def innovation_factors(self, centred: bool = True) -> Floats:
         """Lower triangular L, for each unit, such that LL' is the covariance of the differences."""
         changes = [Column(DIFFERENCE, v) for v in range(self.nvariables)]

@@ -107,6 +107,12 @@ def cointegration(
             notes += draw.notes
         null = simulate_null(statistic, draw, sample.raw, draws, settings)
         pvalues = pd.Series({k: null.pvalue(k, v, upper=k == _UPPER_TAIL) for k, v in raw.items()})
+        if pvalues.min() >= 0.95:
+            notes.append(
+                "Every statistic lies far on the side of its simulated null away from "
+                "cointegration. That null does not describe these data, as with breaks or very "
+                "persistent changes, so the p-values say little."
+            )
         if test == "pedroni" or published.isna().any():
             z = pd.Series({name: null.standardised(name, value) for name, value in raw.items()})
             notes.append(

@@ -58,7 +58,7 @@ class Conditional:
         whole_lags = plans[:, 3 if batch.nvariables > 1 else 2]
         # Changes of sign cannot move a lone step or two short mirror images. They get white noise.
         stuck = _mostly_equal(changes.holding(white[None]))
-        stuck |= (plans[:, 2] == 0) & (sample.demean and len(white) == 2)
+        stuck |= (plans[:, 2] == 0) & (bool(sample.demean) and len(white) == 2)
         notes = dynamics_notes(lags, whole_lags, slowest) + repetition_notes(changes, sample.names)
         return cls(sample, fixed, plans, hub, factors, stuck, notes)
 

@@ -34,10 +34,10 @@ class Sample:
     raw: Batch
     codes: Ints
     reasons: Any  # for each sorted row, "" if it is used
-    demean: bool
+    demean: str
 
     @classmethod
-    def of(cls, series: tk.Variables, variables: Sequence[int], demean: bool) -> "Sample":
+    def of(cls, series: tk.Variables, variables: Sequence[int], demean: str) -> "Sample":
         panel, values = series.panel, series.values[:, variables]
         names = tuple(series.names[v] for v in variables)
         reasons = np.full(len(panel), _GAP, object)
@@ -62,13 +62,25 @@ class Sample:
         stop = t[lengths.cumsum() - 1] + 1
         raw = Batch(grid, stop - lengths, stop)
         order = _label_free_order(raw)
-        return cls(series, names, raw.units(order), panel.unit[ends][order], reasons, demean)
+        sample = cls(series, names, raw.units(order), panel.unit[ends][order], reasons, demean)
+        return sample if demean else sample._without_copies()
+
+    def _without_copies(self) -> "Sample":
+        """A world price, repeated for each unit, is one series and no more evidence than that."""
+        raw, longest = self.raw, int(self.raw.lengths.argmax())
+        gaps = raw.holding(raw.values - raw.values[:, [longest]]).values
+        shared = np.abs(gaps).max(axis=(0, 1, 3)) <= 1e-12 * np.abs(raw.values).max(axis=(0, 1, 3))
+        copies = (np.arange(len(self.codes)) != longest) & shared.all()
+        copies &= bool(raw.differenced().values.any())  # a constant is refused as such
+        return self.without(copies, "holding the same series as all others, which is tested once")
 
     @property
     def batch(self) -> Batch:
         return self.prepared(self.raw)
 
     def prepared(self, batch: Batch) -> Batch:
+        if self.demean == "effects" and not batch.balanced:
+            return batch.less_period_effects()
         return batch.demeaned() if self.demean else batch
 
     def differenced(self) -> "Sample":
@@ -77,7 +89,7 @@ class Sample:
     def without(self, bad: Bools, reason: str) -> "Sample":
         if not bad.any():
             return self
-        if (~bad).sum() < 1 + self.demean:
+        if (~bad).sum() < 1 + bool(self.demean):
             which = "Every unit" if bad.all() else "Every unit but one"
             raise DataError(f"{which} is {reason} ({listing(self.names)}).")
         reasons = self.reasons.copy()
@@ -153,14 +165,14 @@ class Sample:
         gone = np.setdiff1d(panel.unit[self.series.selected], self.codes)
         if len(gone):
             notes.append(f"{counted(len(gone), 'unit')} left out: {listing(panel.units[gone])}.")
-        if self.demean and not self.raw.balanced:
+        if self.demean == "means" and not self.raw.balanced:
             notes.append(
                 "Units enter or leave, so the period means that demean() subtracts jump, and the "
-                "p-values do not allow for that. Compare with a balanced subset."
+                "p-values do not allow for that. Prefer demean(unit_effects=True)."
             )
         if panel.step != 1:
             notes.append(f"One period is a step of {panel.step_in_words} in {panel.names[1]}.")
-        return notes
+        return notes + panel.calendar_codes_note()
 
     def drifting(self) -> list[str]:
         """The variables whose mean change has a t ratio beyond 3 in a quarter of the units."""

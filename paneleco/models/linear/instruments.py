@@ -33,14 +33,21 @@ class _Instrumented(tk.Step):
         """Endogenous terms join the regressors if the formula does not list them already."""
         table, rows = design.table, design.sample.rows
         left, right = (table.columns_of(option) for option in self.terms)
-        endogenous, excluded = (tuple(table.names[j] for j in side) for side in (left, right))
-        if used := [n for n in excluded if n in (*table.names[: 1 + table.nterms], *endogenous)]:
+        listed = range(1, 1 + table.nterms)
+
+        def same(i: int, j: int) -> bool:
+            return table.terms[i].shape == table.terms[j].shape
+
+        excluded = tuple(table.names[j] for j in right)
+        if used := [table.names[j] for j in right if any(same(j, i) for i in (0, *listed, *left))]:
             raise OptionError(
                 "equation",
                 f"`{used[0]}` is in the model, so it cannot be an excluded instrument. Exogenous "
                 "regressors serve as instruments without being listed.",
             )
-        added = [j for j in left if table.names[j] not in design.names]
+        added = [j for j in left if not any(same(i, j) for i in listed)]
+        marked = [i for i in listed if any(same(i, j) for j in left)]
+        endogenous = tuple(table.names[j] for j in (*marked, *added))
         instruments = tk.Instruments(endogenous, excluded, table.values[:, right][rows])
         return replace(
             design,

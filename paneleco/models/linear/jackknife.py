@@ -49,6 +49,7 @@ def jackknife(design: Design, plain: LinearEstimate) -> LinearEstimate:
         resids=design.y - design.X[:, [design.names.index(name) for name in names]] @ params,
         uncorrected=plain.params,
         loglik=None,
+        restricted=None,
         df_resid=cov.df,
         errors=cov.label,
         title=f"{plain.title}, half-panel jackknife",

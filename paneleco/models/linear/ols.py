@@ -11,13 +11,18 @@ from .random_effects import fixed_against_random
 from .regression import regress, weighted
 
 
-@tk.estimator("ols", accepts=["transformations", "vcov", "weights", "bias"], copy=False, final=True)
+@tk.estimator(
+    "ols",
+    accepts=["transformations", "vcov", "jackknife", "weights", "bias"],
+    copy=False,
+    final=True,
+)
 def ols(design: Design) -> Estimate:
     """What a formula without an estimator means."""
     if design.controls:
         return pooled_cce(design)
     X, y = weighted(design, design.X), weighted(design, design.y)
-    estimate = regress(design, X, y, design.names, title=title(design, "Pooled OLS"))
+    estimate = regress(design, X, y, design.names, wild=True, title=title(design, "Pooled OLS"))
     if design.effects and design.effects.bias:
         return jackknife(design, estimate)
     if design.effects and design.weights is None and set(design.clauses) == {"fe"}:
@@ -39,6 +44,8 @@ def title(design: Design, pooled: str, method: str = "") -> str:
 
 
 def pooled_cce(design: Design) -> tk.UnitEstimate:
+    if design.vcov == "jackknife":
+        raise ValueError('Pooled `cce` takes no vcov="jackknife". Its default errors are robust.')
     design, model = tk.on_usable_units(
         design, tk.UnitRegressions.of, tk.UnitRegressions.uninformative
     )

@@ -69,13 +69,18 @@ def _codes(design: Design, ways: tuple[str, ...]) -> list[Ints]:
 
 
 def _mundlak_means(design: Design, ways: tuple[str, ...]) -> dict[str, tuple[str, Floats]]:
-    """The means of the regressors that vary both within and between the levels."""
-    found = {}
-    for way, codes in zip(ways, _codes(design, ways), strict=True):
-        for name, x, means in zip(
-            design.names, design.X.T, tk.means_by(design.X, codes).T, strict=True
-        ):
-            if min(np.std(x - means[codes]), np.std(means)) > 1e-10 * np.abs(x).max():
+    """The means of the regressors that vary both within and between the levels.
+
+    With two ways, each is net of the other's effects. That matters in an unbalanced panel.
+    """
+    found, codes = {}, _codes(design, ways)
+    parts = [tk.means_by(design.X, own) for own in codes]
+    if len(ways) > 1:
+        effects = zip(tk.Absorber(codes).absorb(list(design.X.T)).effects, codes, strict=True)
+        parts = [part - part[own].mean(axis=0) + design.X.mean(axis=0) for part, own in effects]
+    for way, own, part in zip(ways, codes, parts, strict=True):
+        for name, x, means in zip(design.names, design.X.T, part.T, strict=True):
+            if min(np.std(x - means[own]), np.std(means)) > 1e-9 * np.abs(x).max():
                 found[f"{way}_mean({name})"] = way, means
     return {name: own for name, own in found.items() if name not in design.names}
 
@@ -85,7 +90,9 @@ def _components(design: Design, X: Floats, y: Floats, ways: tuple[str, ...]) -> 
     codes, n = _codes(design, ways), len(y)
     absorber = tk.Absorber(codes)
     net = absorber.absorb([*X.T, y], design.n_jobs)
-    within = tk.least_squares(net.resids[:, :-1], net.resids[:, -1], net.floors[:-1])
+    noise = np.append(design.floors(design.names), np.zeros(X.shape[1]))[: X.shape[1]]
+    floors = np.maximum(net.floors[:-1], noise)
+    within = tk.least_squares(net.resids[:, :-1], net.resids[:, -1], floors)
     df = n - absorber.rank[0] - len(within.params)
     if df < 1 or not within.resids.any():
         raise DataError(
@@ -97,7 +104,8 @@ def _components(design: Design, X: Floats, y: Floats, ways: tuple[str, ...]) -> 
     for a, own in enumerate(codes):
         sizes, means = np.bincount(own), tk.means_by(columns, own)
         rows = means * np.sqrt(sizes)[:, None]
-        between = tk.least_squares(rows[:, :-1], rows[:, -1], 1e-10 * np.linalg.norm(X, axis=0))
+        floors = np.maximum(1e-10 * np.linalg.norm(X, axis=0), noise)
+        between = tk.least_squares(rows[:, :-1], rows[:, -1], floors)
         spare = len(sizes) - len(between.params)
         if spare < 1:
             raise DataError(

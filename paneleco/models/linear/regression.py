@@ -14,9 +14,12 @@ def weighted(design: Design, values: Floats) -> Floats:
 
 
 def regress(
-    design: Design, X: Floats, y: Floats, names: tuple[str, ...], **fields: Any
+    design: Design, X: Floats, y: Floats, names: tuple[str, ...], wild: bool = False, **fields: Any
 ) -> LinearEstimate:
-    """Least squares on columns that are already weighted and transformed."""
+    """Least squares on columns that are already weighted and transformed.
+
+    `wild` says that the restricted wild bootstrap suits it.
+    """
     fit, kept, notes = tk.solve(design, X, y, names)
     cov = tk.covariance(design, fit.columns(X), fit.resids, fit.root)
     rss, n = float(np.square(fit.resids).sum()), len(y)
@@ -32,6 +35,8 @@ def regress(
         "loglik": loglik,
         "nparams": rank + 1,
     }
+    if wild:
+        defaults["restricted"] = tk.RestrictedDraws.of(design, fit.columns(X), fit.resids, fit.root)
     constant = X[:, 0] if names[:1] == ("Intercept",) else None
     if constant is None and not design.absorbed:  # dummies may add up to one
         ones = weighted(design, np.ones(design.nobs))

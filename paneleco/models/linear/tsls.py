@@ -5,16 +5,16 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats, OptionError, counted, listing
 from .ols import title
 from .regression import weighted
 from .result import LinearEstimate
+from .strength import Stages
 
-_WEAK = 10.0
+_ACCEPTED = "Anderson-Rubin 95% confidence set, valid with weak instruments"
+_NONE_ACCEPTED = "The Anderson-Rubin 95% confidence set is empty: the instruments disagree."
 
 
 @tk.estimator(
@@ -40,7 +40,10 @@ def tsls(design: Design) -> Estimate:
         raise DataError(f"Nothing is left of {listing(instruments.endogenous)} to instrument.")
     known = X[:, ~endogenous]
     Z = np.column_stack([known, weighted(design, instruments.columns)])
-    span = tk.least_squares(Z, y, 1e-8 * np.linalg.norm(Z, axis=0) if design.effects else None)
+    floors = design.floors([*(n for n in names if n not in suspects), *instruments.names])
+    span = tk.least_squares(
+        Z, y, np.maximum(floors, 1e-8 * np.linalg.norm(Z, axis=0) * bool(design.effects))
+    )
     if lost := [
         n for n, ok in zip(instruments.names, span.kept[known.shape[1] :], strict=True) if not ok
     ]:
@@ -65,15 +68,23 @@ def tsls(design: Design) -> Estimate:
     resids = y - X @ params
     cov = tk.covariance(design, projected, resids, second.root)
     first_resids = (X - projected)[:, endogenous]
-    tests = {"first_stage": _first_stage(design, basis, X[:, endogenous], suspects, nexcluded)}
-    if nexcluded > len(suspects):
-        tests["overidentification"] = _overidentification(design, basis, X, y, resids)
-    if not tests["first_stage"].stat >= _WEAK:
-        notes.append(
-            f"The instruments are weak: the first-stage F is {tests['first_stage'].stat:.1f}, "
-            f"under {_WEAK:.0f}. The estimates lean towards least squares, and the tests are "
-            "unreliable."
-        )
+    lengths = np.linalg.norm(first_resids, axis=0)
+    first_resids *= lengths > 1e-10 * np.linalg.norm(X[:, endogenous], axis=0)
+    if exact := [name for name, e in zip(suspects, first_resids.T, strict=True) if not e.any()]:
+        notes.append(f"The instruments reproduce {listing(exact)} exactly, as if exogenous.")
+    net = np.column_stack([X[:, endogenous], y])
+    net -= basis[:, :nknown] @ (basis[:, :nknown].T @ net)
+    stages = Stages(design, basis[:, nknown:], nknown, net[:, :-1], suspects, net[:, -1], basis)
+    tests, sections = {}, {}
+    if design.original is None:
+        tests = stages.tests()
+        notes += stages.notes(tests)
+        if nexcluded > len(suspects):
+            tests["overidentification"] = _overidentification(stages, resids)
+            notes += tests["overidentification"].notes
+        if len(suspects) == 1 and (accepted := stages.anderson_rubin()) is not None:
+            sections[_ACCEPTED] = accepted
+            notes += [_NONE_ACCEPTED] * accepted.empty
     return LinearEstimate(
         params,
         cov,
@@ -86,6 +97,8 @@ def tsls(design: Design) -> Estimate:
             *notes,
         ],
         tests=tests,
+        sections={title: frame for title, frame in sections.items() if len(frame)},
+        fields={"anderson_rubin": sections[_ACCEPTED]} if sections else {},
         resampling=("units",),
         least_squares=False,
     ).compared(design, partial(_endogeneity, design, X, y, first_resids, suspects))
@@ -104,64 +117,32 @@ def _refuse_uninstrumented(design: Design, endogenous: Sequence[str]) -> None:
                 )
 
 
-def _first_stage(
-    design: Design, basis: Floats, endogenous: Floats, names: list[str], nexcluded: int
-) -> tk.HypothesisTest:
-    """The F test of the excluded instruments in each first stage, with the fit's kind of
-    covariance.
+def _overidentification(stages: Stages, resids: Floats) -> tk.HypothesisTest:
+    """Sargan's statistic or, with a robust covariance, Hansen's J at the two-step estimate.
+
+    The exogenous regressors are partialled out. That changes nothing where J exists with them, and
+    dummies for the clusters would make its weights singular.
     """
-    rows = {}
-    for name, x in zip(names, endogenous.T, strict=True):
-        fit = tk.least_squares(basis, x)
-        cov = tk.covariance(design, fit.columns(basis), fit.resids, fit.root)
-        F = tk.zero_test([""] * nexcluded, fit.params, cov.matrix).stat / nexcluded
-        explained = np.square(fit.params[-nexcluded:]).sum()
-        partial_r2 = explained / (explained + np.square(fit.resids).sum())
-        rows[name] = {
-            "stat": F,
-            "pvalue": special.fdtrc(nexcluded, cov.df, F),
-            "partial_r2": partial_r2,
-        }
-    table = pd.DataFrame.from_dict(rows, orient="index")
-    notes = [
-        "With several endogenous terms, large F statistics do not rule out weak identification."
-    ]
-    return tk.HypothesisTest(
-        name="First-stage F" + " (smallest)" * (len(names) > 1),
-        null="the excluded instruments do not explain the endogenous term",
-        stat=float(table["stat"].min(skipna=False)),
-        df=(nexcluded, cov.df),
-        pvalue=float(table["pvalue"].max(skipna=False)),
-        table=table,
-        notes=notes * (len(names) > 1),
-        distribution="F",
-        if_rejected="The instruments are relevant; they are strong only if F is well above 10.",
-        if_not="The instruments are irrelevant, and the estimates meaningless.",
-    )
-
-
-def _overidentification(
-    design: Design, basis: Floats, X: Floats, y: Floats, resids: Floats
-) -> tk.HypothesisTest:
-    """Sargan's statistic or, with a robust covariance, Hansen's J at the two-step estimate."""
-    size, kind = basis.shape[1], design.vcov or "iid"
+    design, basis = stages.design, stages.basis
+    kind, stat, notes = design.vcov or "iid", np.nan, []
     if kind == "iid":
-        stat = (
-            (len(y) - design.absorbed) * np.square(basis.T @ resids).sum() / np.square(resids).sum()
-        )
+        spare = len(resids) - design.absorbed
+        stat = spare * np.square(basis.T @ resids).sum() / np.square(resids).sum()
     else:
-        spread = tk.covariance(design, basis, resids, np.eye(size))
-        roots, axes = np.linalg.eigh(spread.matrix / spread.factor)
-        stat = np.nan
+        spread = tk.covariance(design, basis, resids, np.eye(stages.size))
+        roots, axes = np.linalg.eigh(np.nan_to_num(spread.matrix) / spread.factor)
         if roots[0] > 1e-12 * roots[-1]:
             white = (axes / np.sqrt(roots)).T @ basis.T
-            stat = np.square(tk.least_squares(white @ X, white @ y).resids).sum()
-    df = size - X.shape[1]
+            fit = tk.least_squares(white @ stages.endogenous, white @ stages.y)
+            stat = np.square(fit.resids).sum()
+        else:
+            notes = ["Hansen's test does not exist here: it needs more clusters than instruments."]
     return tk.HypothesisTest(
         name=f"Overidentification ({'Sargan' if kind == 'iid' else 'Hansen'})",
         null="all instruments are uncorrelated with the errors",
         stat=float(stat),
-        df=df,
+        df=stages.size - len(stages.names),
+        notes=notes,
         if_rejected="The instruments disagree, so at least one is invalid.",
         if_not="The instruments agree with each other.",
     )
@@ -176,6 +157,8 @@ def _endogeneity(
     both = np.column_stack([X, first_resids])
     fit = tk.least_squares(both, y)
     tested = [name for name, ok in zip(names, fit.kept[X.shape[1] :], strict=True) if ok]
+    if not tested:
+        raise DataError("The instruments reproduce the endogenous terms, so the fits are the same.")
     kind = design.vcov
     kind = "iid" if not robust else "cluster" if kind in (None, "iid") else kind
     cov = tk.covariance(design, fit.columns(both), fit.resids, fit.root, kind=kind)

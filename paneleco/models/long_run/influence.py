@@ -80,6 +80,8 @@ def wants_jackknife(design: Design, by_default: bool = False) -> bool:
             'A pooled or grouped long run takes no vcov= but "jackknife" or "classical". The '
             "jackknife is robust to all that clustering by unit is."
         )
+    if design.vcov == "jackknife" and design.option("cluster") is not None:
+        raise ValueError("This model's jackknife leaves out units, so cluster= cannot apply.")
     return design.vcov == "jackknife" if design.vcov else by_default
 
 

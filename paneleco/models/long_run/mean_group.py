@@ -16,7 +16,15 @@ _MAD_TO_SD = 0.6745
 _HUBER, _BIWEIGHT = 1.345, 4.685  # each is 95% efficient for normal data
 
 
-@tk.estimator("mg", accepts=["ardl"], refuses=["fe", "ar1"], copy=False, final=True)
+class _OwnSlopes(tk.Step):
+    own_slopes = True
+
+
+def _step(**_: object) -> tk.Step:
+    return _OwnSlopes()
+
+
+@tk.estimator("mg", accepts=["ardl"], refuses=["fe", "ar1"], step=_step, copy=False, final=True)
 def mg(design: Design, *, robust: bool = False) -> Estimate:
     """The mean, plain or `robust`, of separate regressions for each unit (Pesaran and Smith)."""
     average = robust_mean_group if robust else tk.mean_group

@@ -243,4 +243,12 @@ def _notes(fits: object, industries: Mapping[Hashable, _Industry]) -> list[str]:
         notes.append(f"{counted(count, 'row')} without revenue, value added or region: no weight.")
     if doubtful := [key for key, industry in industries.items() if industry.fit.estimate.fragile]:
         notes.append(f"These fits are fragile, so read their notes: {listing(doubtful, 30)}.")
+    table = next(iter(industries.values())).fit.design.table
+    shifters = [table.terms[j] for j in table.columns_of("shifter")]
+    if len(shifters) == 1 and shifters[0].calls("spatial"):
+        notes.append(
+            "The shifter imposes that other regions' spending spills over, and does not test it. "
+            "Where nothing spills over, this overstates the return. Enter the own region's and "
+            "the others' spending as two shifters to tell them apart."
+        )
     return notes

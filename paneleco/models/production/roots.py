@@ -79,12 +79,13 @@ def choose(
 ) -> Found:
     """Of the solutions that fit the moments, the one nearest to equal elasticities that sum to one.
 
-    The spurious solutions load everything on one input. If none fits, the lowest criterion wins.
+    Any plausible one comes first. The spurious solutions load everything on one input. If none
+    fits, the lowest criterion wins.
     """
 
-    def distance(candidate: Found) -> float:
+    def distance(candidate: Found) -> tuple[bool, float]:
         values = elasticities(candidate.solution.beta)
-        return float(np.square(values - 1 / max(len(values), 1)).sum())
+        return not is_plausible(values), float(np.square(values - 1 / max(len(values), 1)).sum())
 
     return min((f for f in found if fits(f.solution)), key=distance, default=found[0])
 

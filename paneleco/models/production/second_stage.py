@@ -15,6 +15,7 @@ from .setup import Coordinates
 
 _STARTS_PER_TERM = 16
 _SECOND_LOOK = 4  # times as many starts, where the first search ends in doubt
+_RETURNS = (0.5, 1.3)  # beyond these, returns to scale draw a note
 _WEAK = 10.0
 _RULE = (
     "the one nearest to equal elasticities with constant returns, since spurious solutions load on "
@@ -194,6 +195,11 @@ def doubts(answer: Answer, technology: Technology, strength: float) -> list[str]
     elif not is_plausible(elasticities):
         shown = ", ".join(f"{value:.3f}" for value in elasticities)
         notes.append(f"The inputs' mean elasticities ({shown}) are implausible.")
+    elif not _RETURNS[0] < elasticities.sum() < _RETURNS[1] and len(elasticities) > 1:
+        notes.append(
+            f"The elasticities sum to {elasticities.sum():.2f}, far from constant returns to "
+            "scale. Check the inputs, the proxy and the other solutions in fit.optima."
+        )
     rivals = (
         f.solution.beta for f, ok in zip(answer.found[1:], answer.fits[1:], strict=True) if ok
     )
