@@ -47,8 +47,7 @@ def fit_slopes(
 ) -> Slopes:
     """Slopes for each group of units in `labels`, or for all. The rest is as in `covariance`."""
     X = X if labels is None else _by_group(X, labels[design.unit])
-    floors = design.floors(names, len(X) // max(X.shape[1] // max(len(names), 1), 1))
-    fit = least_squares(X, y, np.resize(floors, X.shape[1]))
+    fit = least_squares(X, y, np.resize(design.floors(names), X.shape[1]))
     # Draws replace the errors of a long run, but not those of its short run.
     kind = "cluster" if design.option("bootstrap") and design.short_run is not None else None
     if design.vcov == "jackknife":  # its caller replaces these errors

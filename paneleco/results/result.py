@@ -104,11 +104,11 @@ class Result(MakeTablesPlugin):
 
     @property
     def std_errors(self) -> pd.Series:
-        return self._table()["std_error"]
+        return self._table(plain=True)["std_error"]
 
     @property
     def tstats(self) -> pd.Series:
-        return self._table()["statistic"]
+        return self._table(plain=True)["statistic"]
 
     @property
     def pvalues(self) -> pd.Series:
@@ -413,11 +413,11 @@ class Result(MakeTablesPlugin):
             raise AttributeError("This fit has no draws. Pass bootstrap=999 to pe.fit.")
         return self.resampled
 
-    def _table(self, level: float = 0.95) -> pd.DataFrame:
+    def _table(self, level: float = 0.95, plain: bool = False) -> pd.DataFrame:
         errors = standard_errors(self._cov)
         df = self.df_resid.single if isinstance(self.df_resid, DegreesOfFreedom) else self.df_resid
         table = coefficient_table(self._params, errors, self._terms, df, level)
-        wild = self._restricted
+        wild = None if plain else self._restricted
         return wild.corrected(table, np.eye(len(table)), level) if wild else table
 
     def _derived(self, found: Evaluated, index: pd.Index, level: float) -> pd.DataFrame:

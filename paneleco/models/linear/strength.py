@@ -21,12 +21,15 @@ _LEVEL = 0.95
 @dataclass(frozen=True)
 class Stages:
     design: Design
-    basis: Floats
     nknown: int
     endogenous: Floats
     names: list[str]
     y: Floats
     instruments: Floats  # an orthonormal basis of all, the excluded ones last
+
+    @property
+    def basis(self) -> Floats:
+        return self.instruments[:, self.nknown :]
 
     @property
     def size(self) -> int:
@@ -86,7 +89,7 @@ class Stages:
         null = "the instruments move some endogenous term only along with the others"
         tests["sanderson_windmeijer"] = self._f_test(left, df, "Sanderson-Windmeijer F", null)
         share = np.linalg.svd(self.basis.T @ np.linalg.qr(X)[0], compute_uv=False)[-1] ** 2
-        spare = self._covariance(X[:, 0], "iid").df
+        spare = len(X) - self.instruments.shape[1] - self.design.absorbed
         stat = float(share / max(1 - share, 1e-16) * spare)
         tests["cragg_donald"] = tk.HypothesisTest(
             "Cragg-Donald F, classical",

@@ -74,7 +74,7 @@ def tsls(design: Design) -> Estimate:
         notes.append(f"The instruments reproduce {listing(exact)} exactly, as if exogenous.")
     net = np.column_stack([X[:, endogenous], y])
     net -= basis[:, :nknown] @ (basis[:, :nknown].T @ net)
-    stages = Stages(design, basis[:, nknown:], nknown, net[:, :-1], suspects, net[:, -1], basis)
+    stages = Stages(design, nknown, net[:, :-1], suspects, net[:, -1], basis)
     tests, sections = {}, {}
     if design.original is None:
         tests = stages.tests()
