@@ -1,9 +1,14 @@
 """A small model for each estimator, on data that suits it."""
 
+import inspect
+import re
 from functools import cache
 
 import numpy as np
 import pandas as pd
+
+import paneleco as pe
+from paneleco.formula import registry
 
 MODELS = {
     "ols": "y ~ x + w",
@@ -31,6 +36,29 @@ MODELS = {
     "acf": "y ~ x + w | acf(proxy=z, state=w, degree=2) | markov(1)",
     "lp": "y ~ x + w | lp(proxy=z, state=w, degree=2)",
     "op": "y ~ x + w | op(proxy=z, state=w, degree=2)",
+}
+
+
+def _not_listed():
+    """Each other built-in clause, from its registered example with these data's columns."""
+    assert pe.fit  # importing it registers them
+    ours = {"lny": "y", "lnk": "x", "z": "w", "s": "v"}
+    for name, entry in registry.clauses.items():
+        listed = any(f" {name}(" in formula for formula in MODELS.values())
+        if entry.function.__module__.startswith("paneleco.") and not listed:
+            if name not in ("ols", "pmg", "tsls", "demean", "demand"):  # implied by others
+                example = entry.example or f"lny ~ lnk + z | {name}()"
+                yield name, re.sub(r"\w+", lambda word: ours.get(word[0], word[0]), example)
+
+
+MODELS |= dict(_not_listed())
+# The public tests that take a formula and data, as `fit` does.
+TESTS = {
+    name: function
+    for name in pe.__all__
+    if inspect.isfunction(function := getattr(pe, name))
+    and list(inspect.signature(function).parameters)[:2] == ["formula", "data"]
+    and name != "fit"
 }
 
 

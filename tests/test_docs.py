@@ -45,6 +45,11 @@ def test_simulation_script(monkeypatch, capsys):
     assert "claimed" in output
 
 
+def test_cluster_simulation_script(monkeypatch, capsys):
+    script("cluster_simulation", monkeypatch).main(1, 1)
+    assert "instrumented" in capsys.readouterr().out
+
+
 def test_objective_simulation_script(monkeypatch, capsys):
     script("objective_simulation", monkeypatch).main(1, ("one group",), 1)
     assert "coverage" in capsys.readouterr().out
@@ -71,7 +76,7 @@ def test_dynamic_simulation_script(monkeypatch, capsys):
 
 def test_integration_simulation_script(monkeypatch, capsys):
     script("integration_simulation", monkeypatch).main(1)
-    assert capsys.readouterr().out.count("power, 88 x 41") == 7
+    assert capsys.readouterr().out.count("power, 88 x 41") == 8
 
 
 def test_wu_feng_wang_script(monkeypatch, capsys):

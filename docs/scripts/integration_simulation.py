@@ -191,6 +191,24 @@ def error_correction(
     return pvalues | ({"PC-bar, rank 1": table["pc_pvalue"][1]} if null else {})
 
 
+def staggered(rng: np.random.Generator, shape: tuple[int, int], null: bool) -> dict[str, float]:
+    """Units share a random walk, differ much in level, and enter over a third of the periods.
+
+    Under the alternative the units' own parts of y have a root of 0.8.
+    """
+    common = rng.normal(size=shape[1]).cumsum() + 10 * rng.normal(size=(2, shape[0], 1))
+    own = autoregression(rng.normal(size=shape), 1.0 if null else 0.8)
+    data = frame(rng, y=common[0] + own, x=common[1] + rng.normal(size=shape).cumsum(axis=1))
+    data, pvalues = data[data["t"] >= data["unit"] % (shape[1] // 3)], {}
+    options = {"simulate": 19, "seed": int(rng.integers(2**31)), "lags": 1} | OPTIONS
+    for label, how in (("", ""), (", unit effects", "unit_effects=True")):
+        pvalues[f"IPS{label}"] = pe.unit_root(f"y | demean({how})", data, **options).pvalue
+        pvalues[f"CIPS{label}"] = pe.unit_root(f"y | cce({how})", data, **options).pvalue
+        found = pe.cointegration(f"y ~ x | demean({how})", data, drift=False, **options)
+        pvalues[f"Pedroni{label}"] = found.pvalue
+    return pvalues
+
+
 STUDIES = (
     roots,
     autocorrelated_roots,
@@ -199,6 +217,7 @@ STUDIES = (
     drift,
     rank,
     error_correction,
+    staggered,
 )
 
 

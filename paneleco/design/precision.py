@@ -38,6 +38,12 @@ def measured(table: Table, sample: Sample, namespace: Namespace) -> Table:
         # A power is exact in its stored base, and a high one differs from the lower in few digits.
         if term.variables() & single and all(f.power == 1 for f in term.factors):
             noise[j] = _SINGLE * (sizes[j] + (term.calls("log") and len(term.factors) == 1))
+    for j, term in enumerate(table.terms):  # a difference keeps the error of what is subtracted
+        for name, logged in term._addends() if term.name not in namespace.columns else ():
+            column = namespace.columns.get(name)
+            if isinstance(column, np.ndarray) and (size := _size(column[places])):
+                size = (1 + abs(np.log(size)) if logged else size) * abs(term.scale)
+                noise[j] = max(noise[j], size * (_SINGLE if name in single else _DOUBLE / 100))
     for codes in (table.panel.unit, table.panel.period):
         head = codes[:_PROBE]
         example = np.zeros(head.max() + 1, np.intp)
@@ -105,3 +111,8 @@ def _steady(column: Floats, codes: Ints, noise: float) -> None:
     example[codes[known]] = column[known]
     if np.abs(column[known] - example[codes[known]]).max(initial=0.0) <= 2 * noise:
         column[known] = example[codes[known]]
+
+
+def _size(values: Floats) -> float:
+    known = np.abs(values[np.isfinite(values)])
+    return float(known.mean()) if len(known) else 0.0

@@ -92,9 +92,12 @@ class Reader:
         formula: str,
         sides: int,
         subset: Any,
+        clauses: Sequence[str] = ("demean",),
     ) -> tuple[Variables, str]:
-        """Those of `a + b` (one side) or `y ~ a + b` (two), and what a `| demean()` after
-        them subtracts: `"means"`, `"effects"` under `unit_effects=True`, or without one `""`.
+        """Those of `a + b` (one side) or `y ~ a + b` (two), and what a clause after them asks for.
+
+        That is `"means"` for `demean()`, `"effects"` under `unit_effects=True`, and `""` without a
+        clause. For any other of `clauses`, its name and a space come first.
         """
         if not isinstance(formula, str):
             raise TypeError(f"formula must be a string, not {type(formula).__name__}.")
@@ -108,10 +111,13 @@ class Reader:
             given = [(argument.keyword, argument.value) for argument in clause.arguments]
             subtracted = "effects" if given == [("unit_effects", True)] else "means"
             known = subtracted == "effects" or given in ([], [("unit_effects", False)])
-            if clause.name != "demean" or not known or number:
+            if clause.name not in clauses or not known or number:
                 raise clause.span.error(
-                    "The only clause that this test takes is `demean()`, once, with or without "
-                    "unit_effects=True. Lags and deterministic terms are the keywords lags= and "
-                    "trend=." + suggest(clause.name, ["demean"]) * (clause.name != "demean")
+                    f"The only clause that this test takes is `{'()` or `'.join(clauses)}()`, "
+                    "once, with or without unit_effects=True. Lags and deterministic terms are the "
+                    "keywords lags= and trend=."
+                    + suggest(clause.name, clauses)
+                    * (clause.name not in clauses)
                 )
+            subtracted = f"{clause.name} {subtracted}".removeprefix("demean ")
         return self._spans(spans, subset), subtracted

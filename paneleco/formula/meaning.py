@@ -103,6 +103,12 @@ class Term:
         nodes = _walk([tree for tree, _ in self._pieces], lambda n: ast.unparse(n) in skipped)
         return ({node.id for node in nodes if isinstance(node, ast.Name)} - skipped) & self._columns
 
+    def _addends(self) -> list[tuple[str, bool]]:
+        """The columns that it is a plain sum or difference of, and whether each is in logs."""
+        alone = len(self.factors) == 1 and self.factors[0].power == 1
+        found = _addends(self.factors[0]._tree) if alone else []
+        return [(name, logged) for name, logged in found if name in self._columns]
+
     def calls(self, function: str) -> bool:
         return any(_calls(node, function) for tree, _ in self._pieces for node in ast.walk(tree))
 
@@ -274,3 +280,13 @@ def _multiply(
             return part(node.left, power=power * int(right))
     powers[Factor(ast.unparse(node), lag, 1, level, node)] += power
     return 1.0
+
+
+def _addends(node: ast.expr, logged: bool = False) -> list[tuple[str, bool]]:
+    if isinstance(node, ast.BinOp) and not logged and isinstance(node.op, ast.Add | ast.Sub):
+        return _addends(node.left) + _addends(node.right)
+    if isinstance(node, ast.Call) and node.args:
+        name = ast.unparse(node.func).removeprefix("np.")
+        if name in ("I", "lag", "lead") or (name in ("diff", "log") and not logged):
+            return _addends(node.args[0], logged or name == "log")
+    return [(node.id, logged)] if isinstance(node, ast.Name) else []

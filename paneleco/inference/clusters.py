@@ -18,6 +18,7 @@ from ..panel.effects import Absorber
 
 _MOST_CLUSTERS = 100
 _MOST_CELLS = 5_000_000
+_BY = ("wild_unit", "wild_period")
 _WEBB = np.sqrt([0.5, 1.0, 1.5]) * [[1.0], [-1.0]]
 
 
@@ -44,13 +45,17 @@ def leave_one_out(
     codes: Ints,
     effects: Sequence[Ints],
     root: Floats,
+    stages: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, Bools]:
     """How the estimate moves without each cluster, and which coefficients some cluster takes along.
 
     Effects that cross clusters are estimated again, unless the clusters are too many to matter.
+    So is the first stage, given the regressors and an orthonormal basis of their instruments.
     """
-    both = np.column_stack([resids, basis])
-    sums = _cluster_sums(basis, both, codes)
+    k = basis.shape[1]
+    both = np.column_stack([resids, stages[0] @ root, stages[1]] if stages else [resids, basis])
+    first = 1 + k * bool(stages)  # where the instruments begin
+    sums = _cluster_sums(stages[1] if stages else basis, both, codes)
     others = sums.sum(axis=0) - sums
     if len(sums) <= _MOST_CLUSTERS and not all(is_nested(own, codes) for own in effects):
         weights = np.ones(len(both)) if design.weights is None else design.weights
@@ -59,7 +64,10 @@ def leave_one_out(
             scale = np.sqrt(weights[rows])[:, None]
             absorber = Absorber([compact(own[rows])[0] for own in effects], weights[rows])
             net = absorber.resids(both[rows] / scale) * scale
-            others[cluster] = net[:, 1:].T @ net
+            others[cluster] = net[:, first:].T @ net
+    if stages:
+        slopes = np.linalg.pinv(others[:, :, first:], 1e-10, hermitian=True) @ others[:, :, 1:first]
+        others = slopes.transpose(0, 2, 1) @ others[:, :, :first]
     sizes, axes = np.linalg.eigh(others[:, :, 1:])
     gone = sizes < 1e-10
     along = np.einsum("gij,gi->gj", axes, others[:, :, 0]) / np.where(gone, np.inf, sizes)
@@ -84,23 +92,28 @@ class RestrictedDraws:
 
     @classmethod
     def of(
-        cls, design: Design, X: Floats, resids: Floats, root: Floats
+        cls, design: Design, X: Floats, resids: Floats, root: Floats, actual: Floats | None = None
     ) -> "RestrictedDraws | None":
-        """For least squares on weighted columns. None unless asked for, with few clusters."""
+        """For least squares on weighted columns. None unless asked for, with few clusters.
+
+        With instruments, X holds the projections of the `actual` regressors. Draws keep both.
+        """
         settings, k = design._settings, X.shape[1]
-        if settings.bootstrap_method != "wild_unit" or design.original or not settings.bootstrap:
+        if design.original or not settings.bootstrap or settings.bootstrap_method not in _BY:
             return None
-        (codes,) = cluster_codes(design, design.units.name).values()
+        by = design.table.panel.names[_BY.index(settings.bootstrap_method)]
+        (codes,) = cluster_codes(design, by).values()
         count = int(codes.max()) + 1
         if not 1 < count <= _MOST_CLUSTERS or not 0 < (count * k) ** 2 <= _MOST_CELLS:
             return None
         basis = X @ root
-        both = np.column_stack([resids, basis])
+        own = basis if actual is None else actual @ root
+        both = np.column_stack([resids, own])
         scale = 1.0 if design.weights is None else np.sqrt(design.weights)[:, None]
         scores = np.empty((count, count, k, k + 1))
         for cluster in range(count):
             net = design.absorb(both * (codes == cluster)[:, None] / scale) * scale
-            scores[:, cluster] = _cluster_sums(basis, net - basis @ (basis.T @ net), codes)
+            scores[:, cluster] = _cluster_sums(basis, net - own @ (basis.T @ net), codes)
         return cls(root, _cluster_sums(basis, both, codes), scores, settings.bootstrap, design.seed)
 
     @cached_property

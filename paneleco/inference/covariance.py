@@ -6,6 +6,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._errors import DataError, counted
 from .._kernels import tall
@@ -16,10 +17,13 @@ from ..panel.effects import Absorber
 from ..panel.least_squares import invert_factor, triangular_factor
 from .clusters import cluster_codes, leave_one_out
 from .criteria import bartlett_smooth
+from .hypothesis import HypothesisTest
 
 _PCSE_CELLS = 4_000_000
 _PCSE_UNITS = 20_000
 _FEW_PERIODS = 10
+_FEW_CLUSTERS = 20
+_CLUSTERED, _JACKKNIFE = "clustered by", "jackknife, clustered by"
 _BY_ROW = ("iid", "hc1", "hc3")
 
 
@@ -50,6 +54,7 @@ def covariance(
     cluster: Hashable | None = None,
     absorbed: int | None = None,
     in_units: int = 0,
+    stages: tuple[Floats, Floats] | None = None,
 ) -> Covariance:
     """The covariance of least squares that the user asked for, with its small-sample corrections.
 
@@ -62,6 +67,7 @@ def covariance(
         cluster: The column to cluster by if the user names none; by default the unit.
         absorbed: The parameters projected out of X, if they are not the design's.
         in_units: How many of those belong to single units, and so are nested in clusters.
+        stages: With instruments, the regressors and an orthonormal basis of all instruments.
     """
     # All sums are taken in the coordinates where X is orthonormal, so an ill-conditioned X loses
     # no more accuracy here than in its factorisation.
@@ -83,7 +89,7 @@ def covariance(
         rss = float(np.square(resids).sum())
         return Covariance(root @ root.T * rss / df, df, "classical", _root=root * (rss / df) ** 0.5)
     if kind == "jackknife":
-        return _jackknife(design, X @ root, resids, root, effects, cluster)
+        return _jackknife(design, X @ root, resids, root, effects, cluster, stages)
     if kind == "cluster":
         found = _clustered(design, X, resids, root, df, effects, cluster)
         return _without_zeros(found, root, resids)
@@ -140,6 +146,7 @@ def _jackknife(
     root: Floats,
     effects: Sequence[tuple[Ints, int]],
     default: Hashable | None,
+    stages: tuple[Floats, Floats] | None,
 ) -> Covariance:
     """CR3: the spread of the estimates that leave out one cluster each, about the full one."""
     ways = cluster_codes(design, default or design.units.name)
@@ -149,9 +156,10 @@ def _jackknife(
     count = int(codes.max()) + 1
     if count < 2:
         raise DataError("Clustered errors need two clusters or more.")
-    moves, lost = leave_one_out(design, basis, resids, codes, [own for own, _ in effects], root)
+    levels = [own for own, _ in effects]
+    moves, lost = leave_one_out(design, basis, resids, codes, levels, root, stages)
     spread = root @ moves.T * np.sqrt(1 - 1 / count)
-    cov = Covariance(spread @ spread.T, count - 1, f"jackknife, clustered by {name}")
+    cov = Covariance(spread @ spread.T, count - 1, f"{_JACKKNIFE} {name}")
     return _blanked(cov, lost, "without one of the clusters there is no estimate")
 
 
@@ -206,8 +214,8 @@ def _clustered(
             nested = Absorber([codes for codes, _ in inside]).rank[0] - 1
         factor *= (len(X) - 1) / min(df + nested, len(X) - X.shape[1] - bool(nested))
     few = (f"There are only {fewest} clusters, so the standard errors may be too small.",)
-    label = f"clustered by {' and '.join(map(str, ways))}"
-    return _sandwich(root, meat, factor, fewest - 1, label, few if fewest < 20 else ())
+    label = f"{_CLUSTERED} {' and '.join(map(str, ways))}"
+    return _sandwich(root, meat, factor, fewest - 1, label, few if fewest < _FEW_CLUSTERS else ())
 
 
 def _sandwich(
@@ -269,3 +277,19 @@ def _panel_corrected(design: Design, basis: Floats, resids: Floats) -> Floats:
         sigma = errors[part] @ errors.T / np.maximum(seen[part] @ seen.T, 1)
         meat += x[part].reshape(-1, k).T @ (sigma @ x).reshape(-1, k)
     return meat
+
+
+def allowing_for_clusters(test: HypothesisTest, label: str, df: Any) -> HypothesisTest:
+    """A Wald test as befits the covariance with this label: χ² takes it to be known."""
+    if not isinstance(df, int) or np.isnan(test.stat):
+        return test
+    if label.startswith(_JACKKNIFE):
+        left = df - test.df + 1
+        pvalue = special.fdtrc(test.df, left, test.stat * left / (df * test.df)) if left else 1.0
+        table = test.table.assign(pvalue=special.fdtrc(1, df, test.table["stat"]))
+        note = f"The p-value is that of Hotelling's T², from {df + 1} clusters."
+        return replace(test, pvalue=float(pvalue), table=table, notes=[*test.notes, note])
+    if label.startswith(_CLUSTERED) and df + 1 < _FEW_CLUSTERS:
+        note = f'With only {df + 1} clusters this test rejects too often. Use vcov="jackknife".'
+        return replace(test, notes=[*test.notes, note])
+    return test

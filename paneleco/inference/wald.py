@@ -9,6 +9,7 @@ from scipy import special
 from .._errors import FormulaError
 from .._typing import Floats
 from .clusters import RestrictedDraws
+from .covariance import Covariance, allowing_for_clusters
 from .expressions import Evaluated, evaluate
 from .hypothesis import HypothesisTest, chi2_pvalue
 from .intervals import DegreesOfFreedom, coefficient_table, standard_errors
@@ -144,7 +145,10 @@ def _from_root(values: Floats, root: Floats) -> float:
     return float(np.square(vectors.T @ (values / scale) / sizes).sum())
 
 
-def zero_test(labels: Sequence[str], values: Floats, cov: Floats) -> HypothesisTest:
+def zero_test(labels: Sequence[str], values: Floats, cov: Floats | Covariance) -> HypothesisTest:
     """The Wald test that the last `values`, one for each of the `labels`, are all zero."""
     pick = np.eye(len(values))[-len(labels) :]
-    return wald_test(Evaluated(list(labels), pick @ values, pick), cov)
+    restrictions = Evaluated(list(labels), pick @ values, pick)
+    if not isinstance(cov, Covariance):
+        return wald_test(restrictions, cov)
+    return allowing_for_clusters(wald_test(restrictions, cov.matrix), cov.label, cov.df)

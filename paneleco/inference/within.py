@@ -50,7 +50,7 @@ def fit_slopes(
     fit = least_squares(X, y, np.resize(design.floors(names), X.shape[1]))
     # Draws replace the errors of a long run, but not those of its short run.
     kind = "cluster" if design.option("bootstrap") and design.short_run is not None else None
-    if design.vcov == "jackknife":  # its caller replaces these errors
+    if design.vcov == "jackknife" and design.short_run is None:  # groups have their own
         kind = "iid"
     parts = fit.columns(X), fit.resids, fit.root
     cov = covariance(design, *parts, kind=kind, absorbed=absorbed, in_units=in_units)

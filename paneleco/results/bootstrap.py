@@ -133,6 +133,8 @@ def bootstrap(estimate: Estimate, design: Design, refit: Callable[[Design], Esti
     drawn = None
     if method in ("units", "wild_unit"):
         drawn = design.nunits if cluster is None else design.column(cluster).nunique()
+    elif method == "wild_period" and estimate.restricted:
+        drawn = len(design.periods)
     return Draws(params, truth, count, method, cluster, np.array(list(found)), kept, drawn)
 
 

@@ -20,6 +20,7 @@ from ..design.table import Table
 from ..formula.meaning import Term, dummy_sets
 from ..inference import dependence, wald
 from ..inference.clusters import RestrictedDraws
+from ..inference.covariance import allowing_for_clusters
 from ..inference.criteria import classical_criteria
 from ..inference.expressions import Evaluated, evaluate
 from ..inference.homogeneity import pesaran_yamagata
@@ -449,7 +450,8 @@ class Result(MakeTablesPlugin):
         return (f"Standard errors: {method}. " if method else "") + numbers.STARS_LEGEND
 
     def _wald(self, restrictions: Evaluated) -> HypothesisTest:
-        return wald.wald_test(restrictions, self._cov, self._few, self._root, self._restricted)
+        test = wald.wald_test(restrictions, self._cov, self._few, self._root, self._restricted)
+        return allowing_for_clusters(test, self._about.errors, self.df_resid)
 
     def _wald_rows(self) -> dict[str, Floats]:
         terms = self._terms.get_level_values(-1)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import paneleco as pe
 
@@ -30,6 +31,58 @@ def test_the_jackknife_leaves_out_each_cluster(effects):
     moves = np.array(without) - found.params.to_numpy()
     assert_allclose(found.cov, moves.T @ moves * 5 / 6, rtol=1e-7)
     assert found.df_resid == 5
+
+
+@pytest.mark.parametrize("effects", ["", " | id", " | id + t"])
+def test_the_jackknife_redoes_the_first_stage(effects):
+    data = panel(12).eval("z = x + sin(7 * y)").eval("v = x + cos(9 * w)")
+    formula = f"y ~ w{effects} | iv(x ~ z + v)"
+    found = fit(formula, data, vcov="jackknife", weights="size")
+    without = [fit(formula, data[data["id"] != g], weights="size").params for g in range(12)]
+    moves = np.array(without) - found.params.to_numpy()
+    assert_allclose(found.cov, moves.T @ moves * 11 / 12, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "formula", ["I(y > 0) ~ x | probit()", "y ~ x | re()", "y ~ x | ardl(1,1) | dfe()"]
+)
+def test_one_step_of_the_jackknife_is_near_refitting(formula):
+    data = panel(25, 12)
+    found = fit(formula, data, vcov="jackknife")
+    moves = np.array([fit(formula, data[data["id"] != g]).params for g in range(25)])
+    moves -= found.params.to_numpy()
+    assert_allclose(found.std_errors, np.sqrt((moves**2).sum(axis=0) * 24 / 25), rtol=0.05)
+    assert found.df_resid == 24
+
+
+def test_wald_tests_allow_for_few_clusters(tmp_path):
+    found = fit("y ~ x + w", panel(), vcov="jackknife")
+    found.save(tmp_path / "fit.zip")
+    for own in (found, pe.load(tmp_path / "fit.zip")):
+        assert own.wald("x").pvalue == pytest.approx(found.pvalues["x"])
+        both = own.wald("x, w")
+        assert both.pvalue == pytest.approx(stats.f.sf(both.stat * 5 / 12, 2, 5))
+    assert "only 7 clusters" in fit("y ~ x", panel(), cluster="id").wald("x").notes[0]
+    assert "jackknife" in fit("y ~ x | fe()", panel(), vcov="jackknife").hausman().name
+
+
+def test_the_restricted_bootstrap_with_instruments_equals_refitting():
+    data = panel().eval("z = x + sin(7 * y)").eval("v = x + cos(9 * w)")
+    formula = "y ~ 1 | id | iv(x ~ z + v)"
+    found = fit(formula, data, bootstrap=39, bootstrap_method="wild_unit")
+    left = data["y"] - data["y"].groupby(data["id"]).transform("mean")
+    drawn = [
+        fit(formula, data.assign(y=left * signs[data["id"]]), cluster="id").tstats["x"]
+        for signs in (np.ones(7), *found.estimate.restricted._weights)
+    ]
+    assert found.pvalues["x"] == np.mean(np.abs(drawn) >= abs(drawn[0]) * (1 - 1e-9))
+
+
+def test_few_periods_get_the_restricted_bootstrap_too():
+    data, options = panel(), {"bootstrap": 99}
+    by_period = fit("y ~ x", data, bootstrap_method="wild_period", **options)
+    swapped = pe.fit("y ~ x", data, index=INDEX[::-1], bootstrap_method="wild_unit", **options)
+    assert_allclose(by_period.conf_int(), swapped.conf_int())
 
 
 def test_a_coefficient_of_one_cluster_has_no_jackknife_error():

@@ -1,5 +1,6 @@
-"""What must change nothing, in every model of the examples."""
+"""What must change nothing, in every registered model and every public test."""
 
+import inspect
 import re
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import paneleco as pe
 
-from ..examples import MODELS, data_for
+from ..examples import MODELS, TESTS, data_for
 
 INDEX = ("country", "year")
 BALANCED = {"fgls", "sur", "md"}
@@ -50,6 +51,8 @@ def test_absent_rows_equal_empty_cells(formula):
     empty.loc[holes(data), ["y", "x", "w", "z", "v", "d"]] = np.nan
     a, b = fit(formula, data[~holes(data)]), fit(formula, empty)
     same(a, b)
+    if "between" not in formula:
+        pd.testing.assert_frame_equal(a.diagnostics().table, b.diagnostics().table)
     jumps = [any("jump" in note for note in found.notes) for found in (a, b)]
     assert jumps == [("demean(" in formula or "cce(" in formula) and "unit_eff" not in formula] * 2
 
@@ -140,6 +143,24 @@ def test_a_category_equals_its_dummies(name):
     same(*(fit(formula.replace("~ ", f"~ {term} + ", 1), data) for term in ("kind", "b")))
 
 
+@pytest.mark.parametrize("name", sorted(MODELS.keys() - {"md", "acf", "lp", "op"}))
+def test_the_chosen_base_is_the_one_left_out(name):
+    data = data_for(formula := MODELS[name])
+    data["kind"] = np.random.default_rng(2).choice(["a", "b"], len(data))
+    data["a"] = 1.0 * (data["kind"] == "a")
+    terms = ("C(kind, Treatment('b'))", "a")
+    same(*(fit(formula.replace("~ ", f"~ {term} + ", 1), data) for term in terms))
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize("term", ["diff(line)", "diff(log(curve))", "I(moved - big)"])
+def test_a_difference_keeps_the_rounding_error_of_its_parts(term, dtype):
+    data = data_for("").eval("line = 5000 + 0.0173 * (country + 1) * year").eval("big = 5000 + g")
+    data = data.eval("curve = exp(line - 5000) ** 0.01").eval("moved = big + country / 7")
+    data = data.astype(dict.fromkeys(["line", "curve", "big", "moved"], dtype))
+    assert fit(f"y ~ x + {term} | fe()", data).params.index.tolist() == ["x"]
+
+
 @pytest.mark.parametrize("vcov", ["iid", "hc1", "jackknife"])
 def test_effects_equal_dummies(vcov):
     data = data_for("")
@@ -151,20 +172,43 @@ def test_effects_equal_dummies(vcov):
     assert_allclose(a.tidy().iloc[-1, 1:].tolist(), b.tidy().iloc[-1, 1:].tolist(), rtol=1e-7)
 
 
+def run(name, data, clause=""):
+    """A public test's table, whichever kind of formula it takes."""
+    options = {"simulate": 19} if "simulate" in inspect.signature(TESTS[name]).parameters else {}
+    try:
+        return TESTS[name](f"y ~ x {clause}", data, index=INDEX, **options)
+    except pe.FormulaError:
+        return TESTS[name](f"y + x {clause}", data, index=INDEX, **options)
+
+
+@pytest.fixture
+def staggered():
+    return data_for("").query("year - 2000 >= country")
+
+
 @pytest.mark.parametrize(
-    "run",
-    [
-        lambda d: pe.unit_root("y | demean(unit_effects=True)", d, index=INDEX, simulate=19)["y"],
-        lambda d: pe.cointegration(
-            "y ~ x | demean(unit_effects=True)", d, index=INDEX, simulate=19
-        ),
-        lambda d: pe.cointegration_rank(
-            "y + x | demean(unit_effects=True)", d, index=INDEX, simulate=19
-        ),
-    ],
+    ("name", "clause"), [*((name, "demean") for name in TESTS), ("unit_root", "cce")]
 )
-def test_integration_tests_ignore_levels_under_unit_effects(run):
+def test_tests_ignore_levels_under_unit_effects(name, clause, staggered):
+    moved = staggered.eval("y = y + 5 * country").eval("x = x - country ** 2")
+    a, b = (run(name, data, f"| {clause}(unit_effects=True)") for data in (staggered, moved))
+    pd.testing.assert_frame_equal(a.table, b.table, atol=1e-6)
+    assert not any("jump" in note for note in b.notes)
+    plain = run(name, moved, f"| {clause}()")
+    assert any("jump" in note and "would move" in note for note in plain.notes)
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_tests_take_absent_rows_as_empty_cells_and_single_precision_as_double(name, staggered):
+    empty = data_for("")
+    empty.loc[empty.index.difference(staggered.index), ["y", "x"]] = np.nan
+    table = run(name, staggered).table
+    pd.testing.assert_frame_equal(table, run(name, empty).table)
+    single = run(name, staggered.astype({"y": "float32", "x": "float32"})).table
+    pd.testing.assert_series_equal(table.iloc[:, 0], single.iloc[:, 0], rtol=1e-4)
+
+
+def test_cips_of_a_balanced_panel_is_the_same_under_unit_effects():
     data = data_for("")
-    data = data[data["year"] - 2000 >= data["country"]]
-    moved = data.assign(y=data["y"] + 5 * data["country"], x=data["x"] - data["country"] ** 2)
-    pd.testing.assert_frame_equal(run(data).table, run(moved).table, atol=1e-6)
+    plain = pe.unit_root("y", data, index=INDEX, test="cips", lags=1)
+    assert pe.unit_root("y | cce(unit_effects=True)", data, index=INDEX, lags=1).stat == plain.stat

@@ -146,7 +146,7 @@ def cointegration(
         df=None,
         pvalue=float(pvalues.iloc[0]),
         table=table.drop(columns="raw") if test == "kao" else table,
-        notes=sample.notes() + notes,
+        notes=sample.notes(statistic) + notes,
         distribution=raw.index[0],
         units=sample.by_unit(outcome.units),
         dropped=sample.dropped(),

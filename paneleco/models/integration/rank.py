@@ -111,7 +111,7 @@ def cointegration_rank(
     options = Options(trend, rule, reimers, bandwidth, persistence, draws, settings)
     least = options.lags.least
     sample = sample.long_enough(least + p * (least + 2) + count_terms(trend) + LEAST_DF).varying()
-    sample, outcome = sample.evaluate(partial(unit_traces, options=options))
+    sample, outcome = sample.evaluate(statistic := partial(unit_traces, options=options))
     rows = [first_row(sample, options)]
     max_rank = 0 if rows[0].cells["pvalue"] > 0.05 else p
     for rank in range(1, p + 1):
@@ -135,7 +135,7 @@ def cointegration_rank(
         table=table,
         notes=[
             *_doubts(rows[: max_rank + 1], draws),
-            *sample.notes(),
+            *sample.notes(statistic),
             *_notes(sample, trend, table, max_rank),
         ],
         distribution="LR-bar",

@@ -49,14 +49,14 @@ def unit_traces(batch: Batch, options: Options) -> Outcome:
     traces = {f"trace_{r}": fit.traces[..., r] * factor for r in ranks}
     eigenvalues = {f"eigenvalue_{r + 1}": fit.eigenvalues[..., r] for r in ranks}
     units = {"lags": fit.lags, "reimers": factor} | traces | eigenvalues
-    return Outcome({"lr": traces["trace_0"].mean(axis=1)}, units)
+    return Outcome({"the mean trace": traces["trace_0"].mean(axis=1)}, units)
 
 
 def first_row(sample: Sample, options: Options) -> Row:
     statistic, drift = partial(unit_traces, options=options), options.trend in ("c", "ct")
     draw = Conditional.of(sample, options.lags.at_least_one(), drift, options.settings.seed)
     null = simulate_null(statistic, draw, sample.raw, options.draws, options.settings)
-    mean = float(statistic(sample.batch).stats["lr"][0])
+    mean = float(statistic(sample.batch).stats["the mean trace"][0])
     return Row(_lr_bar(sample.raw, options.trend, 0, mean, mean, null), {}, tuple(draw.notes))
 
 
@@ -77,9 +77,9 @@ def later_row(sample: Sample, options: Options, rank: int, with_pc: bool) -> Row
     null = simulate_null(statistic, draw, sample.raw, options.draws, options.settings)
     adjusted = {name: float(mean[0]) for name, mean in adjustment.means(own, stats).items()}
     cells = {"persistence": float(np.median(draw.models.persistence()))}
-    if "lr" in stats:
-        mean = float(stats["lr"].mean())
-        cells |= _lr_bar(sample.raw, options.trend, rank, mean, adjusted["lr"], null)
+    if "the mean trace" in stats:
+        mean = float(stats["the mean trace"].mean())
+        cells |= _lr_bar(sample.raw, options.trend, rank, mean, adjusted["the mean trace"], null)
     if with_pc:
         cells["mean_pc"] = float(stats["pc"].mean())
         cells["pc_bar"] = null.standardised("pc", adjusted["pc"])
@@ -103,7 +103,7 @@ def _parts(
     """The units' traits and their statistics."""
     fit, stats = johansen(batch, options.trend, options.lags), {}
     if rank < batch.nvariables:
-        stats["lr"] = fit.traces[..., rank] * (fit.reimers if options.reimers else 1.0)
+        stats["the mean trace"] = fit.traces[..., rank] * (fit.reimers if options.reimers else 1.0)
     if with_pc:
         stats["pc"] = harris(batch, options.trend, rank, options.bandwidth)
     # A persistence that the user sets is not to be corrected toward the data's.
@@ -118,7 +118,7 @@ def _lr_bar(
     z = (mean_trace - mean) * np.sqrt(len(batch.start) / variance)
     return {
         "mean_trace": mean_trace,
-        "lr_bar": null.standardised("lr", adjusted) if np.isnan(z) else z,
-        "pvalue": null.pvalue("lr", adjusted, upper=True),
+        "lr_bar": null.standardised("the mean trace", adjusted) if np.isnan(z) else z,
+        "pvalue": null.pvalue("the mean trace", adjusted, upper=True),
         "asymptotic_pvalue": float(special.ndtr(-z)),
     }

@@ -21,6 +21,12 @@ class Outcome:
     stats: dict[str, Floats]
     units: dict[str, Any]
 
+    def moved_to(self, other: "Outcome") -> str:
+        """A sentence on how the leading statistic differs in the other outcome."""
+        name = next(iter(self.stats))
+        before, after = (tk.numbers.number(own.stats[name][0], 3) for own in (self, other))
+        return f" That would move {name} from {before} to {after}."
+
 
 Statistic = Callable[[Batch], Outcome]
 
@@ -155,7 +161,7 @@ class Sample:
         periods = str(low) if low == high else f"{low} to {high}"
         return [("Units", f"{len(self.codes):,}"), ("Periods", periods)]
 
-    def notes(self) -> list[str]:
+    def notes(self, statistic: Statistic) -> list[str]:
         panel, notes = self.series.panel, []
         unused = self.reasons != ""
         if unused.any():
@@ -166,9 +172,11 @@ class Sample:
         if len(gone):
             notes.append(f"{counted(len(gone), 'unit')} left out: {listing(panel.units[gone])}.")
         if self.demean == "means" and not self.raw.balanced:
+            with np.errstate(all="ignore"):
+                size = statistic(self.batch).moved_to(statistic(self.raw.less_period_effects()))
             notes.append(
                 "Units enter or leave, so the period means that demean() subtracts jump, and the "
-                "p-values do not allow for that. Prefer demean(unit_effects=True)."
+                f"p-values do not allow for that. Prefer demean(unit_effects=True).{size}"
             )
         if panel.step != 1:
             notes.append(f"One period is a step of {panel.step_in_words} in {panel.names[1]}.")

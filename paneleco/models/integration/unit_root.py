@@ -98,6 +98,8 @@ def unit_root(
 ) -> UnitRootTests:
     """Test each variable of `"a + b"` or `"a + b | demean()"` for unit roots.
 
+    `"a + b | cce()"` is another way to ask for CIPS, and takes `unit_effects=True`.
+
     Args:
         test: `"ips"`, `"llc"`, `"fisher"` (or `"maddala_wu"`, `"choi"`), `"hadri"` or `"cips"`.
         lags: The number of lagged differences, or `"aic"` (the default) or `"bic"` to choose it
@@ -124,13 +126,22 @@ def unit_root(
         raise ValueError('Hadri\'s test needs trend="c" or "ct", and a whole number of lags.')
     lags = (0 if test == "hadri" else "aic") if lags is None else lags
     reader = tk.Reader(data, index, time_step, capture_context(1))
-    series, demean = reader.formula(formula, 1, subset)
+    series, demean = reader.formula(formula, 1, subset, ("demean", "cce"))
+    unit_effects = demean == "cce effects"
+    if demean.startswith("cce"):
+        if test not in ("ips", "cips"):
+            raise ValueError(f'cce() makes the test CIPS, so it does not go with test="{test}".')
+        test, demean = "cips", ""
     if demean and test == "cips":
-        raise ValueError("CIPS regresses on the period means, which demean() sets to zero.")
+        raise ValueError(
+            "CIPS regresses on the period means, which demean() sets to zero. "
+            "For an unbalanced panel, write cce(unit_effects=True)."
+        )
     levels, differences = {}, {}
     for variable, name in enumerate(series.names):
         sample = Sample.of(series, [variable], demean)
-        options = Options(trend, read_lags(lags, max_lags, sample.raw), df_correction, bandwidth)
+        rule = read_lags(lags, max_lags, sample.raw)
+        options = Options(trend, rule, df_correction, bandwidth, unit_effects)
         levels[name] = _run(test, sample, options, draws, settings)
         try:  # differencing turns a trend into an intercept
             changed = replace(options, trend=trend[0])
@@ -178,10 +189,12 @@ def _run(name: str, sample: Sample, options: Options, draws: int, settings: tk.W
         notes.append(
             'Serial correlation alone makes this test reject. Try more lags, or test="ips".'
         )
-    if name == "cips" and not sample.raw.balanced:
+    if name == "cips" and not sample.raw.balanced and not options.unit_effects:
+        with np.errstate(all="ignore"):
+            other = function(sample.batch, replace(options, unit_effects=True))
         notes.append(
             "Units enter or leave, so the cross-section averages jump, and the test depends on the "
-            "units' levels. Compare with a balanced subset."
+            f"units' levels. Prefer cce(unit_effects=True).{outcome.moved_to(other)}"
         )
     if name != "cips":
         notes += sample.dependence_notes('Use test="cips".' if sample.demean else "Add demean().")
@@ -193,7 +206,7 @@ def _run(name: str, sample: Sample, options: Options, draws: int, settings: tk.W
         df=2 * len(sample.codes) if leading == "Maddala-Wu P" else None,
         pvalue=pvalues[leading],
         table=pd.DataFrame({"stat": stats, "pvalue": pvalues}),
-        notes=sample.notes() + notes,
+        notes=sample.notes(statistic) + notes,
         distribution=leading,
         if_rejected=test.if_rejected,
         units=sample.by_unit(outcome.units),

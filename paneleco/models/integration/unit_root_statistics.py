@@ -30,6 +30,7 @@ class Options:
     lags: Lags
     corrected: bool = False
     bandwidth: int | None = None
+    unit_effects: bool = False
 
 
 def adf_columns(trend: str, most: int) -> list[Column]:
@@ -119,6 +120,11 @@ def cips(batch: Batch, options: Options) -> Outcome:
         total = (np.roll(source, lag, axis=2) * rows).sum(axis=1, keepdims=True)
         values[:, :, v] = total / np.maximum(rows.sum(axis=0), 1)
         averages.append(Column(LEVEL, v, 0, order))
+    if options.unit_effects and not batch.balanced:
+        # The mean level is the sum of the mean changes, so it does not jump as units come and go.
+        steps = batch.differenced().period_means()[:, :, 0]
+        level = np.roll(steps.cumsum(axis=2), 1, axis=2)
+        values[:, :, 1] = level + (values[:, :, 1] - level)[..., -1:]
     own = adf_columns(options.trend, most)
     fit = options.lags.regress(replace(batch, values=values), [*own[:-2], *averages, *own[-2:]])
     t = fit.t_ratio()

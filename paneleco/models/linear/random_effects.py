@@ -9,6 +9,7 @@ import numpy as np
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats, Ints, listing
 from .regression import regress
+from .result import clustered_kind
 
 WAYS = {"unit": ("unit",), "time": ("time",), "twoways": ("unit", "time")}
 _MAX_SMALLER_WAY = 5000
@@ -28,7 +29,11 @@ class Components:
 
 
 @tk.estimator(
-    "re", accepts=["vcov"], refuses=["fe", "ar1", "cce", "demean"], copy=False, final=True
+    "re",
+    accepts=["vcov", "jackknife"],
+    refuses=["fe", "ar1", "cce", "demean"],
+    copy=False,
+    final=True,
 )
 def re(
     design: Design, effects: Literal["unit", "time", "twoways"] = "unit", *, mundlak: bool = False
@@ -52,7 +57,8 @@ def re(
         statistics=sigmas | {"sigma_error": np.sqrt(parts.idiosyncratic)},
         notes=notes,
         means=means,
-        resampling=("units",),
+        resampling=("units", "wild_unit"),
+        wild=True,
     )
     kept = [names.index(name) for name in estimate.names or ()]
     resids = design.y - X[:, kept] @ estimate.params
@@ -190,10 +196,11 @@ def fixed_against_random(design: Design, ways: tuple[str, ...], robust: bool) ->
         if not tested:
             raise DataError(f"{listing(terms)} cannot be compared: there is no variation between.")
         by = design.periods.name if ways == ("time",) else None
+        columns, kind = fit.columns(both), clustered_kind(design)
         cov = tk.covariance(
-            design, fit.columns(both), fit.resids, fit.root, kind="cluster", cluster=by, absorbed=0
+            design, columns, fit.resids, fit.root, kind=kind, cluster=by, absorbed=0
         )
-        test = tk.zero_test(tested, fit.params, cov.matrix)
+        test = tk.zero_test(tested, fit.params, cov)
         name = f"Hausman test: fixed against random effects, {cov.label}"
         return replace(test, name=name, null=_NULL, table=test.table.rename_axis("term"))
     random = tk.least_squares(gls[:, :-1], gls[:, -1])

@@ -77,7 +77,8 @@ class LinearResult(tk.Result):
 
     def remarks(self) -> list[str]:
         with suppress(DataError):  # the model that this one is compared with cannot be fitted
-            return list(self.hausman().notes) if "hausman" in self.estimate.tests else []
+            notes = self.hausman().notes if "hausman" in self.estimate.tests else []
+            return [note for note in notes if "clusters" not in note]  # the fit's own say that
         return []
 
     def _explained_hausman(self) -> tk.HypothesisTest:
@@ -107,3 +108,9 @@ class LinearEstimate(Estimate):
         """With the model's Hausman test, which takes the keyword `robust`."""
         robust = design.vcov not in (None, "iid") or bool(design.option("bootstrap"))
         return replace(self, tests={**self.tests, "hausman": partial(test, robust=robust)})
+
+
+def clustered_kind(design: Design) -> str:
+    """The covariance for a fit's side regressions: the jackknife, if it allows for few clusters."""
+    wild = design.option("bootstrap") and design.option("bootstrap_method") == "wild_unit"
+    return "jackknife" if wild or design.vcov == "jackknife" else "cluster"

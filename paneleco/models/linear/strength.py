@@ -13,6 +13,7 @@ from scipy import special
 
 from ... import toolkit as tk
 from ...toolkit import Design, Floats, listing
+from .result import clustered_kind
 
 _WEAK = 10.0
 _LEVEL = 0.95
@@ -38,7 +39,7 @@ class Stages:
     def _covariance(self, column: Floats, kind: str | None = None) -> tk.Covariance:
         """That of a column's coefficients on the excluded instruments."""
         resids = column - self.basis @ (self.basis.T @ column)
-        kind = kind or ("cluster" if self.design.option("bootstrap") else None)
+        kind = kind or (clustered_kind(self.design) if self.design.option("bootstrap") else None)
         identity = np.eye(self.instruments.shape[1])
         found = tk.covariance(self.design, self.instruments, resids, identity, kind=kind)
         return found[self.nknown :]

@@ -10,7 +10,7 @@ from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats, OptionError, counted, listing
 from .ols import title
 from .regression import weighted
-from .result import LinearEstimate
+from .result import LinearEstimate, clustered_kind
 from .strength import Stages
 
 _ACCEPTED = "Anderson-Rubin 95% confidence set, valid with weak instruments"
@@ -20,7 +20,7 @@ _NONE_ACCEPTED = "The Anderson-Rubin 95% confidence set is empty: the instrument
 @tk.estimator(
     "tsls",
     requires=["iv"],
-    accepts=["transformations", "vcov", "weights"],
+    accepts=["transformations", "vcov", "jackknife", "weights"],
     example="lny ~ z | iv(lnk ~ lag(lnk)) | tsls()",
     copy=False,
     final=True,
@@ -66,7 +66,7 @@ def tsls(design: Design) -> Estimate:
     fit = IV2SLS(y, exogenous, scaled[:, nknown:], basis[:, nknown:]).fit(cov_type="unadjusted")
     params = (root @ fit.params.to_numpy())[np.argsort(order)]
     resids = y - X @ params
-    cov = tk.covariance(design, projected, resids, second.root)
+    cov = tk.covariance(design, projected, resids, second.root, stages=(X, basis))
     first_resids = (X - projected)[:, endogenous]
     lengths = np.linalg.norm(first_resids, axis=0)
     first_resids *= lengths > 1e-10 * np.linalg.norm(X[:, endogenous], axis=0)
@@ -99,7 +99,8 @@ def tsls(design: Design) -> Estimate:
         tests=tests,
         sections={title: frame for title, frame in sections.items() if len(frame)},
         fields={"anderson_rubin": sections[_ACCEPTED]} if sections else {},
-        resampling=("units",),
+        resampling=("units", "wild_unit"),
+        restricted=tk.RestrictedDraws.of(design, projected, resids, second.root, X),
         least_squares=False,
     ).compared(design, partial(_endogeneity, design, X, y, first_resids, suspects))
 
@@ -129,7 +130,8 @@ def _overidentification(stages: Stages, resids: Floats) -> tk.HypothesisTest:
         spare = len(resids) - design.absorbed
         stat = spare * np.square(basis.T @ resids).sum() / np.square(resids).sum()
     else:
-        spread = tk.covariance(design, basis, resids, np.eye(stages.size))
+        own = "cluster" if kind == "jackknife" else kind
+        spread = tk.covariance(design, basis, resids, np.eye(stages.size), kind=own)
         roots, axes = np.linalg.eigh(np.nan_to_num(spread.matrix) / spread.factor)
         if roots[0] > 1e-12 * roots[-1]:
             white = (axes / np.sqrt(roots)).T @ basis.T
@@ -159,10 +161,10 @@ def _endogeneity(
     tested = [name for name, ok in zip(names, fit.kept[X.shape[1] :], strict=True) if ok]
     if not tested:
         raise DataError("The instruments reproduce the endogenous terms, so the fits are the same.")
-    kind = design.vcov
-    kind = "iid" if not robust else "cluster" if kind in (None, "iid") else kind
+    kind = design.vcov if design.vcov not in (None, "iid") else clustered_kind(design)
+    kind = kind if robust else "iid"
     cov = tk.covariance(design, fit.columns(both), fit.resids, fit.root, kind=kind)
-    test = tk.zero_test(tested, fit.params, cov.matrix)
+    test = tk.zero_test(tested, fit.params, cov)
     return replace(
         test,
         name=f"Hausman test: two-stage against ordinary least squares{f', {cov.label}' * robust}",

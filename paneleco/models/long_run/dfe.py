@@ -9,7 +9,12 @@ from .result import assemble
 
 
 @tk.estimator(
-    "dfe", requires=["ardl"], accepts=["vcov"], example=f"{EXAMPLE} | dfe()", copy=False, final=True
+    "dfe",
+    requires=["ardl"],
+    accepts=["vcov", "jackknife"],
+    example=f"{EXAMPLE} | dfe()",
+    copy=False,
+    final=True,
 )
 def dfe(design: Design) -> Estimate:
     """Dynamic fixed effects: only intercepts, trends and `cce()` terms differ by unit."""
@@ -39,6 +44,7 @@ def dfe(design: Design) -> Estimate:
         loglik=fit.loglik,
         nparams=fit.nparams,
         errors=fit.cov.label,
+        df_resid=fit.cov.df if design.vcov == "jackknife" else None,
         common_cov=fit.cov.matrix,
         own_counts=model.estimable[:, : model.nown].sum(axis=1),
         resampling=("units", "wild", "wild_period", "wild_unit"),

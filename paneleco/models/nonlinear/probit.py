@@ -16,7 +16,7 @@ _MAX_STEPS = 100
 
 @tk.estimator(
     "probit",
-    accepts=["vcov"],
+    accepts=["vcov", "jackknife"],
     refuses={
         "transformations": "",
         "fe": "Effects bias a probit in short panels; write a few as C(...) terms.",
@@ -28,8 +28,8 @@ _MAX_STEPS = 100
 def probit(design: Design) -> Estimate:
     """P(y = 1) = Φ(x'β), by Newton's method. Each step is a weighted least-squares fit."""
     kind = design.vcov or "iid"
-    if kind not in ("iid", "hc1", "cluster"):
-        raise ValueError('For `probit`, vcov is "iid", "hc1" or "cluster".')
+    if kind not in ("iid", "hc1", "cluster", "jackknife"):
+        raise ValueError('For `probit`, vcov is "iid", "hc1", "cluster" or "jackknife".')
     y = design.y
     if (other := np.flatnonzero((y != 0) & (y != 1))).size:
         where = design.locate(other[0])
@@ -62,13 +62,17 @@ def probit(design: Design) -> Estimate:
             f"The probit has no maximum: `{separator}` or a combination with it "
             "predicts some outcomes perfectly. Remove it, or leave those rows out."
         )
-    cov = tk.sandwich(design, X @ fit.root * (sign * mills)[:, None], np.eye(len(names)))
+    if kind == "jackknife":  # one Newton step from the estimate, without each cluster
+        cov = tk.covariance(design, X * root[:, None], sign * mills / root, fit.root)
+    else:
+        cov = tk.sandwich(design, X @ fit.root * (sign * mills)[:, None], np.eye(len(names)))
+        cov = replace(cov, matrix=fit.root @ cov.matrix @ fit.root.T, df=None)
     n = design.nobs
     share = design.y.mean()
     null = n * (share * np.log(share) + (1 - share) * np.log(1 - share))
     return Estimate(
         params,
-        replace(cov, matrix=fit.root @ cov.matrix @ fit.root.T, df=None),
+        cov,
         names=names,
         resids=design.y - special.ndtr(X @ params),
         loglik=float(loglik),

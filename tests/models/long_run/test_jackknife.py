@@ -158,7 +158,7 @@ def test_a_coefficient_that_one_unit_identifies_has_no_jackknife_error():
 
 def test_other_estimators_refuse_the_jackknife_and_know_classical(small):
     with pytest.raises(ValueError, match='vcov="jackknife" is for'):
-        fit("lny ~ lnk | re()", small, vcov="jackknife")
+        fit("lny ~ lnk | between()", small, vcov="jackknife")
     named, default = (fit("lny ~ lnk | fe()", small, vcov=vcov) for vcov in ("classical", None))
     assert_allclose(named.cov, default.cov)
     assert "jackknife" in str(pe.table(fit(POOLED, small, vcov="jackknife")))
