@@ -20,15 +20,23 @@ if TYPE_CHECKING:
     from .design.extending import estimator as estimator
     from .design.extending import function as function
     from .design.extending import transformation as transformation
+    from .economics.capital import implied_depreciation as implied_depreciation
     from .economics.capital import perpetual_inventory as perpetual_inventory
+    from .economics.comparisons import classify as classify
+    from .economics.comparisons import first_and_last as first_and_last
+    from .economics.comparisons import scatter as scatter
     from .economics.firms import exits as exits
+    from .economics.firms import largest as largest
     from .economics.firms import market_shares as market_shares
+    from .economics.firms import movers as movers
     from .economics.indices import principal_index as principal_index
+    from .economics.inequality import gini as gini
     from .economics.productivity import tfp_growth as tfp_growth
     from .economics.regions import regional_shocks as regional_shocks
     from .economics.regions import spatial_weights as spatial_weights
     from .economics.spans import solow as solow
     from .economics.spans import spans as spans
+    from .economics.summaries import summarise as summarise
     from .io.read import read as read
     from .models.grouped.custom import latent_groups as latent_groups
     from .models.integration.cointegration import cointegration as cointegration
@@ -51,12 +59,15 @@ _HOMES = {
     "._fit": "fit",
     ".design.design": "Design",
     ".design.extending": "estimator function transformation",
-    ".economics.capital": "perpetual_inventory",
-    ".economics.firms": "exits market_shares",
+    ".economics.capital": "implied_depreciation perpetual_inventory",
+    ".economics.comparisons": "classify first_and_last scatter",
+    ".economics.firms": "exits largest market_shares movers",
     ".economics.indices": "principal_index",
+    ".economics.inequality": "gini",
     ".economics.productivity": "tfp_growth",
     ".economics.regions": "regional_shocks spatial_weights",
     ".economics.spans": "solow spans",
+    ".economics.summaries": "summarise",
     ".io.read": "read",
     ".models.grouped.custom": "latent_groups",
     ".models.integration.cointegration": "cointegration",

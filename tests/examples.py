@@ -45,10 +45,10 @@ def _not_listed():
     ours = {"lny": "y", "lnk": "x", "z": "w", "s": "v"}
     for name, entry in registry.clauses.items():
         listed = any(f" {name}(" in formula for formula in MODELS.values())
+        listed |= name in ("ols", "pmg", "tsls", "demean", "demand")  # part of other models
         if entry.function.__module__.startswith("paneleco.") and not listed:
-            if name not in ("ols", "pmg", "tsls", "demean", "demand"):  # implied by others
-                example = entry.example or f"lny ~ lnk + z | {name}()"
-                yield name, re.sub(r"\w+", lambda word: ours.get(word[0], word[0]), example)
+            example = entry.example or f"lny ~ lnk + z | {name}()"
+            yield name, re.sub(r"\w+", lambda word: ours.get(word[0], word[0]), example)
 
 
 MODELS |= dict(_not_listed())

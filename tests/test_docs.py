@@ -24,17 +24,18 @@ def script(name, monkeypatch):
     return importlib.import_module(name)
 
 
-def test_calderon_script(reference_folder, monkeypatch, capsys):
-    script("calderon", monkeypatch).main(reference_folder / "infrastructure_raw.csv")
+def test_calderon_script(reference_folder, monkeypatch, capsys, tmp_path):
+    script("calderon", monkeypatch).main(reference_folder / "infrastructure_raw.csv", tmp_path)
     output = capsys.readouterr().out
     for cell in ("21536 (21536)", "22.7 (22.7)", "0.61 (0.41)!", "(0.985)", "(5.97)", "(9.03)"):
         assert cell in output
 
 
-def test_iziga_takagi_script(reference_folder, monkeypatch, capsys):
-    script("iziga_takagi", monkeypatch).main(reference_folder / "infrastructure_raw.csv")
+def test_iziga_takagi_script(reference_folder, monkeypatch, capsys, tmp_path):
+    script("iziga_takagi", monkeypatch).main(reference_folder / "infrastructure_raw.csv", tmp_path)
     output = capsys.readouterr().out
-    assert "7659.6439" in output
+    assert "'lee_phillips': 4" in output
+    assert len(list(tmp_path.glob("*.png"))) == 2
     assert output.count("Tables 5 and 6") == 3
 
 
@@ -55,18 +56,19 @@ def test_objective_simulation_script(monkeypatch, capsys):
     assert "coverage" in capsys.readouterr().out
 
 
-def test_stephan_script(monkeypatch, capsys):
-    script("stephan", monkeypatch).main()
+def test_stephan_script(monkeypatch, capsys, tmp_path):
+    script("stephan", monkeypatch).main(tmp_path)
     output = capsys.readouterr().out
     assert all(f"Table {number}." in output for number in range(5, 11))
     assert "nan" not in output.lower().replace("covariances", "")
 
 
-def test_islam_script(monkeypatch, capsys):
-    script("islam", monkeypatch).main()
+def test_islam_script(monkeypatch, capsys, tmp_path):
+    script("islam", monkeypatch).main(tmp_path)
     output = capsys.readouterr().out
     assert all(f"Table {number}." in output for number in ("I", "II", "III", "IV", "V"))
     assert "sample and vintage differ" in output
+    assert len(list(tmp_path.glob("*.png"))) == 4
 
 
 def test_dynamic_simulation_script(monkeypatch, capsys):
@@ -79,11 +81,17 @@ def test_integration_simulation_script(monkeypatch, capsys):
     assert capsys.readouterr().out.count("power, 88 x 41") == 8
 
 
-def test_wu_feng_wang_script(monkeypatch, capsys):
-    script("wu_feng_wang", monkeypatch).main(400, 0)
+def test_wu_feng_wang_script(monkeypatch, capsys, tmp_path):
+    script("wu_feng_wang", monkeypatch).main(300, 0, tmp_path)
     output = capsys.readouterr().out
     assert all(f"Table {number}." in output for number in range(1, 8))
+    assert all(f"Table A{number}." in output for number in range(1, 6))
     assert "SIMULATED" in output
+
+
+def test_production_simulation_script(monkeypatch, capsys):
+    script("production_simulation", monkeypatch).main(1, 300, 1)
+    assert capsys.readouterr().out.count("both shifters") == 2
 
 
 def test_the_readme_shows_what_is_printed(capsys):

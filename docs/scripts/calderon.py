@@ -1,6 +1,6 @@
-"""Tables 1 to 5 of Calderón, Moral-Benito and Servén (2011), from their raw data.
+"""The tables and figure of Calderón, Moral-Benito and Servén (2011), from their raw data.
 
-    python docs/scripts/calderon.py path/to/infrastructure_raw.csv
+    python docs/scripts/calderon.py path/to/infrastructure_raw.csv [folder for the figure]
 
 The data are at doi:10.15456/jae.2022321.0717368489 (CC BY 4.0). Each cell reads
 "ours (published)", and is marked ! where ours does not round to the published figure.
@@ -11,6 +11,7 @@ import textwrap
 
 import numpy as np
 import pandas as pd
+from drawing import grid, save
 from scipy import stats
 
 import paneleco as pe
@@ -74,8 +75,8 @@ TABLE_4 = {
 }
 # The mean in the high class, that in the low class, and the p-value.
 TABLE_5 = {
-    "(1) World Bank list": "0.054 0.059 0.985",
-    "(2) median income": "0.044 0.062 0.940",
+    "(1) median income": "0.054 0.059 0.985",
+    "(2) World Bank list": "0.044 0.062 0.940",
     "(3) infrastructure": "0.059 0.055 0.988",
     "(4) labour force": "-0.016 0.131 0.576",
 }
@@ -148,7 +149,45 @@ def table_2(data: pd.DataFrame) -> None:
     )
 
 
-def main(path: str) -> None:
+def residual_tests(data: pd.DataFrame) -> None:
+    tests = {
+        name: pe.cointegration(f"{MODEL} | demean()", data, index=INDEX, test=name, simulate=199)
+        for name in ("kao", "pedroni")
+    }
+    table = pd.concat(
+        {k: t.table[["stat", "pvalue", "asymptotic_pvalue"]] for k, t in tests.items()}
+    )
+    rejecting = (table.iloc[:, 1:] <= 0.05).sum()
+    show(
+        "Section 4.1. Kao's and Pedroni's tests, with one lag",
+        table.round(3),
+        "The paper prints none, and says that they strongly support cointegration. Of these "
+        f"{len(table)}, {rejecting.iloc[1]} reject its absence with asymptotic p-values, and "
+        f"{rejecting.iloc[0]} with simulated ones.",
+    )
+
+
+def index_facts(data: pd.DataFrame, slope: float) -> None:
+    terms = "log(mlines / LWDI) + log(EGC / LWDI) + log(troads / LWDI)"
+    changes, levels = (
+        pe.principal_index(terms, data, index=INDEX, differences=d) for d in (True, False)
+    )
+    ours = [*changes.weights, levels.explained, *changes.correlations]
+    names = [
+        f"{what} {name}"
+        for what in ("weight of", "correlation with")
+        for name in ("phones", "power", "roads")
+    ]
+    names.insert(3, "variance explained, in levels")
+    median, upper = data.loc[data["id_t"] == 2000, "z"].quantile([0.5, 0.75])
+    ours += [median, upper, 100 * slope * (upper - median)]
+    names += ["median in 2000", "75th percentile", "output gained between them, %"]
+    cells = beside(ours, "0.364 0.354 0.282 0.82 0.96 0.97 0.74 -4.65 -3.69 7.7")
+    remark = "The paper's text swaps the first two weights: only ours reproduce its t ratios."
+    show("Sections 2 and 4.2. The index", pd.DataFrame({"": cells}, names), remark)
+
+
+def main(path: str, folder: str = "figures") -> None:
     data = prepare(path)
     last = data[data["id_t"] == 2000].set_index("id_i")
     print("Each cell: ours (published). ! marks a difference at the printed digits.")
@@ -164,6 +203,7 @@ def main(path: str) -> None:
     )
 
     table_2(data)
+    residual_tests(data)
 
     fits = {name: pe.fit(f"{MODEL} | {rest}", data, **PAPER) for name, (rest, _) in TABLE_3.items()}
     show(
@@ -174,6 +214,22 @@ def main(path: str) -> None:
         "The published column 6 lies near a local maximum; the best one has a far higher "
         "likelihood.",
     )
+
+    chosen = {
+        name: spec for name, spec in TABLE_3.items() if "ic=" in spec[0] and "best" not in name
+    }
+    columns = {}
+    for name, (rest, published) in chosen.items():
+        fit = pe.fit(f"{MODEL} | {rest.replace('ic=', 'min_p=0, ic=')}", data, **PAPER)
+        columns[name] = column(fit, published)
+        columns[name]["units with p = 0"] = f"{(fit.units['p'] == 0).sum()} "
+    show(
+        "Table 3 again, where a country may have no lag of output",
+        pd.DataFrame(columns),
+        "A few countries choose none, and weigh heavily. That brings most t ratios nearer the "
+        "published ones and takes most estimates further away, so it is not the paper's rule.",
+    )
+    index_facts(data, fits["(1) SBC, 2"].params["z"])
 
     logs = np.log(data[["mlines", "EGC", "troads"]].div(data["LWDI"], axis=0))
     paved = data.assign(proads=data["proads"].where(data["proads"] > 0))
@@ -196,7 +252,7 @@ def main(path: str) -> None:
 
     free = pe.fit(f"{MODEL} | {BASE} | pmg(free=z)", data, **PAPER)
     rich = pd.Series(np.where(last.index.isin(RICH.split()), "high", "low"), last.index)
-    tests = [free.compare_units("z", by) for by in (rich, last["lny"], last["z"], last["LWDI"])]
+    tests = [free.compare_units("z", by) for by in (last["lny"], rich, last["z"], last["LWDI"])]
     columns = {
         name: beside([*test.table["mean"], test.pvalue], published)
         for (name, published), test in zip(TABLE_5.items(), tests, strict=True)
@@ -206,8 +262,18 @@ def main(path: str) -> None:
         pd.DataFrame(columns, ["high", "low", "p-value"]),
         "These means are dominated by a few countries, and move with the lags chosen. The data "
         "have no population, so column 4 splits by labour force. Columns 1 and 2 follow the "
-        "paper's text; its table note has them the other way round.",
+        "table's note, and not the text: only then do the published means of each column average "
+        "to the same 0.057.",
     )
+    axes = grid(1, 3, 5.5, 5)
+    against = {
+        "log GDP per worker": last["lny"],
+        "z": last["z"],
+        "log workers": np.log(last["LWDI"]),
+    }
+    for ax, (name, values) in zip(axes[0], against.items(), strict=True):
+        free.plot("units", term="z", against=values.rename(name), ax=ax)
+    save(axes, folder, "calderon_figure_1")
 
     test = fits["(1) SBC, 2"].weak_exogeneity(lags=2)
     stat, p = beside([test.stat, stats.chi2.sf(test.stat, test.df)], "5.97 0.12")
@@ -216,6 +282,6 @@ def main(path: str) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
-    main(sys.argv[1])
+    main(*sys.argv[1:])

@@ -1,17 +1,27 @@
-"""The layout of Islam's (1995) Tables I to V and Appendix 1, from the Penn World Table 9.1.
+"""The layout of Islam's (1995) tables, figures and appendices, from the Penn World Table 9.1.
 
-python docs/scripts/islam.py
+python docs/scripts/islam.py [folder for the figures]
 """
 
+import sys
 import warnings
 
 import pandas as pd
+from drawing import save
 
 import paneleco as pe
 
 INDEX = ("country", "year")
 OECD = "AUS AUT BEL CAN CHE DEU DNK ESP FIN FRA GBR GRC IRL ITA JPN NLD NOR NZL PRT SWE TUR USA"
 OIL = "BHR GAB IRN IRQ KWT OMN SAU ARE"
+# As in his Appendix 3, Oceania counts as Asia, and Turkey as Europe. The others are in Africa.
+CONTINENTS = {
+    "America": "ARG BOL BRA BRB CAN CHL COL CRI DOM ECU GTM HND HTI JAM MEX NIC "
+    "PAN PER PRY SLV TTO URY USA VEN",
+    "Asia": "AUS BGD CHN FJI HKG IDN IND ISR JOR JPN KOR LKA MYS NPL NZL PAK PHL SGP SYR THA TWN",
+    "Europe": "AUT BEL CHE CYP DEU DNK ESP FIN FRA GBR GRC IRL ISL ITA LUX MLT NLD NOR "
+    "PRT ROU SWE TUR",
+}
 EFFECTS = "fe('twoways')"
 
 
@@ -69,7 +79,28 @@ def both_forms(title: str, panels: dict[str, pd.DataFrame], clause: str) -> None
     show("Restricted, with x = ln s - ln(n + g + delta)", restricted)
 
 
-def main() -> None:
+def technology(data: pd.DataFrame, folder: str) -> None:
+    effects = column(data, "x", EFFECTS)[1].country_effects().sort_values("rank")
+    own = {"ln y60": "first(ln_y)", "ln y85": "last(ln_y)", "HUMAN": "mean(exp(ln_h))"}
+    own |= {"GR6085": "mean(100 * diff(ln_y) / 5)", "investment rate": "mean(exp(ln_s))"}
+    table = effects.join(pe.summarise(own, data, index=INDEX, by="country"))
+    listed = table[[*effects, "HUMAN"]].round(2).to_string(max_rows=20)
+    print(f"\nAppendix 1. Country effects\n{listed}")
+    continents = pd.Series("Africa", table.index)
+    for name, codes in CONTINENTS.items():
+        continents[continents.index.isin(codes.split())] = name
+    classes = pe.classify(table["a0_index"], [5, 10, 15, 20, 25], by=continents)
+    save(classes.plot(), folder, "islam_appendix_2")
+    print(f"\nAppendix 3. {classes}")
+    save(pe.scatter(table[["ln y60", "ln_a0", "ln y85"]]), folder, "islam_figure_1")
+    save(pe.scatter(table[["ln_a0", "GR6085"]]), folder, "islam_figure_2")
+    line = pe.fit("GR6085 ~ ln_a0", table.assign(year=1985).reset_index(), index=INDEX)
+    print(pe.table(line, title="Footnote 13. Growth on ln A(0)", stats=["nobs", "adj_r2"]))
+    print("\nThe data have no enrolment rates, so the investment rate stands in for SCHOOL.")
+    save(pe.scatter(table[["investment rate", "ln_a0", "HUMAN"]]), folder, "islam_figure_3")
+
+
+def main(folder: str = "figures") -> None:
     print(
         "Islam's sample and vintage differ: he used the Summers-Heston data of 1988, Barro and\n"
         "Lee's schooling, and Mankiw, Romer and Weil's lists of countries. Here NONOIL is every\n"
@@ -99,8 +130,7 @@ def main() -> None:
                 for label, (data, clause) in models.items()
             },
         )
-    effects = column(short["NONOIL"], "x", EFFECTS)[1].country_effects().sort_values("rank")
-    print(f"\nAppendix 1. Country effects\n{effects.round(2).to_string(max_rows=20)}")
+    technology(short["NONOIL"], folder)
     checks = {
         "jackknife": "fe('twoways', bias=jackknife)",
         "difference GMM": "gmm(predetermined=x, effects=twoways)",
@@ -112,4 +142,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -1,13 +1,16 @@
 """Stephan's (1997) analysis of road infrastructure, on Munnell's US states.
 
-    python docs/scripts/stephan.py
+    python docs/scripts/stephan.py [folder for the figures]
 
 His German panel is not available, so these are his methods and table layouts on other data (11 US
 states, 1970-1986; highways stand for roads). The numbers are not his.
 """
 
+import sys
+
 import numpy as np
 import pandas as pd
+from drawing import save
 from linearmodels.datasets import munnell
 
 import paneleco as pe
@@ -37,7 +40,8 @@ def load() -> pd.DataFrame:
     largest = raw.groupby("ST_ABB")["GSP"].mean().nlargest(11).index
     raw = raw[raw["ST_ABB"].isin(largest)]
     logs = np.log(raw[["GSP", "HWY", "PC", "EMP"]]).set_axis(["q", "g", "k", "l"], axis=1)
-    return logs.assign(state=raw["ST_ABB"], year=raw["YR"], t=raw["YR"] - 1970)
+    employed = 1 - raw.groupby("YR")["UNEMP"].transform("mean") / 100  # stands in for utilisation
+    return logs.assign(state=raw["ST_ABB"], year=raw["YR"], t=raw["YR"] - 1970, cu=np.log(employed))
 
 
 def cells(fit: pe.Result) -> pd.Series:
@@ -46,7 +50,8 @@ def cells(fit: pe.Result) -> pd.Series:
 
 
 def verdict(test: object) -> str:
-    return f"{test.stat:.1f} [{test.pvalue:.3f}]"
+    forms = [test, test.as_f] if test.df_resid else [test]
+    return "; F ".join(f"{form.stat:.1f} [{form.pvalue:.3f}]" for form in forms)
 
 
 def four_ways(terms: str, data: pd.DataFrame) -> dict[str, pe.Result]:
@@ -70,7 +75,32 @@ def show(title: str, columns: dict[str, pd.Series]) -> None:
     print(f"\n{title}\n{pd.concat(columns, axis=1).fillna('').to_string()}")
 
 
-def main() -> None:
+def between(data: pd.DataFrame, folder: str) -> None:
+    fit = pe.fit("tfp ~ diff(g) + diff(cu) | between('time')", data, index=INDEX)
+    title = "Section 4.5. Between years, with the employment rate for capacity utilisation"
+    print(f"\n{pe.table(fit, title=title, stats=['nobs', 'r2', 'durbin_watson'])}")
+    means = {"Growth of roads, %": "mean(100 * diff(g))", "Growth of TFP, %": "mean(100 * tfp)"}
+    for number, by in ((3, "year"), (4, "state")):
+        table = pe.summarise(means, data, index=INDEX, by=by)
+        save(pe.scatter(table), folder, f"stephan_figure_{number}")
+
+
+def road_stocks(data: pd.DataFrame) -> None:
+    """The data have stocks only. Investment is made from them, and then, like his, cut by 8%."""
+    data = data.assign(roads=np.exp(data["g"]))
+    data["national"] = data.groupby("year")["roads"].transform("sum")
+    data["spent"] = 0.92 * (
+        data["roads"] - 0.975 * data.groupby("state")["roads"].shift().fillna(0)
+    )
+    options = {"index": INDEX, "initial": "roads"}
+    data["rate"] = pe.implied_depreciation("spent", data, total="national", **options)
+    data["stock"] = pe.perpetual_inventory("spent", data, depreciation="rate", **options)
+    asked = ["mean(100 * rate)", "sum(stock)", "mean(national)"]
+    table = pe.summarise(asked, data, index=INDEX, by="year").dropna().round(2)
+    print(f"\nAppendix A.2. The rate that adds the regions up to the nation\n{table.to_string()}")
+
+
+def main(folder: str = "figures") -> None:
     print(__doc__.split("\n\n")[-1])
     data = load()
     first = pe.fit("q ~ t + g + k + l | fe()", data, index=INDEX)
@@ -91,7 +121,10 @@ def main() -> None:
                 for s in sets
             }
             columns[name] = column(fit, tests)
-        show(f"Table 6. Cobb-Douglas in {', '.join(inputs)}: estimate (error), chi2 [p]", columns)
+        show(
+            f"Table 6. Cobb-Douglas in {', '.join(inputs)}: estimate (error), chi2 [p]; F [p]",
+            columns,
+        )
 
     data["tfp"] = pe.tfp_growth("q", {"l": 0.7, "k": None}, data, index=INDEX)
     rows = {}
@@ -107,7 +140,13 @@ def main() -> None:
         f"0.7\n{pd.DataFrame(rows).T.fillna('').to_string()}"
     )
 
-    fits = four_ways("translog(g, k, l, time=t)", data)
+    between(data, folder)
+
+    logs = ["q", "g", "k", "l"]  # his translog is in indices with the base 1970
+    indices = data.assign(**data[logs] - data.groupby("state")[logs].transform("first"))
+    fit = pe.fit("q ~ translog(g, k, l, time=t) | fe()", indices, index=INDEX)
+    print(f"\nEquation 26\n{fit.summary()}\n\n{fit.diagnostics()}")
+    fits = four_ways("translog(g, k, l, time=t)", indices)
     tests = {
         name: {t.name: verdict(t) for t in fit.production_tests().values()}
         for name, fit in fits.items()
@@ -118,7 +157,7 @@ def main() -> None:
         {name: column(fits[name], {k: tests[name].pop(k) for k in overall}) for name in fits},
     )
     show(
-        "Table 9. Tests on the translog, chi2 [p]",
+        "Table 9. Tests on the translog, chi2 [p]; F [p]",
         {name: pd.Series(rest) for name, rest in tests.items()},
     )
 
@@ -130,7 +169,8 @@ def main() -> None:
     print("\nTable 10. Marginal products and Allen elasticities, from the first column of Table 8")
     print(table.pivot(columns="input", values="cell")[table["input"].unique()].to_string())
     print("\n" + next(note for note in fit.notes if "T/N" in note))
+    road_stocks(data)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

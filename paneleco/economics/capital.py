@@ -2,17 +2,17 @@
 
 import numbers
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from .._errors import DataError, require_choice
+from .._errors import DataError, listing, require_choice
 from .._kernels import recursion
 from .._typing import Floats, Ints
-from ..design.series import Reader
+from ..design.series import Reader, Variables
 
 
 def perpetual_inventory(
@@ -61,19 +61,9 @@ def perpetual_inventory(
             "the stock is unknown from there. Fill it in."
         )
 
-    def by_row(given: Any, keyword: str) -> Floats:
-        """A number, a column, a Series aligned with the data, or a value for each unit."""
-        if isinstance(given, str):
-            return read(given).values[rows, 0]
-        if isinstance(given, numbers.Real):
-            return np.full(len(rows), float(given))
-        if isinstance(given, pd.Series) and given.index.equals(series.data.index):
-            return np.asarray(given.to_numpy(float)[panel.order[rows]])
-        if not isinstance(given, (pd.Series, Mapping)) or not pd.Series(given).index.is_unique:
-            raise ValueError(f"{keyword} must be a number, a column, or one value for each unit.")
-        return np.asarray(pd.Series(given).reindex(panel.units).to_numpy(float)[panel.unit[rows]])
-
-    rate = by_row(depreciation, "depreciation")
+    rate = _by_row(depreciation, "depreciation", series, read)[rows]
+    if initial is not None:  # one rate of each unit is not used
+        rate[first if timing == "end" else first - 1] = 0.0
     if (bad := np.flatnonzero(~((rate >= 0) & (rate <= 1)))).size:
         where = panel.locate(rows[bad[0]])
         raise DataError(f"Depreciation must lie between 0 and 1, but is {rate[bad[0]]} at {where}.")
@@ -85,7 +75,7 @@ def perpetual_inventory(
             "more slowly between them than capital depreciates. Give initial= instead"
         )
     else:
-        start = by_row(initial, "initial")[first]
+        start = _by_row(initial, "initial", series, read)[rows[first]]
     if (bad := np.flatnonzero(~((start >= 0) & (start < np.inf)))).size:
         raise DataError(
             f"{problem}: see {panel.names[0]} {panel.units[panel.unit[rows[first[bad[0]]]]]}."
@@ -100,6 +90,74 @@ def perpetual_inventory(
     for row in np.flatnonzero(stock < 0)[:1]:
         warnings.warn(f"The stock is negative, first at {panel.locate(row)}.", stacklevel=2)
     return series.aligned(stock, "capital")
+
+
+def implied_depreciation(
+    investment: str,
+    data: Any,
+    *,
+    total: str | pd.Series | Mapping[Hashable, float],
+    initial: float | str | pd.Series | Mapping[Hashable, float],
+    index: Sequence[Hashable] | None = None,
+    timing: Literal["end", "start"] = "end",
+    time_step: int | str | None = None,
+) -> pd.Series:
+    """Each period's rate, common to the units, at which their stocks add up to a known total.
+
+    It is aligned with the data, for `perpetual_inventory` with the same `initial` and `timing`.
+    The one period whose rate plays no part has none. This is Stephan's Appendix A.2.
+
+    Args:
+        investment: A column or term, known for every unit and period.
+        total: The stock of all units together: a column, or a value for each period.
+        initial: The stock in each unit's first period, as in `perpetual_inventory`.
+    """
+    require_choice("timing", timing, ("end", "start"))
+    read = Reader(data, index, time_step, capture_context(1)).column
+    series = read(investment)
+    panel, shape = series.panel, (len(series.panel.units), len(series.panel.periods))
+    unbroken = panel.history(~np.isnan(series.values[:, 0])) == shape[1]
+    if len(short := panel.units.delete(panel.unit[unbroken])):
+        raise DataError(
+            f"`{investment}` is needed in every period, and has gaps in {listing(short)}."
+        )
+    if isinstance(total, str):
+        stocks = read(total).values[:, 0].reshape(shape)
+        if not np.allclose(stocks[:, 1:], stocks[0, 1:], 1e-6, 0, equal_nan=True):
+            raise DataError(f"`{total}` must be the same for all units in each period.")
+        stock = stocks[0].copy()
+    else:
+        stock = np.array(pd.Series(total).reindex(panel.periods), float)
+    stock[0] = _by_row(initial, "initial", series, read)[:: shape[1]].sum()
+    if len(unknown := panel.periods[~(stock > 0)]):
+        raise DataError(
+            f"The total or initial stock is missing or not positive in {listing(unknown)}."
+        )
+    flow, start = series.values[:, 0].reshape(shape).sum(axis=0), timing == "start"
+    rates = 1 - (stock[1:] - (flow[:-1] if start else flow[1:])) / stock[:-1]
+    rates = np.append(rates, np.nan) if start else np.append(np.nan, rates)
+    if len(odd := panel.periods[(rates < 0) | (rates > 1)]):
+        warnings.warn(
+            f"No rate between 0 and 1 reconciles investment with the total in {listing(odd)}.",
+            stacklevel=2,
+        )
+    return series.aligned(rates[panel.period], "depreciation")
+
+
+def _by_row(
+    given: Any, keyword: str, series: Variables, read: Callable[[str], Variables]
+) -> Floats:
+    """A number, a column, a Series aligned with the data, or a value for each unit."""
+    panel = series.panel
+    if isinstance(given, str):
+        return read(given).values[:, 0]
+    if isinstance(given, numbers.Real):
+        return np.full(len(panel), float(given))
+    if isinstance(given, pd.Series) and given.index.equals(series.data.index):
+        return np.asarray(given.to_numpy(float)[panel.order])
+    if not isinstance(given, (pd.Series, Mapping)) or not pd.Series(given).index.is_unique:
+        raise ValueError(f"{keyword} must be a number, a column, or one value for each unit.")
+    return np.asarray(pd.Series(given).reindex(panel.units).to_numpy(float)[panel.unit])
 
 
 def _backcast(flow: Floats, rate: Floats, first: Ints, periods: int, timing: str) -> Floats:

@@ -1,4 +1,4 @@
-"""Firm dynamics: exit and market shares."""
+"""Firm dynamics: exit, market shares, moves and size."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -49,3 +49,35 @@ def market_shares(
     keys = [panel.period, *(pd.Series(panel.sort(get_column(frame, name).array)) for name in names)]
     totals = pd.Series(values).groupby(keys, observed=True).transform("sum").to_numpy()
     return series.aligned(values / np.where(totals > 0, totals, np.nan), "share")
+
+
+def movers(column: Hashable, data: Any, *, index: Sequence[Hashable] | None = None) -> pd.Series:
+    """True in every row of the units whose `column`, such as their region, ever changes."""
+    frame = as_frame(data)
+    panel = index_panel(frame, index, None)
+    places = get_column(frame, column).groupby(panel.unit[panel.position]).transform("nunique")
+    return (places > 1).rename("mover")
+
+
+def largest(
+    size: str,
+    data: Any,
+    *,
+    share: float = 0.01,
+    within: Hashable | None = None,
+    index: Sequence[Hashable] | None = None,
+) -> pd.Series:
+    """True in every row of the `share` of units with the highest mean of the term `size`.
+
+    With `within`, units are ranked among those seen in each value of that column. The count is
+    rounded up, and units that tie are in or out together.
+    """
+    if not 0 < share < 1:
+        raise ValueError(f"share must lie between 0 and 1, as in 0.01; got {share!r}.")
+    series = Reader(data, index, None, capture_context(1)).column(size)
+    unit = series.panel.unit
+    place = np.zeros_like(unit) if within is None else series.codes(within)[0]
+    means = pd.Series(series.values[:, 0]).groupby([place, unit]).mean().drop(-1, errors="ignore")
+    rivals = means.groupby(level=0)
+    top = rivals.rank(method="min", ascending=False) - 1 < share * rivals.transform("count") - 1e-9
+    return series.aligned(np.isin(unit, means.index[top].get_level_values(1)) * 1.0, "largest") > 0

@@ -63,11 +63,22 @@ def marginal_products(
 
 @method
 def cross_derivative(
-    fit: Result, first: str, second: str, *, by: str | None = None, level: float = 0.95
+    fit: Result,
+    first: str,
+    second: str,
+    *,
+    by: str | None = None,
+    level: float = 0.95,
+    scale_free: bool = False,
 ) -> pd.DataFrame:
-    """How one input's marginal product moves with another. Positive means complements."""
+    """How one input's marginal product moves with another. Positive means complements.
+
+    With `scale_free` it is multiplied by AB/Y, as in Iziga and Takagi's tables, so that the units
+    of measurement drop out.
+    """
     effects = Responses(fit, capture_context(1))
-    return effects.frame([effects.average(effects.cross_derivative(first, second), by)], level, by)
+    effect = effects.cross_derivative(first, second, scale_free)
+    return effects.frame([effects.average(effect, by)], level, by)
 
 
 @method
@@ -82,9 +93,14 @@ def allen_elasticities(
 
 
 @method
-def sign_counts(fit: Result, *inputs: str, level: float = 0.95) -> pd.DataFrame:
-    """How many rows have positive and negative marginal products and cross derivatives."""
-    return Responses(fit, capture_context(1)).sign_counts(_inputs(fit, inputs), level)
+def sign_counts(
+    fit: Result, *inputs: str, level: float = 0.95, scale_free: bool = False
+) -> pd.DataFrame:
+    """How many rows have positive and negative marginal products and cross derivatives.
+
+    With `scale_free` the means are those of the elasticities and of scale-free cross derivatives.
+    """
+    return Responses(fit, capture_context(1)).sign_counts(_inputs(fit, inputs), level, scale_free)
 
 
 def _inputs(fit: Result, named: Sequence[str]) -> Sequence[str]:
@@ -100,3 +116,15 @@ def _marginal_products(fit: Result, ax: Any, input: str | None = None) -> Any:
     name = one_of(input, [input] if input else list(fit.params.index.unique(-1)), "input")
     table = fit.marginal_products(name, by="unit")
     return plots.ranked(by_group(table, table.get("group")), f"Marginal product of {name}", ax)
+
+
+@plot_kind("elasticities")
+def _elasticities(
+    fit: Result, ax: Any, input: str | None = None, against: str | None = None
+) -> Any:
+    if input is None or against is None:
+        raise ValueError('Name two inputs, as in input="z", against="s".')
+    effects = Responses(fit, {})
+    table = effects.frame([effects.elasticity(input)], 0.95).set_axis(effects.level(against))
+    table = table.sort_index()
+    return plots.paths(by_group(table, table.get("group")), against, f"Elasticity of {input}", ax)

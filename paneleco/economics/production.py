@@ -115,10 +115,15 @@ class Responses:
     def marginal_product(self, name: str) -> Effect:
         return self.elasticity(name).times(self._inputs.output_over(name), name)
 
-    def cross_derivative(self, a: str, b: str) -> Effect:
+    def cross_derivative(self, a: str, b: str, scale_free: bool = False) -> Effect:
         same = self._inputs._resolve(a) == self._inputs._resolve(b)
         parts = self.elasticity(a), self.elasticity(b), self.elasticity(a, b)
-        return cross_derivative(*parts, same, self._inputs.output_over(a, b))
+        ratio = np.ones(len(self._rows)) if scale_free else self._inputs.output_over(a, b)
+        return cross_derivative(*parts, same, ratio)
+
+    def level(self, name: str) -> Floats:
+        """An input, in logs, in each row."""
+        return self._inputs._in_logs(self._inputs._resolve(name))[self._rows]
 
     def average(self, effect: Effect, by: str | None) -> Effect:
         require_choice("by", by, (None, "unit"))
@@ -152,10 +157,14 @@ class Responses:
             parts.append(pd.DataFrame({"input": effect.label, **where, **numbers}, index))
         return pd.concat(parts)
 
-    def sign_counts(self, names: Sequence[str], level: float) -> pd.DataFrame:
-        effects = [self.marginal_product(name) for name in names]
+    def sign_counts(self, names: Sequence[str], level: float, scale_free: bool) -> pd.DataFrame:
+        effects = [
+            (self.elasticity if scale_free else self.marginal_product)(name) for name in names
+        ]
         effects += [
-            self.cross_derivative(a, b) for i, a in enumerate(names) for b in names[i + 1 :]
+            self.cross_derivative(a, b, scale_free)
+            for i, a in enumerate(names)
+            for b in names[i + 1 :]
         ]
         rows = {}
         for effect in effects:

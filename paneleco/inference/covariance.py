@@ -288,7 +288,8 @@ def allowing_for_clusters(test: HypothesisTest, label: str, df: Any) -> Hypothes
         pvalue = special.fdtrc(test.df, left, test.stat * left / (df * test.df)) if left else 1.0
         table = test.table.assign(pvalue=special.fdtrc(1, df, test.table["stat"]))
         note = f"The p-value is that of Hotelling's T², from {df + 1} clusters."
-        return replace(test, pvalue=float(pvalue), table=table, notes=[*test.notes, note])
+        notes = [*test.notes, note]
+        return replace(test, pvalue=float(pvalue), table=table, notes=notes, df_resid=None)
     if label.startswith(_CLUSTERED) and df + 1 < _FEW_CLUSTERS:
         note = f'With only {df + 1} clusters this test rejects too often. Use vcov="jackknife".'
         return replace(test, notes=[*test.notes, note])

@@ -37,6 +37,7 @@ class HypothesisTest(Printable):
         if_rejected: What rejection at 5% means.
         if_not: What it means otherwise.
         verdict: The conclusion in a word, for a test that has one.
+        df_resid: For a Wald test, the residual degrees of freedom of its F form.
     """
 
     name: str
@@ -51,6 +52,7 @@ class HypothesisTest(Printable):
     if_rejected: str = ""
     if_not: str = ""
     verdict: str = ""
+    df_resid: int | None = None
 
     def __post_init__(self) -> None:
         if self.pvalue is None:
@@ -66,6 +68,19 @@ class HypothesisTest(Printable):
         )
 
     @property
+    def as_f(self) -> "HypothesisTest":
+        """A Wald test of least squares as an F test: the statistic over its degrees of freedom."""
+        if self.df_resid is None:
+            raise AttributeError("Only Wald tests of least squares have an F form.")
+        df = (self.df, self.df_resid)
+        return HypothesisTest(self.name, self.stat / self.df, df, null=self.null, distribution="F")
+
+    @property
+    def _f_cells(self) -> list[str]:
+        f = self.as_f if self.df_resid else None
+        return [f._label, number(f.stat), pvalue(f.pvalue)] if f else []
+
+    @property
     def _label(self) -> str:
         if self.df is None:
             return self.distribution
@@ -74,6 +89,7 @@ class HypothesisTest(Printable):
 
     def _document(self) -> Document:
         facts = [(self._label, number(self.stat)), ("p-value", pvalue(self.pvalue))]
+        facts += [(f[0], f[1]), ("p-value of F", f[2])] if (f := self._f_cells) else []
         grids = [frame_grid("", self.table)] if len(self.table) else []
         null = f"Null hypothesis: {self.null}"
         notes = [*filter(None, [self.implication]), *self.notes]
@@ -126,7 +142,11 @@ class TestSet(Printable, Mapping[str, HypothesisTest]):
             for t in tests
             if t.implication or t.null or t.notes
         ]
-        grid = Grid("", ["", "Distribution", "Statistic", "p"], rows)
+        header = ["", "Distribution", "Statistic", "p"]
+        if all(t.df_resid for t in tests) and rows:
+            rows = [row + t._f_cells for row, t in zip(rows, tests, strict=True)]
+            header += ["As F", "Statistic", "p"]
+        grid = Grid("", header, rows)
         return Document(self._title, grids=[grid], notes=notes + self.notes)
 
 

@@ -79,11 +79,14 @@ def optima(values: pd.Series, hits: pd.Series | None, name: str, ax: Any = None)
 
 
 def scatter(points: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) -> Any:
-    """Each frame has a row for each unit, with columns `x` and `y`."""
-    ax, few = axes(ax, x, y), sum(map(len, points.values())) <= 100
+    """Each frame has a row for each unit, with columns `x` and `y`. Of many, outliers are named."""
+    ax, every = axes(ax, x, y), pd.concat(points.values()).dropna()
+    scaled = ((every - every.mean()) @ np.linalg.pinv(np.nan_to_num(every.cov()))).to_numpy()
+    distances = (scaled * (every - every.mean())).sum(axis=1)
+    named = every.index if len(every) <= 100 else distances.nlargest(25).index
     for number, (name, part) in enumerate(points.items()):
         ax.plot(part.x, part.y, _MARKERS[number % len(_MARKERS)], markersize=4, label=_label(name))
-        for unit, left, top in part.dropna().itertuples() if few else ():
+        for unit, left, top in part[part.index.isin(named)].itertuples():
             ax.annotate(literal(unit), (left, top), (3, 2), textcoords="offset points", fontsize=6)
     return with_legend(ax)
 

@@ -26,6 +26,7 @@ class Estimate:
         loglik: The log likelihood, needed by `ic()`.
         nparams: The parameters that `ic()` counts. The default is the number of coefficients.
         df_resid: Use Student's t with these degrees of freedom instead of the normal distribution.
+        df_tests: Without those, the residual degrees of freedom of Wald tests' F forms.
         title: The summary's heading.
         errors: How the standard errors were made, in a few words for the summary.
         statistics: Further numbers for the summary and `glance()`.
@@ -57,6 +58,7 @@ class Estimate:
     loglik: float | None = None
     nparams: int | None = None
     df_resid: Any = None
+    df_tests: int | None = None
     title: str | None = None
     errors: str | None = None
     statistics: Mapping[str, float] = field(default_factory=dict)

@@ -40,6 +40,7 @@ class Loaded(Result):
         self._cov, df, self._shared = stored["cov"], stored["df"], stored["shared"]
         self.df_resid = DegreesOfFreedom(**df) if isinstance(df, Mapping) else df
         self._root, wild = stored.get("root"), stored.get("restricted")
+        self._df_tests = stored.get("df_tests")
         self._restricted = wild and RestrictedDraws(**wild)
         for name, answer in stored["methods"].items():
             if name[0] != "_":

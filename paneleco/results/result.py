@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from .._errors import FormulaError, require_choice, require_whole
+from .._errors import FormulaError, is_whole, require_choice, require_whole
 from .._typing import Floats
 from ..design.design import Design
 from ..design.fixed_effects import Effects
@@ -55,6 +55,7 @@ class Result(MakeTablesPlugin):
     _shared = False  # whether all groups have the same slopes
     _root: Floats | None = None  # F with FF' = the covariance
     _restricted: RestrictedDraws | None = None
+    _df_tests: int | None = None
     _refit: Any = None  # from a design to an estimate, where a note needs another
 
     def __init__(
@@ -66,6 +67,7 @@ class Result(MakeTablesPlugin):
         self._params: Floats = estimate.params
         self._cov: Floats = estimate.cov
         self._root, self._restricted = estimate._root, estimate.restricted
+        self._df_tests = None if draws else estimate.df_tests
         if draws and not self._few:  # the jackknife's errors stay where draws only correct a bias
             self._cov, self._root, self.df_resid = draws.cov, None, None
         if draws and estimate.correct_bias:
@@ -451,6 +453,7 @@ class Result(MakeTablesPlugin):
 
     def _wald(self, restrictions: Evaluated) -> HypothesisTest:
         test = wald.wald_test(restrictions, self._cov, self._few, self._root, self._restricted)
+        test = replace(test, df_resid=self.df_resid if is_whole(self.df_resid) else self._df_tests)
         return allowing_for_clusters(test, self._about.errors, self.df_resid)
 
     def _wald_rows(self) -> dict[str, Floats]:

@@ -39,6 +39,7 @@ def snapshot(fit: Any) -> dict[str, Any]:
         "root": fit._root,
         "restricted": fit._restricted and asdict(fit._restricted),
         "df": asdict(fit._few) if fit._few else fit.df_resid,
+        "df_tests": fit._df_tests,
         "shared": fit._shared,
         "about": asdict(fit._about),
         "summary": asdict(fit._document(EXACT_DIGITS)),

@@ -51,7 +51,7 @@ from tests.plain import fit
         ("lny ~ lnk | ardl(2)", "ardl(2)", "needs a value for `q`"),
         ("lny ~ lnk | ardl(1,,1)", "", "value is missing"),
         ("lny ~ lnk | ardl(1,1,1)", "1", "Too many arguments"),
-        ("lny ~ lnk | ardl(0,1)", "0", "from 1 to"),
+        ("lny ~ lnk | ardl(-1,1)", "-1", "from 0 to"),
         ("lny ~ lnk | ardl(1.5,1)", "1.5", "whole number"),
         ("lny ~ lnk | ardl(1,1,p=2)", "p=2", "given twice"),
         ("lny ~ lnk | ardl(p=1,1)", "1", "cannot follow"),

@@ -34,7 +34,7 @@ class LongRunGroups(LongRunFamily):
         model = self.model
         directions = found.centers[0][found.labels[0]]
         resids = model.resids(model.coefficients_at(directions))
-        gap = model.equilibrium_errors(directions)
+        gap = model.equilibrium_errors(directions) * ~model.pinned[self.design.unit]
         return _profile_likelihood_bias(gap, resids, model.offsets, self.design.clock)
 
 

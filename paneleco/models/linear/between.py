@@ -3,9 +3,13 @@
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
+
 from ... import toolkit as tk
 from ...toolkit import Design, Estimate
 from .regression import regress
+
+tk.statistic("durbin_watson", "Durbin-Watson")
 
 
 @tk.estimator("between", accepts=["vcov"], refuses=["fe", "ar1", "cce"], copy=False, final=True)
@@ -21,5 +25,9 @@ def between(design: Design, over: Literal["unit", "time"] = "unit") -> Estimate:
     estimate = regress(
         collapsed, X, y, design.names, title=f"Between {'units' if over == 'unit' else 'periods'}"
     )
+    if over == "time" and (total := np.square(estimate.resids).sum()):
+        clock = np.unique(design.clock)
+        changes = np.diff(estimate.resids)[np.diff(clock) == 1]
+        estimate.statistics = {**estimate.statistics, "durbin_watson": changes @ changes / total}
     resids, fitted = estimate.resids[codes], (y - estimate.resids)[codes]
     return replace(estimate, resids=resids, nmeans=len(y), fitted=fitted, resampling=("units",))

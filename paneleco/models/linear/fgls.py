@@ -45,6 +45,7 @@ def fgls(
         resids=resids,
         loglik=-0.5 * (design.nobs * np.log(2 * np.pi) + log_det + np.square(fit.resids).sum()),
         nparams=len(names) + design.absorbed + variances,
+        df_tests=design.nobs - len(names) - design.absorbed,
         title=title(design, "", f"{'Iterated ' * iterate}FGLS with {kind} units"),
         errors="generalised least squares",
         notes=notes,

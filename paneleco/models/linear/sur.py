@@ -60,6 +60,7 @@ def sur(design: Design, *, iterate: bool = False) -> Estimate:
         resids=resids,
         loglik=loglik,
         nparams=nparams,
+        df_tests=design.nobs - len(params),
         title="Seemingly unrelated regressions",
         errors="generalised least squares",
         notes=notes,

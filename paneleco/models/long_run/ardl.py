@@ -7,52 +7,13 @@ from typing import Literal
 import numpy as np
 
 from ... import toolkit as tk
-from ..._kernels import lag_orders, unit_qr
-from ...toolkit import Bools, Design, Floats, Ints, OptionError, counted, listing
+from ...toolkit import Design, Ints, OptionError, counted, listing
+from .dynamics import Dynamics, dynamics_of
+from .orders import choose_orders
 
 EXAMPLE = "lny ~ lnk + z | ardl(1, 1)"
 _MAX_LAG = 1000
 _MAX_CANDIDATES = 1_000_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Dynamics:
-    """The error-correction form. `columns` holds the short run, X, the lagged response and Δy.
-
-    `yardsticks[j]` is the column that holds the level behind column j. Short-run column j is lag
-    `lag[j]` of the difference of variable `variable[j]` (0 is the response); both are -1 for
-    columns of other kinds. The first `nown` columns (intercept, averages, trend) have unit
-    coefficients in every model. Where orders were chosen, `included` says which short-run columns
-    each unit uses; the others are zero in its rows.
-    """
-
-    columns: Floats
-    short_run_names: tuple[str, ...]
-    long_run_names: tuple[str, ...]
-    yardsticks: Ints
-    variable: Ints
-    lag: Ints
-    nown: int
-    label: str
-    included: Bools | None = None
-
-    def into(self, design: Design) -> Design:
-        short = len(self.short_run_names)
-        return replace(
-            design,
-            y=self.columns[:, -1],
-            X=self.columns[:, short:-2],
-            names=self.long_run_names,
-            lagged_response=self.columns[:, -2],
-            short_run=self.columns[:, :short],
-            short_run_names=self.short_run_names,
-            parts={**design.parts, "dynamics": self},
-        )
-
-
-def dynamics_of(design: Design) -> Dynamics:
-    found: Dynamics = design.parts["dynamics"]
-    return found
 
 
 @tk.clause(
@@ -73,13 +34,19 @@ def ardl(
     ic: Literal["aic", "bic"] | None = None,
     short: str | list[tk.Unquoted] | None = None,
     trend: bool = False,
+    min_p: int = 1,
 ) -> tk.Step:
-    """`p` lags of the response and `q` of each regressor, in levels; with `ic`, at most."""
-    if not 1 <= p <= _MAX_LAG:
-        raise OptionError("p", f"p counts lags of the response, from 1 to {_MAX_LAG}.")
+    """`p` lags of the response and `q` of each regressor, in levels; with `ic`, at most.
+
+    With `min_p=0` a unit may also choose to have no lag of the response.
+    """
+    if not 0 <= p <= _MAX_LAG:
+        raise OptionError("p", f"p counts lags of the response, from 0 to {_MAX_LAG}.")
     if not all(0 <= order <= _MAX_LAG for order in (q if isinstance(q, list) else [q])):
         raise OptionError("q", f"q counts lags of the regressors, from 0 to {_MAX_LAG}.")
-    return ErrorCorrectionForm(p, q, ic, trend, terms={"short": short})
+    if min_p != 1 and (min_p or not ic):
+        raise OptionError("min_p", "min_p is 1, or with ic= it may be 0.")
+    return ErrorCorrectionForm(p, q, ic, trend, min(min_p, p), terms={"short": short})
 
 
 @dataclass(frozen=True)
@@ -90,6 +57,7 @@ class ErrorCorrectionForm(tk.Step):
     q: int | list[int]
     ic: str | None
     trend: bool
+    min_p: int
     stage = 30
     dynamic = True
     regressors = ("short",)
@@ -109,14 +77,17 @@ class ErrorCorrectionForm(tk.Step):
                 "q",
                 f"Give one order for each of {counted(len(terms), 'regressor')}: {listing(terms)}.",
             )
-        if self.ic and self.p * math.prod(order + 1 for order in orders) > _MAX_CANDIDATES:
+        if self.ic and max(self.p, 1) * math.prod(order + 1 for order in orders) > _MAX_CANDIDATES:
             raise OptionError("ic", f"That is over {_MAX_CANDIDATES:,} models for each unit.")
-        return np.array([self.p, *orders] + [0] * (len(table.names) - 1 - len(terms)))
+        return np.array([max(self.p, 1), *orders] + [0] * (len(table.names) - 1 - len(terms)))
 
     def finish(self, design: Design) -> Design:
         dynamics = self.dynamics(design.table, design.sample.rows)
         if self.ic:
-            dynamics = _choose_orders(dynamics, design, self.ic)
+            included, pinned = choose_orders(dynamics, design, self.ic, self.min_p == 0)
+            if included is not None:
+                dynamics.columns[:, : included.shape[1]] *= included[design.unit]
+            dynamics = replace(dynamics, included=included, pinned=pinned)
         return dynamics.into(design)
 
     def dynamics(self, table: tk.Table, rows: Ints) -> Dynamics:
@@ -161,32 +132,8 @@ class ErrorCorrectionForm(tk.Step):
             lag=kinds[:, 1],
             nown=len(own),
             label=f"{label} at most, by {self.ic.upper()}" if self.ic else label,
+            pinned=self.p == 0,
         )
-
-
-def _choose_orders(dynamics: Dynamics, design: Design, ic: str) -> Dynamics:
-    """Judge each unit's unrestricted regressions on one sample, and zero its unused lags."""
-    nshort, width = len(dynamics.variable), dynamics.columns.shape[1]
-    optional = np.flatnonzero(dynamics.variable >= 0)
-    if not len(optional):
-        return dynamics
-    order = np.r_[np.setdiff1d(np.arange(width - 1), optional), optional, width - 1]
-    yardsticks = np.argsort(order)[dynamics.yardsticks[order]]
-    r = unit_qr.factor(np.ascontiguousarray(dynamics.columns[:, order]), design.offsets, yardsticks)
-    norms = np.linalg.norm(r, axis=1)
-    tail = slice(width - 1 - len(optional), width)
-    floors = 1e-10 * np.maximum(norms, norms[:, yardsticks])[:, tail]
-    periods = np.diff(design.offsets).astype(float)
-    penalties = np.log(periods) if ic == "bic" else np.full(len(periods), 2.0)
-    variable = dynamics.variable[optional]
-    counts = lag_orders.choose(
-        r[:, tail, tail], np.ascontiguousarray(floors), np.bincount(variable), periods, penalties
-    )
-    included = np.ones((design.nunits, nshort), bool)
-    included[:, optional] = dynamics.lag[optional] - (variable == 0) < counts[:, variable]
-    included[r[:, -1, -1] == 0] = True  # an exact fit, which the estimator reports and leaves out
-    dynamics.columns[:, :nshort] *= included[design.unit]
-    return replace(dynamics, included=included)
 
 
 def at_longest_lags(design: Design) -> Design:

@@ -14,6 +14,10 @@ from .model import ErrorCorrection
 from .pooled import long_run_of
 
 _DRAWS, _BATCH = 199, 20
+_DELTA = (
+    "The delta rows are Pesaran and Yamagata's. They test phi with the long run, and "
+    "reject too often with integrated regressors."
+)
 
 
 def same_long_run(design: Design) -> tk.Simulated:
@@ -64,7 +68,7 @@ def _generator(design: Design, long_run: Floats) -> Generator:
 
 
 def with_long_run_test(
-    classical: tk.HypothesisTest, simulated: tk.Simulated, terms: Sequence[str]
+    classical: tk.HypothesisTest | None, simulated: tk.Simulated, terms: Sequence[str]
 ) -> tk.HypothesisTest:
     """The simulated test of the long run, with Pesaran and Yamagata's rows beneath it."""
     row = pd.DataFrame({"stat": simulated.stat, "pvalue": simulated.pvalue}, ["long_run"])
@@ -73,13 +77,11 @@ def with_long_run_test(
         null=f"all units have the same long-run coefficients on {listing(terms)}",
         stat=simulated.stat,
         pvalue=simulated.pvalue,
-        table=pd.concat([row, classical.table]),
+        table=pd.concat([row, classical.table]) if classical else row,
         notes=[
             f"The p-value is from {len(simulated.values)} draws, in which the statistic averages "
             f"{simulated.values.mean():.1f}.",
-            "The delta rows are Pesaran and Yamagata's. They test phi with the long run, and "
-            "reject too often with integrated regressors.",
-            *classical.notes[1:],
+            *([_DELTA, *classical.notes[1:]] if classical else []),
         ],
         distribution="LR",
     )

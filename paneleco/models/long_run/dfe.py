@@ -4,7 +4,8 @@ import numpy as np
 
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, OptionError, listing
-from .ardl import EXAMPLE, dynamics_of
+from .ardl import EXAMPLE
+from .dynamics import dynamics_of
 from .result import assemble
 
 
@@ -20,6 +21,8 @@ def dfe(design: Design) -> Estimate:
     """Dynamic fixed effects: only intercepts, trends and `cce()` terms differ by unit."""
     if dynamics_of(design).included is not None:
         raise OptionError("", "`dfe` gives all units the same lags, so `ardl` cannot take ic=.")
+    if np.any(dynamics_of(design).pinned):
+        raise OptionError("", "With no lag of the response, `dfe` is `y ~ x + diff(x) | fe()`.")
     design, model = tk.on_usable_units(design, _regressions, tk.UnitRegressions.uninformative)
     fit = tk.pooled_within(design, model, count_effects=True)  # as xtpmg does
     k = len(design.names)

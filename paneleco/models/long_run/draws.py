@@ -8,7 +8,7 @@ import numpy as np
 from ... import toolkit as tk
 from ..._kernels import recursion, regenerate, unit_qr
 from ...toolkit import Design, Floats, Ints
-from .ardl import dynamics_of
+from .dynamics import dynamics_of
 from .model import ErrorCorrection
 
 _CALIBRATING_DRAWS = 32
@@ -74,9 +74,10 @@ class Generator:
             rises = (x - x[model.offsets[unit]]) * self._coefficients[unit, -1:]
             shifts = shifts - np.einsum("dnk,nk->dn", moved[:, unit], rises, order="C")
         errors = self._errors(rng, count)
-        return regenerate.factors(
+        drawn = regenerate.factors(
             p.basis, p.x, p.observed, model.offsets, p.age, p.used, self._weights, errors, shifts
         )
+        return model.pin(drawn)
 
     def gap(self, rng: np.random.Generator) -> Floats:
         """How far one drawn response lies above the observed one, in each row."""

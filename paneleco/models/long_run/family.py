@@ -69,7 +69,7 @@ class LongRunFamily:
 
     def counts(self, ngroups: int) -> tuple[int, int]:
         """All parameters, with each unit's short run, φ and σ²; and those that groups share."""
-        own = self.model.estimable[:, : self.model.nown].sum() + 2 * self.design.nunits
+        own = self.model.estimable[:, : self.model.nown].sum() + (2 - self.model.pinned).sum()
         return int(own) + ngroups * len(self.model.terms), ngroups * len(self.model.terms)
 
     def estimate(
@@ -120,7 +120,7 @@ class LongRunFamily:
                 found, model.terms, partial(_at_each_maximum, model.reduced, found, params)
             ),
             influence=partial(influence, model, labels, params),
-            own_counts=model.estimable[:, : model.nown].sum(axis=1) + 1,
+            own_counts=model.estimable[:, : model.nown].sum(axis=1) + ~model.pinned,
             resampling=("wild", "wild_period", "wild_unit", "units"),
         )
         if model.terms != design.names:
@@ -136,6 +136,10 @@ class LongRunFamily:
             return estimate
         params = estimate.params.reshape(len(directions), -1)
         if self.bias == "analytic":
+            if self.model.pinned.any():
+                raise OptionError(
+                    "bias", "The analytic bias needs a lag of the response in every unit."
+                )
             correction = corrections.analytic(self.model, labels, params, self.design.clock)
         else:
             correction = corrections.jackknife(self.model, labels, directions, runner)

@@ -78,7 +78,7 @@ def _dynamic(design: Design, average: _Average, kind: str) -> Estimate:
         [*_fragility(design, design.names, own, average), *model.notes(design)],
         params=params,
         cov=cov,
-        nparams=int(model.estimable.sum()) + design.nunits,
+        nparams=int(model.estimable.sum() + (~model.pinned).sum()),
         contrasts=contrasts,
     )
 

@@ -7,18 +7,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ... import toolkit as tk
 from ..._kernels import long_run, unit_qr
 from ...toolkit import Bools, DataError, Design, Floats, Ints, OptionError
-from .ardl import dynamics_of
+from .dynamics import dynamics_of
 
 # Starts for each regressor, with one group.
 _OWN_STARTS = 32
 _RANDOM_STARTS = 6
 _MAX_EFFORT = 1000
+_PIN = 1e7  # more would cost the search's moment matrices their digits
 
 
 def project_out(columns: Floats, gap: Floats) -> tuple[Floats, Floats]:
@@ -30,7 +32,36 @@ def project_out(columns: Floats, gap: Floats) -> tuple[Floats, Floats]:
 
 
 class ErrorCorrection(tk.UnitRegressions):
-    """Δy on the short run (each unit's own), then x and y₋₁."""
+    """Δy on the short run (each unit's own), then x and y₋₁.
+
+    A unit is `pinned` at φ = -1 by one more row, of great weight, in its factor. All that follows
+    from the factors then holds for it too, to about seven digits.
+    """
+
+    def __init__(self, *parts: Any, pinned: Bools | bool = False) -> None:
+        super().__init__(*parts)
+        self.pinned = np.broadcast_to(pinned, len(self.periods))
+        if self.pinned.any():
+            block = self.r[self.pinned, self.nown :, self.nown :]
+            change = np.linalg.norm(block[:, :, -1], axis=1)
+            left = np.linalg.norm(block[:, -2:, -2:].sum(axis=2), axis=1)
+            self._weights = np.sqrt(_PIN * left * np.maximum(change, left))
+            self.r = self.pin(self.r)
+            self.estimable = np.diagonal(self.r, axis1=1, axis2=2)[:, :-1] != 0
+            self.own_rss = self.r[:, -1, -1] ** 2
+
+    def pin(self, factors: Floats) -> Floats:
+        """Units' factors, whole or reduced, of the data or of draws, with that row."""
+        if not self.pinned.any():
+            return factors
+        own, width = factors[..., self.pinned, :, :], factors.shape[-1]
+        row = np.zeros_like(own[..., :1, :])
+        row[..., 0, -2:] = np.outer(self._weights, [1.0, -1.0])
+        rows = np.concatenate([own, row], axis=-2).reshape(-1, width)
+        r = unit_qr.factor(rows, np.arange(0, len(rows) + 1, width + 1), np.arange(width))
+        factors = factors.copy()
+        factors[..., self.pinned, :, :] = r.reshape(own.shape)
+        return factors
 
     @classmethod
     def of(cls, design: Design, free: Sequence[str] = ()) -> "ErrorCorrection":
@@ -39,7 +70,8 @@ class ErrorCorrection(tk.UnitRegressions):
         names = [*d.short_run_names, *design.names, f"lag({design.response})"]
         nshort = len(d.short_run_names)
         if not free:
-            return cls(d.columns, names, design.offsets, nshort, d.yardsticks, d.included)
+            parts = design.offsets, nshort, d.yardsticks, d.included
+            return cls(d.columns, names, *parts, pinned=d.pinned)
         moved = [nshort + design.names.index(name) for name in free]
         rest = [j for j in range(nshort, len(names) + 1) if j not in moved]
         order = np.array([*range(nshort), *moved, *rest])
@@ -47,8 +79,8 @@ class ErrorCorrection(tk.UnitRegressions):
         if included is not None:
             included = np.column_stack([included, np.ones((design.nunits, len(free)), bool)])
         names, yardsticks = [names[j] for j in order[:-1]], np.argsort(order)[d.yardsticks[order]]
-        nown = nshort + len(free)
-        return cls(d.columns[:, order], names, design.offsets, nown, yardsticks, included)
+        parts = design.offsets, nshort + len(free), yardsticks, included
+        return cls(d.columns[:, order], names, *parts, pinned=d.pinned)
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -58,7 +90,7 @@ class ErrorCorrection(tk.UnitRegressions):
     @cached_property
     def spare(self) -> Ints:
         """Each unit's residual degrees of freedom, given its long run."""
-        return np.asarray(self.periods - self.estimable[:, : self.nown].sum(axis=1) - 1)
+        return np.asarray(self.periods - self.estimable[:, : self.nown].sum(axis=1) - ~self.pinned)
 
     def require_identified(self) -> None:
         if len(lost := np.flatnonzero(~self.space.spanned)):
@@ -83,7 +115,8 @@ class ErrorCorrection(tk.UnitRegressions):
         rest, found = (self.nown, self.yardsticks, self.included), []
         for rows in (early, ~early):
             offsets = np.append(0, np.bincount(unit[rows], minlength=len(self.periods)).cumsum())
-            found.append(ErrorCorrection(self.columns[rows], self.names, offsets, *rest))
+            parts = self.columns[rows], self.names, offsets, *rest
+            found.append(ErrorCorrection(*parts, pinned=self.pinned))
         return found
 
     def coefficients_at(self, directions: Floats) -> Floats:

@@ -10,8 +10,9 @@ import pandas as pd
 from ... import toolkit as tk
 from ...toolkit import Bools, Design, Floats, Ints, counted, listing
 from . import checks, multipliers
-from .ardl import at_longest_lags, dynamics_of, form_of
+from .ardl import at_longest_lags, form_of
 from .draws import regenerated
+from .dynamics import dynamics_of
 from .exogeneity import weak_exogeneity
 from .model import ErrorCorrection
 
@@ -107,7 +108,8 @@ class LongRunResult(tk.UnitResult):
     def slope_homogeneity(self) -> tk.HypothesisTest:
         """Test that all units have the same long run, whatever their speeds of adjustment."""
         design = at_longest_lags(self.design)
-        classical = tk.pesaran_yamagata(ErrorCorrection.of(design))
+        static = np.any(dynamics_of(design).pinned)  # theirs would test φ too
+        classical = None if static else tk.pesaran_yamagata(ErrorCorrection.of(design))
         return checks.with_long_run_test(classical, checks.same_long_run(design), design.names)
 
     def _for_each_group(self, table: Callable[[int, Bools], pd.DataFrame]) -> pd.DataFrame:
@@ -139,7 +141,7 @@ class LongRunResult(tk.UnitResult):
         columns = self.estimate.coefficients[members].T
         known = [column[~np.isnan(column), None] for column in columns]
         means, variances = np.array([[part.item() for part in tk.mean_group(k)] for k in known]).T
-        errors = np.sqrt(variances)
+        errors = np.sqrt(np.where((columns == -1).all(axis=1), np.nan, variances))  # φ is imposed
         if (common := self.estimate.common_cov) is not None:
             # The units' own terms share the pooled slopes' error, which their spread does not show.
             errors = np.append(
@@ -263,9 +265,11 @@ def assemble(
     if dynamics.included is not None:
         included = dynamics.included
         coefficients[:, : included.shape[1]][~included] = 0.0
+    pinned = np.broadcast_to(dynamics.pinned, design.nunits)
+    coefficients[pinned, -1] = -1.0
     orders: dict[str, Ints] = {
         f"q_{name}" if variable else "p": included[:, dynamics.variable == variable].sum(axis=1)
-        + (variable == 0)
+        + (variable == 0) * ~pinned
         for variable, name in enumerate([design.response, *design.names])
     }
     fields.setdefault("loglik", float(statistics["loglik"].sum()))

@@ -46,7 +46,7 @@ class ControlResult(tk.Result):
         return tk.coefficient_table(values, errors, own.index)
 
     @tk.saved
-    def policy_elasticities(self, shifter: str | None = None) -> pd.Series:
+    def policy_elasticities(self, shifter: str | Sequence[str] | None = None) -> pd.Series:
         """Each row's derivative of expected productivity in a shifter of `markov`."""
         values = self.estimate.policy(shifter, self.estimate.lagged_omega())(
             self.estimate.theta[None]
@@ -57,7 +57,7 @@ class ControlResult(tk.Result):
     def policy_percentiles(
         self,
         percentiles: Sequence[float] = (25, 50, 75),
-        shifter: str | None = None,
+        shifter: str | Sequence[str] | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """That elasticity at percentiles of lagged productivity."""
@@ -173,18 +173,24 @@ class ControlEstimate(Estimate):
         )
 
     def policy(
-        self, shifter: str | None, omega: Floats, terms: Floats | None = None
+        self, shifter: str | Sequence[str] | None, omega: Floats, terms: Floats | None = None
     ) -> Callable[[Floats], Floats]:
         """From rows of θ to the elasticity at each centred `omega`.
 
-        Given the centred `terms` behind each, `omega` moves with their coefficients.
+        Given the centred `terms` behind each, `omega` moves with their coefficients. Several
+        shifters rise together.
         """
+        if not isinstance(shifter, str | None):
+            if not shifter or len(set(shifter)) < len(shifter):
+                raise ValueError("List each shifter once.")
+            parts = [self.policy(name, omega, terms) for name in shifter]
+            return lambda thetas: np.asarray(sum(part(thetas) for part in parts))
         process, k = self.coordinates.process, len(self.params)
         names = process.factor_names[1 : 1 + process.nshifters]
         if not names:
             raise ValueError("The process has no shifter. Add `| markov(3, shifter=lag(g))`.")
         if shifter is None and len(names) > 1:
-            raise ValueError(f"Name the shifter: one of {', '.join(names)}.")
+            raise ValueError(f"Name the shifter, or a list for their sum: {', '.join(names)}.")
         spelled = [name.replace(" ", "") for name in names]
         wanted = spelled[0] if shifter is None else shifter.replace(" ", "")
         if wanted not in spelled:

@@ -1,6 +1,6 @@
 """From firms' elasticities to the rate of return: Wu, Feng and Wang's equations 9 to 11."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,7 +59,7 @@ def rates_of_return(
     value_added: str,
     gdp: Any = None,
     investment: Any = None,
-    shifter: str | None = None,
+    shifter: str | Sequence[str] | None = None,
     weights: str = "current",
     via: Hashable | None = None,
     paid: bool = False,
@@ -74,7 +74,7 @@ def rates_of_return(
         value_added: A term in levels. It weights the industries.
         gdp: National output, as a Series by period or a column of the data.
         investment: The same for national infrastructure investment, which is lagged once.
-        shifter: The term of `markov`, if it has several.
+        shifter: The term of `markov`, if it has several; or a list, for their joint rise.
         weights: `"current"`, or `"lagged"` for the previous period's revenue and value added.
         via: A column of regions. Revenue then weights firms within a region, and value added the
             regions within an industry.
@@ -148,7 +148,7 @@ def _industry(
     sales: Floats,
     added: Floats,
     regions: Ints,
-    shifter: str | None,
+    shifter: str | Sequence[str] | None,
     lagged: bool,
 ) -> _Industry:
     from scipy import sparse  # slow to import
@@ -248,7 +248,7 @@ def _notes(fits: object, industries: Mapping[Hashable, _Industry]) -> list[str]:
     if len(shifters) == 1 and shifters[0].calls("spatial"):
         notes.append(
             "The shifter imposes that other regions' spending spills over, and does not test it. "
-            "Where nothing spills over, this overstates the return. Enter the own region's and "
-            "the others' spending as two shifters to tell them apart."
+            "Where nothing spills over, this overstates the return. Add the own region's "
+            "spending as a second shifter, and list both in shifter=: that is right either way."
         )
     return notes

@@ -186,3 +186,10 @@ def test_a_simulated_p_value_counts_the_data_as_a_draw():
         pe.unit_root("noise", data, index=("country", "year"), test="ips", simulate=99).pvalue
         == 0.01
     )
+
+
+def test_statistics_far_on_the_wrong_side_draw_a_note():
+    """A variance that keeps growing is no part of the simulated null."""
+    error, x = np.random.default_rng(0).normal(size=(2, 100, 40))
+    data = frame(y=(error * np.arange(40) ** 2).cumsum(axis=1), x=x.cumsum(axis=1))
+    assert "does not describe" in notes(cointegration("y ~ x", data, simulate=39, test="kao"))
