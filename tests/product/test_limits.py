@@ -27,7 +27,7 @@ REFUSED = {
     "y ~ C(x)": "columns",
     "y ~ C(country):C(year):C(kind)": "columns",
     "y ~ poly(x, 100000)": "degree",
-    "y ~ x | ardl(100000, 1)": "from 1 to",
+    "y ~ x | ardl(100000, 1)": "from 0 to",
     "y ~ x | cce(lags=1000000000)": "lags",
     f"y ~ {SUM} | ardl(3, 3, ic=bic)": "models for each unit",
     "y ~ x | groups(1:1000000000000)": "100",
