@@ -37,12 +37,15 @@ plugins:
 
 nav:
   - index.md
+  - study.md
   - migrating.md
   - Using it:
       - formulas.md
       - data.md
       - files.md
       - results.md
+      - forecasts.md
+      - robustness.md
       - tables.md
       - parallel.md
       - command-line.md
@@ -51,8 +54,11 @@ nav:
       - covariances.md
       - dynamic.md
       - growth.md
+      - dependence.md
       - integration.md
+      - causality.md
       - long-run.md
+      - cointegrating.md
       - heterogeneous.md
       - latent-groups.md
       - inference.md

@@ -37,8 +37,10 @@ if TYPE_CHECKING:
     from .economics.spans import solow as solow
     from .economics.spans import spans as spans
     from .economics.summaries import summarise as summarise
+    from .inference.variables import dependence as dependence
     from .io.read import read as read
     from .models.grouped.custom import latent_groups as latent_groups
+    from .models.integration.causality import causality as causality
     from .models.integration.cointegration import cointegration as cointegration
     from .models.integration.rank import cointegration_rank as cointegration_rank
     from .models.integration.unit_root import unit_root as unit_root
@@ -68,8 +70,10 @@ _HOMES = {
     ".economics.regions": "regional_shocks spatial_weights",
     ".economics.spans": "solow spans",
     ".economics.summaries": "summarise",
+    ".inference.variables": "dependence",
     ".io.read": "read",
     ".models.grouped.custom": "latent_groups",
+    ".models.integration.causality": "causality",
     ".models.integration.cointegration": "cointegration",
     ".models.integration.rank": "cointegration_rank",
     ".models.integration.unit_root": "unit_root",

@@ -48,7 +48,7 @@ class _Scope(Mapping[str, Any]):
 class Split:
     """Each part has all rows of its units, so that lags reach across a change of value.
 
-    `parts` holds the arguments of `prepare` from its data on.
+    `parts` holds the arguments of each one's `Source`.
     """
 
     keys: pd.Index

@@ -1,33 +1,31 @@
-"""`fit`: text, clauses, design, estimate, result."""
+"""`fit`: one result, or several."""
 
 import logging
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
+import pandas as pd
 from formulaic.utils.context import capture_context
 
-from . import models
+from . import _robustness  # noqa: F401  (importing these adds their methods to results)
 from ._by import Split, split
-from ._distribute import Portable, count_workers, distribute
+from ._distribute import count_workers, distribute
 from ._errors import DataError, FormulaError, listing
 from ._parallel import count_threads
-from .design.build import prepare
-from .design.design import Design
-from .design.recipe import Recipe
+from ._pipeline import clauses_of, finish
+from .design.build import Source, prepare
 from .design.settings import Settings
-from .economics import methods  # noqa: F401  (importing adds them to results)
+from .economics import methods  # noqa: F401
+from .formula import registry
 from .formula.binding import BoundClause
-from .formula.parser import parse_formula
-from .formula.registry import resolve
+from .formula.parser import ParsedFormula, parse_formula
+from .formula.stepwise import expand
 from .io.read import as_frame
-from .results.bootstrap import bootstrap as resample
+from .results import forecast, unit_table  # noqa: F401
 from .results.collection import Results
-from .results.estimate import Estimate
 from .results.result import Result
-from .results.validate import complete
 
 
 def fit(
@@ -53,6 +51,7 @@ def fit(
 
     Args:
         formula: For example `"y ~ lag(y) + x*w | fe(firm, year)"`. Terms are Python code.
+            `y1 + y2 ~`, `sw(a, b)` and `csw(a, b)` ask for several fits.
         data: A pandas frame, a polars or Arrow table, or a file's path. It is never modified.
         index: The unit and time columns. A two-level MultiIndex serves without it.
         vcov: For least-squares models: `"iid"`, `"hc1"`, `"hc3"`, `"cluster"`, `"newey_west"`,
@@ -72,7 +71,7 @@ def fit(
         engine: What encodes the terms: `"formulaic"` or `"patsy"`.
 
     Returns:
-        A `Result`, or with `by` a `Results`, which maps each value to one.
+        A `Result`. For several fits, a `Results`, which maps each choice or value of `by` to one.
 
     Raises:
         FormulaError: The formula has a mistake.
@@ -93,36 +92,60 @@ def fit(
         bootstrap_method=bootstrap_method,
         engine=engine,
     )
-    parsed = parse_formula(formula)
-    frame, caller = as_frame(data), capture_context(1)
-    keywords = ["vcov"] * bool(settings.covariance) + ["weights"] * (weights is not None)
-    keywords += ["jackknife"] * (settings.covariance == "jackknife")
-    clause, steps = resolve(parsed, keywords, frame.columns, models.DEFAULT_ESTIMATOR)
-    if by is None:
-        return _finish(
-            clause, formula, *prepare(parsed, steps, frame, subset, weights, settings, caller)
-        )
-    parts = split(formula, frame, by, subset, weights, settings, caller)
-    return _fit_parts(parts, partial(prepare, parsed, steps), clause, formula, settings)
+    caller = capture_context(1)
+    variants = expand(formula, partial(_is_taken, caller))
+    parsed = [parse_formula(variant.text) for variant in variants]
+    frame = as_frame(data)
+    plans = [clauses_of(own, settings, weights is not None, frame.columns) for own in parsed]
+    if by is None and not variants[0].choices:
+        (clause, steps), source = plans[0], Source(frame, subset, weights, settings, caller)
+        return finish(clause, formula, *prepare(parsed[0], steps, source))
+    parts = Split(pd.Index([None]), [(frame, subset, weights, settings, caller)], [])
+    if by is not None:
+        parts = split(formula, frame, by, subset, weights, settings, caller)
+    jobs = {}
+    for key, part in zip(parts.keys, parts.parts, strict=True):
+        source = Source(*part, shared=len(variants) > 1)
+        lead = () if by is None else key if parts.keys.nlevels > 1 else (key,)
+        for variant, own, plan in zip(variants, parsed, plans, strict=True):
+            name = (*lead, *(label for _, label in variant.choices))
+            jobs[name if len(name) > 1 else name[0]] = _Job(variant.text, own, *plan, source)
+    kinds = [kind for kind, _ in variants[0].choices]
+    levels = [
+        kind + f"_{kinds[: n + 1].count(kind)}" * (kinds.count(kind) > 1)
+        for n, kind in enumerate(kinds)
+    ]
+    levels = [*(parts.keys.names if by is not None else ()), *levels]
+    return Results(formula, levels, *_fit_all(jobs, settings), parts.notes)
 
 
-def _fit_parts(
-    parts: Split,
-    build: Callable[..., Any],
-    clause: BoundClause,
-    formula: str,
-    settings: Settings,
-) -> Results:
-    """Terms are evaluated here, where the caller's names are. Many parts then run side by side;
+def _is_taken(caller: Mapping[str, Any], name: str) -> bool:
+    return callable(caller.get(name)) or registry.knows(name)
+
+
+@dataclass(frozen=True)
+class _Job:
+    formula: str
+    parsed: ParsedFormula
+    clause: BoundClause
+    steps: list[BoundClause]
+    source: Source
+
+
+def _fit_all(
+    jobs: Mapping[Hashable, _Job], settings: Settings
+) -> tuple[dict[Hashable, Result], dict[Hashable, str]]:
+    """Terms are evaluated here, where the caller's names are. Many fits then run side by side;
     few take turns, each with all the workers.
     """
     threads, outcomes, tasks = count_threads(settings.n_jobs), {}, {}
-    side_by_side = len(parts.keys) >= count_workers(threads) * (2 if settings.bootstrap else 1)
-    for key, (data, subset, weights, own, scope) in zip(parts.keys, parts.parts, strict=True):
-        own = replace(own, n_jobs=1, progress=False) if side_by_side else own
-        outcomes[key] = source = _attempt(partial(build, data, subset, weights, own, scope))
-        if isinstance(source, tuple):
-            tasks[key] = partial(_attempt, partial(_finish, clause, formula, *source))
+    side_by_side = len(jobs) >= count_workers(threads) * (2 if settings.bootstrap else 1)
+    for key, job in jobs.items():
+        if side_by_side:
+            job.source.settings = replace(job.source.settings, n_jobs=1, progress=False)
+        outcomes[key] = built = _attempt(partial(prepare, job.parsed, job.steps, job.source))
+        if isinstance(built, tuple):
+            tasks[key] = partial(_attempt, partial(finish, job.clause, job.formula, *built))
     work = list(tasks.values())
     if side_by_side:
         done = distribute(work, [1] * len(work), threads, "Fitting", settings.progress)
@@ -131,13 +154,16 @@ def _fit_parts(
     outcomes |= dict(zip(tasks, done, strict=True))
     fits = {key: fit for key, fit in outcomes.items() if isinstance(fit, Result)}
     failures = {key: str(error) for key, error in outcomes.items() if key not in fits}
+    working = {jobs[key].formula for key in fits}
+    for key in failures:  # a formula that fails everywhere has a mistake
+        if isinstance(outcomes[key], FormulaError) and jobs[key].formula not in working:
+            raise outcomes[key]
     if not fits:
-        key, error = next(iter(outcomes.items()))
-        raise error if isinstance(error, FormulaError) else DataError(f"No fit for {key}: {error}")
+        raise DataError("No fit for {}: {}".format(*next(iter(failures.items()))))
     if failures:
         first = next(iter(failures.values()))
         logging.getLogger("paneleco").warning("No fit for %s: %s", listing(failures), first)
-    return Results(formula, parts.keys.names, fits, failures, parts.notes)
+    return fits, failures
 
 
 def _attempt(work: Callable[[], Any]) -> Any:
@@ -145,59 +171,3 @@ def _attempt(work: Callable[[], Any]) -> Any:
         return work()
     except (DataError, FormulaError) as error:
         return error
-
-
-def _finish(
-    clause: BoundClause, formula: str, recipe: Recipe, make: Callable[[], Design]
-) -> Result:
-    design, draws = make(), None
-    estimate = _run(clause, design)
-    design, estimate.design = estimate.design or design, None
-    _refuse_ignored(clause.name, design, estimate)
-    if design._settings.bootstrap or estimate.correct_bias:
-        draws = resample(estimate, design, partial(_run, clause))
-    design.table._data.frame = estimate.redraw = None
-    result: Result = (estimate.result or Result)(estimate, design, recipe, formula, draws)
-    if any(step.caveats(design.sample) for step in design.clauses.values()):
-        result._refit = Portable(partial(_run, clause))
-    return result
-
-
-def _refuse_ignored(name: str, design: Design, estimate: Estimate) -> None:
-    """What an estimator accepts and never looks at would be ignored without a word."""
-    settings, read = design._settings, design._read
-    drawing = settings.bootstrap or estimate.correct_bias
-    if settings.bootstrap_method and not drawing and "bootstrap_method" not in read:
-        raise ValueError("bootstrap_method= needs draws. Pass bootstrap=999.")
-    for keyword in () if settings.bootstrap else ("vcov", "cluster", "vcov_lags"):
-        clustered = keyword == "vcov" and settings.vcov == "cluster" and "cluster" in read
-        if getattr(settings, keyword) is not None and keyword not in read and not clustered:
-            raise ValueError(
-                f"`{name}` accepts {keyword}=, but does not use it. Its covariance can come from "
-                "toolkit.covariance or toolkit.sandwich."
-            )
-    for part in {"instruments", "weights"} - read:
-        if getattr(design, part) is not None:
-            beside = f" Its clauses here: {listing(design.clauses)}." * (part == "instruments")
-            raise ValueError(f"`{name}` accepts {part}, but does not use design.{part}.{beside}")
-
-
-def _run(clause: BoundClause, design: Design) -> Estimate:
-    """The finished estimate. Its `design` is set only if the estimator left out rows."""
-    own = design
-    if clause.copy:
-        own = replace(design, X=np.array(design.X, order="C"), y=design.y.copy())
-    if design.original is None:
-        design._read.clear()
-    estimate = clause(own)
-    if not isinstance(estimate, Estimate):
-        raise TypeError(
-            f"The estimator `{clause.name}` must return a pe.Estimate, "
-            f"not {type(estimate).__name__}."
-        )
-    if estimate.design is None and "fewer rows" in design._read and design.original is None:
-        raise ValueError(f"`{clause.name}` leaves out rows, so must return Estimate(design=...).")
-    rebuilt = estimate.design is not None and estimate.design.sample is not design.sample
-    estimate = complete(estimate, estimate.design or design, clause.name)
-    estimate.design = estimate.design if rebuilt else None
-    return estimate

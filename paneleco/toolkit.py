@@ -16,6 +16,7 @@ from ._errors import (
 )
 from ._parallel import Runner
 from ._typing import Bools, Floats, Ints
+from .design.cce import Averages
 from .design.design import Design, Step
 from .design.extending import clause, estimator
 from .design.fixed_effects import Effects
@@ -38,7 +39,7 @@ from .inference.intervals import coefficient_table, mean_group, standard_errors
 from .inference.jackknife import Derivatives, Influence
 from .inference.simulation import Simulated, simulate
 from .inference.unit_regressions import UnitRegressions, on_usable_units
-from .inference.wald import zero_test
+from .inference.wald import linear_test, zero_test
 from .inference.within import Slopes, fit_slopes, pooled_within, solve
 from .panel.effects import Absorber
 from .panel.index import Panel, show_period
@@ -48,7 +49,9 @@ from .panel.least_squares import (
     inverse_gram,
     inverse_root,
     invert_factor,
+    invert_factors,
     least_squares,
+    matrix_root,
     triangular_factor,
 )
 from .panel.transform import means_by, sums_by
@@ -57,7 +60,7 @@ from .report.document import Document, Grid
 from .report.grids import frame_grid, side_by_side
 from .report.summary import Printable
 from .results.bootstrap import Draws
-from .results.by_unit import Grouping, UnitEstimate, UnitResult
+from .results.by_unit import Grouping, OwnErrors, UnitEstimate, UnitResult
 from .results.derived import delta_method, method
 from .results.estimate import Estimate
 from .results.inputs import Inputs

@@ -1,3 +1,6 @@
 from .._typing import Floats, Ints
 
 def autoregress(shocks: Floats, age: Ints, which: Ints, weights: Floats) -> Floats: ...
+def vector_autoregress(
+    observed: Floats, resids: Floats, weights: Floats, first: Ints, stop: Ints, signs: Floats
+) -> Floats: ...

@@ -1,20 +1,22 @@
 """Puts a parsed formula and data together."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import DataError
+from .._typing import Bools, Floats
 from ..formula.binding import BoundClause, blamed
 from ..formula.parser import ParsedFormula, term_spans
 from ..formula.scanner import Span
-from ..panel.index import index_panel
+from ..panel.index import Panel, index_panel
 from . import cce, demean, differences, fixed_effects  # noqa: F401  (importing registers them)
 from .design import Design, Step
+from .materialise import Block
 from .precision import measured
 from .recipe import Recipe
 from .row_options import read_subset, read_weights
@@ -23,18 +25,39 @@ from .settings import Settings
 from .table import Data, refuse_infinite
 
 
+@dataclass
+class Source:
+    """The data of a fit. Where it is `shared` by several formulas, they index and sort it once,
+    and evaluate each response, set of terms and column of levels once.
+    """
+
+    data: pd.DataFrame
+    subset: Any
+    weights: Any
+    settings: Settings
+    caller: Mapping[str, Any]
+    shared: bool = False
+    blocks: dict[Hashable, Block] = field(default_factory=dict)
+    levels: dict[Hashable, Any] = field(default_factory=dict)
+
+    @cached_property
+    def panel(self) -> Panel:
+        return index_panel(self.data, self.settings.index, self.settings.time_step)
+
+    @cached_property
+    def rows(self) -> tuple[Bools, Floats | None]:
+        """Those that are selected, and their weights."""
+        selected = read_subset(self.subset, self.data, self.panel, self.caller)
+        return selected, read_weights(self.weights, self.data, self.panel, selected)
+
+
 def prepare(
-    formula: ParsedFormula,
-    makers: Sequence[BoundClause],
-    data: pd.DataFrame,
-    subset: Any,
-    weights: Any,
-    settings: Settings,
-    caller: Mapping[str, Any],
+    formula: ParsedFormula, makers: Sequence[BoundClause], source: Source
 ) -> tuple[Recipe, Callable[[], Design]]:
     """Evaluate the terms and choose the sample. The rest needs none of the caller's names, and is
     left to the function that is returned.
     """
+    data, settings, caller = source.data, source.settings, source.caller
     places = {maker.name: maker.places for maker in makers}
     made = dict(sorted(((maker.name, maker()) for maker in makers), key=lambda c: c[1].stage))
     steps: dict[str, Step] = {}
@@ -44,12 +67,10 @@ def prepare(
             steps[name] = step.beside(made)
             extra += [(k, span) for k, v in steps[name].terms.items() for span in term_spans(v, k)]
     recipe = Recipe.of(formula, extra, settings.engine)
-    panel = index_panel(data, settings.index, settings.time_step)
-    namespace = recipe.namespace(data, panel, caller)
-    selected = read_subset(subset, data, panel, caller)
-    weights = read_weights(weights, data, panel, selected)
-    blocks = recipe.evaluate(namespace)
-    table = recipe.table(blocks, namespace, Data(data, data.index))
+    namespace = recipe.namespace(data, source.panel, caller)
+    selected, weights = source.rows
+    blocks = recipe.evaluate(namespace, memory=source.blocks if source.shared else None)
+    table = recipe.table(blocks, namespace, Data(data, data.index, source.levels))
 
     lags = np.zeros(len(table.names), np.intp)
     for name, step in steps.items():

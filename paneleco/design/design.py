@@ -412,4 +412,6 @@ class Design:
         """Each set of absorbed parameters, as the rows' levels and their number."""
         if self.effects:
             return list(zip(self.effects.absorber.codes, self.effects.absorber.levels, strict=True))
+        if self.controls:
+            return [(self.unit, self.absorbed)]
         return [] if self.table.period_means is None else [(self.time, len(self.periods))]

@@ -24,6 +24,7 @@ def estimator(
     refuses: Refusals = (),
     terms: Sequence[str] = (),
     step: Callable[..., Step] | None = None,
+    orders: Sequence[str] | None = None,
     example: str | None = None,
     copy: bool = True,
     final: bool = False,
@@ -40,6 +41,8 @@ def estimator(
             `accepts` does not name. A mapping adds a sentence of advice to each.
         terms: The parameters that hold terms, for `design.terms`.
         step: Instead of `terms`, a function from the clause's arguments to a `Step`.
+        orders: The parameters that count lags, which `robustness()` varies; by default any that
+            are called `lags` or `leads`.
         example: A formula on a built-in data set, for `pe.testing`.
         copy: Whether it gets its own `X` and `y`. Without, it must not write to them.
         final: Whether to forbid registering the name again, which otherwise replaces it.
@@ -51,7 +54,8 @@ def estimator(
             raise TypeError(f"terms= lists parameters of `{name}`, and does not go with step=.")
         own = partial(_terms_step, function, terms) if terms else step
         entry = Entry(function, own, accepts, refuses, example, final, requires, copy)
-        register(name, replace(entry, estimates=True))
+        usual = [k for k in inspect.signature(function).parameters if k in ("lags", "leads")]
+        register(name, replace(entry, estimates=True, orders=usual if orders is None else orders))
         return function
 
     return decorate
@@ -86,6 +90,7 @@ def clause(
     estimator: str | None = None,
     accepts: Sequence[str] = (),
     refuses: Refusals = (),
+    orders: Sequence[str] = (),
     example: str | None = None,
     final: bool = False,
 ) -> Callable[[_Function], _Function]:
@@ -98,7 +103,7 @@ def clause(
 
     def decorate(function: _Function) -> _Function:
         entry = Entry(function, function, accepts, refuses, example, final)
-        register(name, replace(entry, takes_design=False, implies=estimator))
+        register(name, replace(entry, takes_design=False, implies=estimator, orders=orders))
         return function
 
     return decorate

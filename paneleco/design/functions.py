@@ -12,6 +12,7 @@ from ..formula.terms import MAX_LAG
 from ..panel.index import Panel
 
 ALONG_TIME = ("lag", "lead", "diff", "trend", "spatial")
+FROM_THE_START = ("cumsum", "pos", "neg")
 _MAX_DEGREE = 100
 _INCOMPARABLE: dict[str, Any] = {"string": (int, float), "integer": str, "floating": str}
 
@@ -59,7 +60,7 @@ def panel_functions(panel: Panel, index: pd.Index) -> dict[str, Callable[..., An
 
 
 def summaries(panel: Panel, index: pd.Index) -> dict[str, Callable[..., Any]]:
-    """`cumsum`, `rolling`, `unit_mean` and `time_mean`, on columns in the data's own row order."""
+    """Sums and means over time and units, on columns in the data's own row order."""
 
     def numbers(x: Any) -> pd.Series:
         if np.shape(x) != (len(panel),):
@@ -75,6 +76,19 @@ def summaries(panel: Panel, index: pd.Index) -> dict[str, Callable[..., Any]]:
         unbroken = known.groupby(panel.unit).cumsum() == panel.history(known.to_numpy())
         return back(values.groupby(panel.unit).cumsum().where(unbroken))
 
+    def partial_sums(x: Any, part: Callable[..., Any]) -> pd.Series:
+        """Across a gap, the net change counts as one rise or fall."""
+        known = (values := numbers(x)).dropna()
+        unit = panel.unit[known.index]
+        changes = part(known.groupby(unit).diff().fillna(0.0), 0.0)
+        return back(changes.groupby(unit).cumsum().reindex(values.index))
+
+    def pos(x: Any) -> pd.Series:
+        return partial_sums(x, np.maximum)
+
+    def neg(x: Any) -> pd.Series:
+        return partial_sums(x, np.minimum)
+
     def rolling(x: Any, k: int) -> pd.Series:
         if not is_whole(k) or not 1 <= k <= MAX_LAG:
             raise ValueError(f"the window is a whole number from 1 to {MAX_LAG}, not {k!r}")
@@ -88,7 +102,7 @@ def summaries(panel: Panel, index: pd.Index) -> dict[str, Callable[..., Any]]:
     def time_mean(x: Any) -> pd.Series:
         return back(numbers(x).groupby(panel.period).transform("mean"))
 
-    return {f.__name__: f for f in (cumsum, rolling, unit_mean, time_mean)}
+    return {f.__name__: f for f in (cumsum, pos, neg, rolling, unit_mean, time_mean)}
 
 
 def by_unit(function: Callable[..., Any], panel: Panel, index: pd.Index) -> Callable[..., Any]:

@@ -56,11 +56,18 @@ class Recipe:
                 namespace.check_numeric(reference.name, strictly=True)
         return namespace
 
-    def evaluate(self, namespace: Namespace, keep: Bools | None = None) -> list[Block]:
-        blocks = [
-            materialise(terms, namespace, spec, keep, self.engine)
-            for terms, spec in zip(self.parts, self.specs or [None] * len(self.parts), strict=True)
-        ]
+    def evaluate(
+        self,
+        namespace: Namespace,
+        keep: Bools | None = None,
+        memory: dict[Any, Block] | None = None,
+    ) -> list[Block]:
+        """`memory` keeps the blocks for other formulas on the same data."""
+        blocks, memory = list[Block](), {} if memory is None else memory
+        for terms, spec in zip(self.parts, self.specs or [None] * len(self.parts), strict=True):
+            if (key := (terms.span.text, len(blocks))) not in memory:
+                memory[key] = materialise(terms, namespace, spec, keep, self.engine)
+            blocks.append(memory[key])
         if len(blocks[0].names) != 1 or blocks[0].categorical:
             raise self.parts[0].span.error("The response must be one numeric column.")
         return blocks
@@ -111,6 +118,38 @@ class Recipe:
         }
         return pd.DataFrame(columns, pd.RangeIndex(len(table.panel))).set_axis(table._data.index)
 
+    def data(self, table: Table) -> pd.DataFrame:
+        """All that the fit has read of its data: that frame, the index and any columns of levels.
+        """
+        panel, frame = table.panel, self.frame(table)
+        coded = {name: table.codes(name) for name in (*table._data.fetched, *panel.names)}
+        frame = frame.reset_index(drop=True)
+        for name, (codes, labels) in coded.items():
+            if name not in frame or name in panel.names:
+                own = codes[panel.position]
+                column = pd.Series(labels.take(own.clip(min=0)))
+                frame[name] = column if own.min() >= 0 else column.where(own >= 0)
+        return frame
+
+    def with_history(self, data: pd.DataFrame, design: Design) -> pd.DataFrame:
+        """New data followed by the fit's rows from before each of its units begins."""
+        old, new = design.raw.panel, self._panel(data, design)
+        first = new.clock[np.searchsorted(new.unit, np.arange(len(new.units)))]
+        begins = np.append(first, old.clock.min())[new.units.get_indexer(old.units)]
+        if not (earlier := old.order[old.clock < begins[old.unit]]).size:
+            return data
+        own = data.reset_index([n for n in data.index.names if n and n not in data.columns])
+        own = own.reset_index(drop=True)
+        own[old.names[0]] = new.units[new.unit[new.position]]
+        own[old.names[1]] = new.periods[new.period[new.position]]
+        past = self.data(design.raw).iloc[earlier]
+        return pd.concat([own, past[past.columns.intersection(own.columns)]], ignore_index=True)
+
+    def _panel(self, data: pd.DataFrame, design: Design) -> Panel:
+        old, present = design.table.panel, {*data.columns, *data.index.names}
+        index = old.names if set(old.names) <= present else design.option("index")
+        return index_panel(data, index, design.option("time_step"), like=old)
+
     def scope(self, caller: Mapping[str, Any]) -> Mapping[str, Any]:
         """The caller's names as the fit saw them. None may stand in for a column of the data."""
         return {name: caller[name] for name in caller if name not in self._in_data} | self._objects
@@ -121,14 +160,18 @@ class Recipe:
         objects = {name: v for name, v in self._objects.items() if isinstance(v, plain)}
         return vars(self) | {"_objects": objects}
 
-    def replay(self, data: pd.DataFrame, design: Design, caller: Mapping[str, Any]) -> Table:
+    def replay(
+        self,
+        data: pd.DataFrame,
+        design: Design,
+        caller: Mapping[str, Any],
+        panel: Panel | None = None,
+    ) -> Table:
         """The table for new data, encoded and transformed as the design's was.
 
         The response and instruments may be absent, as they are in a forecast.
         """
-        old, present = design.table.panel, {*data.columns, *data.index.names}
-        index = old.names if set(old.names) <= present else design.option("index")
-        panel = index_panel(data, index, design.option("time_step"), like=old)
+        panel, present = panel or self._panel(data, design), {*data.columns, *data.index.names}
         written = {r.name for part in self.parts for r in part.references}
         needed = {r.name for n in self.regressors(design) for r in self.parts[n].references}
         filled = data.assign(**dict.fromkeys((self._in_data & written) - needed - present, np.nan))

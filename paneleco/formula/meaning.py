@@ -112,6 +112,12 @@ class Term:
     def calls(self, function: str) -> bool:
         return any(_calls(node, function) for tree, _ in self._pieces for node in ast.walk(tree))
 
+    def argument_of(self, function: str) -> str | None:
+        """What it passes to `function`, if it is one call of that and nothing else."""
+        calls = [tree for tree, _ in self._pieces if _calls(tree, function)]
+        alone = len(calls) == len(self._pieces) == 1
+        return _spelling(calls[0].args[0]) if alone else None  # type: ignore[attr-defined]
+
     def holds(self, other: "Term | str", lagged: bool = True) -> bool:
         """Whether `other` is a part of it. Unless `lagged`, a part inside `lag` does not count."""
         nodes = _walk([tree for tree, _ in self._pieces], lambda n: not lagged and _calls(n, "lag"))

@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib.metadata import entry_points
 from itertools import combinations, permutations
 from typing import Any, TypeVar
@@ -38,6 +39,7 @@ class Entry:
     takes_design: bool = True
     estimates: bool = False
     implies: str | None = None
+    orders: Sequence[str] = ()
 
     @property
     def transforms(self) -> bool:
@@ -58,6 +60,8 @@ def register(name: str, entry: Entry) -> None:
         raise TypeError('accepts, requires and refuses are lists of clause names, such as ["fe"].')
     if entry.takes_design and not inspect.signature(entry.function).parameters:
         raise TypeError(f"`{name}` must take the design as its first argument.")
+    if not set(entry.orders) <= inspect.signature(entry.function).parameters.keys():
+        raise TypeError(f"orders= lists parameters of `{name}`.")
     if name in clauses and (clauses[name].final or entry.final):
         raise ValueError(f"`{name}` is a built-in or final clause. Choose another name.")
     for given, meant in ((entry.refuses, _UNLESS_REFUSED), (entry.accepts, ("vcov", "weights"))):
@@ -65,6 +69,15 @@ def register(name: str, entry: Entry) -> None:
             if hint := suggest({"cluster": "vcov"}.get(word, word), [*meant, _ALL]):
                 warnings.warn(f"`{name}` names `{word}`, which is no clause.{hint}", stacklevel=3)
     clauses[name] = replace(entry, accepts=(*entry.accepts, *entry.requires))
+
+
+@cache
+def _is_installed(name: str) -> bool:
+    return bool(entry_points(group=_ENTRY_POINTS, name=name))
+
+
+def knows(name: str) -> bool:
+    return name in clauses or name in functions or _is_installed(name)
 
 
 def load_plugin(name: str, place: Span) -> Any:
@@ -155,8 +168,12 @@ def _look_up(clause: Clause, columns: Container[object]) -> Entry:
     name = clause.name
     if clause.bare and clause.span.text in clauses and clause.span.text not in columns:
         raise clause.span.error(f"A clause needs parentheses: `{clause.span.text}(...)`.")
-    loaded = None if name in clauses else load_plugin(name, clause.name_span)
-    if callable(loaded) and name not in clauses and name not in functions:
+    before = clauses.get(name)
+    # An installed package keeps its name when a later release builds in a clause of that name.
+    replaceable = before and not before.final and before.function.__module__.startswith("paneleco.")
+    wanted = before is None or (replaceable and _is_installed(name))
+    loaded = load_plugin(name, clause.name_span) if wanted else None
+    if callable(loaded) and clauses.get(name) is before and name not in functions:
         register(name, Entry(function=loaded, step=None, estimates=True))
     if name in functions and name not in clauses:
         raise clause.name_span.error(f"`{name}` is a function. Put it among the terms.")

@@ -1,21 +1,20 @@
 """Dependence between residuals, across units and over time."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._errors import DataError
+from .._errors import DataError, counted
 from .._typing import Floats
 from ..design.design import Design
 from ..panel.transform import durbin_watson_terms, implied_rho, short_panel_warning
+from .correlations import Cells, Pairs
+from .factors import corrected_cd
 from .hypothesis import HypothesisTest, chi2_pvalue
 
-_BLOCK_CELLS = 2_000_000
-_MAX_UNITS = 20_000
 _NULL = "errors are uncorrelated across units"
 _REJECTED = 'Units share shocks; use vcov="driscoll_kraay" or "pcse", period effects, or cce().'
+_LEFT = "Units share shocks beyond those that the model removes."
 _NOT_REJECTED = "There is no sign of common shocks."
 _NO_PVALUE = (
     "There is no p-value: removing period effects or cross-section averages makes residuals "
@@ -23,61 +22,43 @@ _NO_PVALUE = (
 )
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """Sums over pairs of units, of their correlation ρ on the T periods that they share."""
-
-    count: int
-    plain: float
-    absolute: float
-    scaled: float  # √T ρ
-    squared: float  # T ρ²
-
-
-def _grids(design: Design, resids: Floats) -> tuple[Floats, Floats]:
-    if design.nunits > _MAX_UNITS:
-        raise DataError(f"pairs of units are compared only up to {_MAX_UNITS:,} units")
-    means = np.bincount(design.unit, resids) / np.bincount(design.unit)
-    return design._grid(resids - means[design.unit]), design._grid(np.ones(design.nobs))
-
-
-def _moments(a: Floats, in_a: Floats, b: Floats, in_b: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each row of `a` with each of `b`: shared periods, covariance and correlation over
-    those.
-    """
-    shared, sum_a, sum_b = in_a @ in_b.T, a @ in_b.T, in_a @ b.T
-    with np.errstate(divide="ignore", invalid="ignore"):
-        spread = (a**2 @ in_b.T - sum_a**2 / shared) * (in_a @ b.T**2 - sum_b**2 / shared)
-        cross = np.where(shared > 1, a @ b.T - sum_a * sum_b / shared, np.nan)
-        return shared, cross / shared, cross / np.sqrt(spread)
+def cells_of(design: Design, resids: Floats) -> Cells:
+    return Cells.of(resids, design.unit, design.time)
 
 
 def residual_matrix(design: Design, resids: Floats, covariances: bool) -> pd.DataFrame:
-    values, seen = _grids(design, resids)
-    return pd.DataFrame(
-        _moments(values, seen, values, seen)[1 if covariances else 2], design.units, design.units
+    moments = cells_of(design, resids).moments(slice(None), slice(None))
+    return pd.DataFrame(moments[1 if covariances else 2], design.units, design.units)
+
+
+def weighted_cd(pairs: Pairs, nunits: int, removed: int, enhanced: bool) -> HypothesisTest:
+    """Juodis and Reese's CDw, or with their screening term CDw+.
+
+    Removing some averages leaves correlations of order 1/N, which add to the variance.
+    """
+    spill = pairs.periods / pairs.count * removed / max((nunits - removed) * (nunits - 1), 1)
+    stat = pairs.signed / np.sqrt(pairs.variance + spill * pairs.count)
+    return HypothesisTest(
+        f"Juodis-Reese CDw{'+' * enhanced}",
+        float(stat + enhanced * pairs.screened),
+        null=_NULL,
+        distribution="z",
+        if_rejected=_LEFT if removed else _REJECTED,
+        if_not="It finds no dependence, but it sees only strong correlations.",
     )
 
 
-def sum_pairs(design: Design, resids: Floats) -> Pairs:
-    values, seen = _grids(design, resids)
-    totals = np.zeros(5)
-    block = max(_BLOCK_CELLS // design.nunits, 1)
-    for start in range(0, design.nunits, block):
-        part = slice(start, start + block)
-        shared, _, correlations = _moments(values[part], seen[part], values[start:], seen[start:])
-        valid = np.triu(np.isfinite(correlations), k=1)
-        rho, periods = correlations[valid], shared[valid]
-        totals += np.sum(
-            [rho**0, rho, np.abs(rho), np.sqrt(periods) * rho, periods * rho**2], axis=1
-        )
-    if not totals[0]:
-        raise DataError("no two units have residuals in two common periods")
-    return Pairs(int(totals[0]), *totals[1:].tolist())
+def cd_star(cells: Cells, factors: int) -> HypothesisTest:
+    return HypothesisTest(
+        "Pesaran-Xie CD*",
+        corrected_cd(cells, factors),
+        null=f"no dependence is left beyond {counted(factors, 'common factor')}",
+        distribution="z",
+    )
 
 
 def pesaran_cd(pairs: Pairs, demeaned: bool) -> HypothesisTest:
-    stat = pairs.scaled / pairs.count**0.5
+    stat = pairs.cd
     parts = {
         "pairs": pairs.count,
         "mean_correlation": pairs.plain / pairs.count,
@@ -89,7 +70,7 @@ def pesaran_cd(pairs: Pairs, demeaned: bool) -> HypothesisTest:
         stat=stat,
         pvalue=np.nan if demeaned else float(2 * special.ndtr(-abs(stat))),
         table=pd.DataFrame(parts, index=["residuals"]),
-        notes=[f"{_NO_PVALUE} CD is then near -sqrt(T/2)."] * demeaned,
+        notes=[f"{_NO_PVALUE} CD is then near -sqrt(T/2). Read CDw+ instead."] * demeaned,
         distribution="z",
         if_rejected=_REJECTED,
         if_not=_NOT_REJECTED,

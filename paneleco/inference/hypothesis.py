@@ -75,6 +75,10 @@ class HypothesisTest(Printable):
         df = (self.df, self.df_resid)
         return HypothesisTest(self.name, self.stat / self.df, df, null=self.null, distribution="F")
 
+    def cells(self) -> dict[tuple[str, str], tuple[Any, float | None]]:
+        """For `pe.table`: by row and column, a value and any p-value that follows from it."""
+        return {(self.name, "Statistic"): (self.stat, self.pvalue)}
+
     @property
     def _f_cells(self) -> list[str]:
         f = self.as_f if self.df_resid else None
@@ -133,6 +137,9 @@ class TestSet(Printable, Mapping[str, HypothesisTest]):
         fields = ("name", "stat", "df", "pvalue", "implication")
         rows = {key: [getattr(test, name) for name in fields] for key, test in self.items()}
         return pd.DataFrame.from_dict(rows, orient="index", columns=list(fields))
+
+    def cells(self) -> dict[tuple[str, str], tuple[Any, float | None]]:
+        return {key: cell for test in self.values() for key, cell in test.cells().items()}
 
     def _document(self) -> Document:
         tests = self._tests.values()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._errors import DataError, counted, listing
 from .._kernels import unit_qr
 from .._typing import Bools, Floats, Ints
 from ..design.design import Design
-from ..panel.least_squares import gaussian_loglik
+from ..panel.least_squares import gaussian_loglik, invert_factors
 from ..panel.transform import project_within_units
 
 _NOISE = 1e-10
@@ -76,6 +76,29 @@ class UnitRegressions:
     def own_coefficients(self) -> Floats:
         """NaN where a column is collinear with earlier ones in that unit."""
         return unit_qr.back_substitute(self.r[:, :-1, :-1], self.r[:, :-1, -1])
+
+    def own_roots(self) -> Floats:
+        """For each unit, F with FF' the classical covariance of its `own_coefficients`."""
+        spare = np.maximum(self.periods - self.estimable.sum(axis=1), 1)
+        return invert_factors(self.r[:, :-1, :-1]) * np.sqrt(self.own_rss / spare)[:, None, None]
+
+    def halves(self) -> list[Any]:
+        """The same regressions on the first and on the second half of each unit's rows."""
+        unit = np.repeat(np.arange(len(self.periods)), self.periods)
+        early = np.arange(len(unit)) - self.offsets[unit] < self.periods[unit] // 2
+        return [
+            self._on(self.columns[rows], np.append(0, sizes.cumsum()))
+            for rows, sizes in ((early, self.periods // 2), (~early, (self.periods + 1) // 2))
+        ]
+
+    def _on(self, columns: Floats, offsets: Ints) -> "UnitRegressions":
+        rest = self.nown, self.yardsticks, self.included
+        return type(self)(columns, self.names, offsets, *rest, **self.options)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The further keywords that a subclass was made with."""
+        return {}
 
     @property
     def identified(self) -> Bools:

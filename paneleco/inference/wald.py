@@ -152,3 +152,11 @@ def zero_test(labels: Sequence[str], values: Floats, cov: Floats | Covariance) -
     if not isinstance(cov, Covariance):
         return wald_test(restrictions, cov)
     return allowing_for_clusters(wald_test(restrictions, cov.matrix), cov.label, cov.df)
+
+
+def linear_test(contrasts: Floats, params: Floats, cov: Covariance) -> HypothesisTest:
+    """The Wald test that each row of `contrasts` times the coefficients is zero."""
+    few = cov.df if isinstance(cov.df, DegreesOfFreedom) else None
+    return allowing_for_clusters(
+        wald_test(linear(contrasts, params), cov.matrix, few), cov.label, cov.df
+    )

@@ -37,6 +37,13 @@ def invert_factor(r: Floats) -> Floats:
     return unit_qr.back_substitute(np.broadcast_to(r, (size, size, size)), np.eye(size)).T
 
 
+def invert_factors(r: Floats) -> Floats:
+    """The same for a stack of factors, with zeros for the columns left out."""
+    axes = np.broadcast_to(np.eye(r.shape[1])[:, None], (r.shape[1], *r.shape[:2]))
+    inverses = np.stack([unit_qr.back_substitute(r, axis) for axis in axes], axis=-1)
+    return np.where(np.isnan(inverses), 0.0, inverses)
+
+
 def inverse_gram(columns: Floats) -> Floats:
     """(X'X)⁻¹, with NaN for every coefficient that a collinearity leaves undetermined."""
     r = triangular_factor(columns)
@@ -102,3 +109,12 @@ def inverse_root(matrix: Floats) -> Floats:
     sizes, axes = np.linalg.eigh(matrix / np.outer(scale, scale))
     spanned = sizes > 1e-13 * sizes.max(initial=0.0)
     return np.asarray(axes[:, spanned] / np.sqrt(sizes[spanned]) / scale[:, None])
+
+
+def matrix_root(matrix: Floats) -> Floats:
+    """A square F with FF' = A, whatever the scale of its rows. Missing entries count as zero."""
+    matrix = np.nan_to_num(matrix)
+    scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
+    scale[scale == 0] = 1.0
+    sizes, axes = np.linalg.eigh(matrix / np.outer(scale, scale))
+    return np.asarray(axes * np.sqrt(np.maximum(sizes, 0.0)) * scale[:, None])

@@ -1,6 +1,10 @@
 """How numbers are written."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 STARS_LEGEND = "* p<0.10, ** p<0.05, *** p<0.01"
 
@@ -30,3 +34,18 @@ def stars(p: float) -> str:
 
 def stat_with_pvalue(stat: float, p: float) -> str:
     return "n/a" if math.isnan(stat) else f"{fixed(stat)} [{pvalue(p)}]"
+
+
+def cell(value: Any, digits: int) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "Yes" if value else "No"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return "" if np.isnan(value) else number(value, digits)
+    return "" if value is None else str(value)
+
+
+def stars_legend(levels: Sequence[float]) -> str:
+    shown = (f"{p:.2f}" if round(p, 2) == p else p for p in levels)
+    return ", ".join(f"{'*' * count} p<{p}" for count, p in enumerate(shown, 1))

@@ -15,6 +15,7 @@ from ..design.design import Design
 from ..design.table import Table
 from ..inference import wald
 from ..inference.covariance import Covariance
+from ..inference.dependence import cd_star, cells_of
 from ..inference.expressions import Evaluated
 from ..inference.hausman import Contrast, hausman_test, with_jackknife_variance
 from ..inference.homogeneity import compare_means
@@ -26,8 +27,10 @@ from ..report.document import Grid
 from ..search.maxima import match_groups
 from .estimate import Estimate
 from .jumps import effect_of_jumps
+from .members import saved
 from .optima import Optima
 from .result import Result
+from .short_run import is_average
 
 _REPORT = 'Classical errors are often too small: report the jackknife\'s, with vcov="jackknife".'
 _FEW_UNITS = 8
@@ -50,6 +53,19 @@ class Grouping:
         return self.estimated and len(self.names) > 1
 
 
+@dataclass(frozen=True)
+class OwnErrors:
+    """Coefficients that each unit has for itself: their `names`, and `values` (units × names).
+
+    `roots` has an F for each unit such that FF' is their covariance, and `df` is for Student's t.
+    """
+
+    names: Sequence[str]
+    values: Floats
+    roots: Floats
+    df: Ints
+
+
 @dataclass(eq=False, kw_only=True)
 class UnitEstimate(Estimate):
     """An estimate whose coefficients differ by unit or by group.
@@ -57,9 +73,12 @@ class UnitEstimate(Estimate):
     Attributes:
         unit_statistics: Columns for `fit.units`.
         unit_params: Each unit's coefficients under the fitted model, by term.
+        own: Gives the `OwnErrors` of `unit_coefficients()`.
         grouping: With groups, `params` and `names` run through the terms group by group.
         contrasts: For `hausman()`, the mean of the units' estimates beside the pooled one, for each
             group or for None.
+        pooled_name: What that test calls the pooled estimate.
+        left_biased: What a correction of `params` for a bias does not reach.
         optima: The maxima that a search found.
         influence: Gives each unit's influence, for a jackknife.
         own_counts: How many coefficients each unit fits for itself, for the wild bootstrap.
@@ -68,16 +87,18 @@ class UnitEstimate(Estimate):
 
     unit_statistics: Mapping[str, Floats | Ints]
     unit_params: Mapping[str, Floats]
+    own: Callable[[], OwnErrors] | None = None
     grouping: Grouping | None = None
     contrasts: Mapping[Hashable, Contrast] = field(default_factory=dict)
     optima: Optima | None = None
     influence: Callable[[], Influence] | None = None
     own_counts: Ints | None = None
     nshared: int = 0
+    pooled_name: str = "pooled"
+    left_biased: str = "likelihood, short run, residuals and Hausman test"
     resampling: Sequence[str] | None = ("units",)
     result: type | None = field(default_factory=lambda: UnitResult)
     heading: ClassVar[str] = "Coefficients"
-    pooled_name: ClassVar[str] = "pooled"
 
     def shocks(self, design: Design, signs: Floats) -> Floats:
         """What a wild draw adds to the errors, scaled up for the degrees of freedom used."""
@@ -136,6 +157,18 @@ class UnitResult(Result):
         for name, values in self.estimate.unit_params.items():
             columns[f"{name}_coef" if name in columns else name] = values
         return pd.DataFrame(columns, self.design.units, copy=True)
+
+    @saved
+    def unit_coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each unit and each coefficient of its own, with its standard error."""
+        if self.estimate.own is None:
+            raise ValueError(f"{self.estimate.title} gives no unit any slopes of its own.")
+        own = self.estimate.own()
+        index = pd.MultiIndex.from_product([self.design.units, pd.Index(own.names, name="term")])
+        errors = np.linalg.norm(own.roots, axis=2).ravel()
+        errors[errors == 0] = np.nan
+        df = np.repeat(own.df, len(own.names)).astype(float)
+        return coefficient_table(own.values.ravel(), errors, index, df, level)
 
     @property
     def groups(self) -> pd.Series:
@@ -240,6 +273,33 @@ class UnitResult(Result):
             total += columns[name] * np.nan_to_num(coefficients)[unit]
         return total
 
+    def prediction_errors(self, table: Table) -> Floats:
+        if self.estimate.own is None or self.estimate.influence is not None:
+            return super().prediction_errors(table)
+        own, moved = self.estimate.own(), copy.copy(self)
+        base, errors = self.predict_rows(table), []
+        for column in np.moveaxis(own.roots, -1, 0):
+            params = dict(self.estimate.unit_params)
+            params |= {
+                name: params[name] + move for name, move in zip(own.names, column.T, strict=True)
+            }
+            moved.estimate = replace(self.estimate, unit_params=params)
+            errors.append(moved.predict_rows(table) - base)
+        return np.column_stack(errors)
+
+    def checks(self) -> dict[str, Any]:
+        """CD* takes the residuals with the averages' part put back, as Pesaran and Xie do."""
+        tests, design, own = super().checks(), self.design, self.estimate.unit_params
+        averages = [name for name in design.table.average_names if is_average(name) and name in own]
+        if averages:
+            columns = design.table.unit_terms(design.sample.rows)
+            parts = [columns[name] * np.nan_to_num(own[name])[design.unit] for name in averages]
+            factors = sum(name.startswith("mean(") for name in averages)
+            tests["cd_star"] = lambda: cd_star(
+                cells_of(design, sum(parts, self.innovations())), factors
+            )
+        return tests
+
     def _absorbed(self) -> list[str]:
         return list(dict.fromkeys([str(self.design.units.name), *super()._absorbed()]))
 
@@ -262,10 +322,10 @@ class UnitResult(Result):
             notes.append("The long run is bias-corrected by the bootstrap.")
         if self.bias.fillna(0.0).any():
             notes.append(
-                "The likelihood, short run, residuals and Hausman test are those of the "
-                "uncorrected estimate. fit.bias has the corrections."
+                f"The {estimate.left_biased} are those of the uncorrected estimate. fit.bias has "
+                "the corrections."
             )
-        if (self.bias.abs() > 4 * self.std_errors).any():
+        if estimate.influence and (self.bias.abs() > 4 * self.std_errors).any():
             notes.append(
                 "Some bias corrections exceed four standard errors. The correction is then itself "
                 "uncertain, or the model unstable over time, and the intervals are too narrow."

@@ -1,4 +1,4 @@
-"""The fits of `by=`."""
+"""Several fits: those of `by=`, or of one formula."""
 
 import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -16,7 +16,9 @@ from .table import table
 
 
 class Results(Mapping[Hashable, Result]):
-    """Maps each value of `by` to its fit. `failures` maps those that have none to the reason."""
+    """Maps each value of `by`, or each choice in the formula, to its fit. `failures` maps those
+    that have none to the reason.
+    """
 
     __module__ = "paneleco"
 
@@ -67,7 +69,8 @@ class Results(Mapping[Hashable, Result]):
         """An attribute or method of all fits in one object.
 
         What has a value for each row, such as `"resids"` or `"productivity"`, comes under the
-        data's own row labels. Anything else gets a leading level for the fit.
+        data's own row labels if the fits share a formula. Anything else gets a leading level for
+        the fit.
         """
         parts = {}
         for key, fit in self.items():
@@ -75,7 +78,7 @@ class Results(Mapping[Hashable, Result]):
             parts[key] = value(*args, **kwargs) if callable(value) else value
         if not all(isinstance(part, pd.Series | pd.DataFrame) for part in parts.values()):
             return pd.Series(list(parts.values()), self._keys, name=name)
-        if all(
+        if len({fit.formula for fit in self.values()}) == 1 and all(
             isinstance(p, pd.Series)
             and p.index.equals(self[k]._rows)
             and p.index.names == self[k]._rows.names

@@ -20,13 +20,15 @@ def plot(
     names: Sequence[str] | None = None,
     keep: Sequence[str] | None = None,
     drop: Sequence[str] = (),
+    short_run: bool = False,
     ax: Any = None,
 ) -> Any:
     """Draw the coefficients of several fits with their 95% intervals, and return the axes.
 
-    `names`, `keep` and `drop` are as in `table`. The intercept is left out unless it is kept.
+    `names`, `keep`, `drop` and `short_run` are as in `table`. The intercept is left out unless it
+    is kept.
     """
-    columns = columns_of(models, names)
+    columns = columns_of(models, names, short_run)
     terms = kept_terms(columns, keep, drop)
     terms = [term for term in terms if keep or term != "Intercept"] or terms
     tables = {
@@ -83,3 +85,11 @@ def _units(fit: Result, ax: Any, against: Any = None, term: str | None = None) -
     if points.x.isna().all():
         raise ValueError("against= must be indexed by the fit's units.")
     return plots.scatter(by_group(points, units.get("group")), name, f"Each unit's {term}", ax)
+
+
+@plot_kind("unit_coefficients")
+def _unit_coefficients(fit: Result, ax: Any, term: str | None = None) -> Any:
+    table = _member(fit, "unit_coefficients", "a model with coefficients for each unit")()
+    term = one_of(term, list(table.index.unique("term")), "term")
+    groups = getattr(fit, "groups", None)
+    return plots.ranked(by_group(table.xs(term, level="term"), groups), term, ax)

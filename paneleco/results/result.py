@@ -2,9 +2,9 @@
 
 import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._errors import FormulaError, is_whole, require_choice, require_whole
 from .._typing import Floats
 from ..design.design import Design
 from ..design.fixed_effects import Effects
+from ..design.functions import FROM_THE_START
 from ..design.recipe import Recipe
 from ..design.table import Table
 from ..formula.meaning import Term, dummy_sets
@@ -30,6 +31,8 @@ from ..inference.unit_regressions import UnitRegressions
 from ..io import archive
 from ..io.read import as_frame
 from ..panel.codes import is_nested
+from ..panel.least_squares import matrix_root
+from ..panel.transform import means_by
 from ..report import grids, numbers, plots
 from ..report.document import Document, Grid
 from ..report.summary import Summary
@@ -38,6 +41,7 @@ from .bootstrap import Draws
 from .estimate import Estimate
 from .members import PLOTS, STATISTICS, saved
 from .saving import snapshot
+from .short_run import Joint
 
 
 class Result(MakeTablesPlugin):
@@ -202,14 +206,26 @@ class Result(MakeTablesPlugin):
         return pd.DataFrame([row | dict(self.estimate.statistics)])
 
     def wald(self, restrictions: str | Sequence[str]) -> HypothesisTest:
-        """Test restrictions, linear or not, such as `"lnk + z = 1, s = 0"` or `"z[1] = z[2]"`."""
-        return self._wald(wald.read_restrictions(restrictions, self.params, self._shared))
+        """Test restrictions, linear or not, such as `"lnk + z = 1, s = 0"` or `"z[1] = z[2]"`.
+
+        They may name the terms of any `short_run` too.
+        """
+        found, joint = self._evaluated(partial(wald.read_restrictions, restrictions))
+        if joint is None:
+            return self._wald(found)
+        test = wald.wald_test(found, joint.cov, joint.df if self._few else None)
+        used = joint.params.index.get_level_values(-1)[found.jacobian.any(axis=0)]
+        cautions = getattr(self, "cautions", {})
+        test = replace(test, notes=[*test.notes, *(cautions[k] for k in cautions if k in used)])
+        return allowing_for_clusters(test, self._about.errors, self.df_resid)
 
     def derive(self, expressions: str | Sequence[str], level: float = 0.95) -> pd.DataFrame:
         """Delta-method estimates of expressions in the coefficients, such as `"z / (1 - lnk)"`."""
-        found = evaluate(expressions, self.params, False, self._shared)
+        found, joint = self._evaluated(partial(evaluate, expressions, equations=False))
         index = pd.Index(found.labels, name="expression")
-        return self._derived(found, index, level)
+        if joint is None:
+            return self._derived(found, index, level)
+        return wald.delta_table(found, index, joint.cov, joint.df, level)
 
     @saved
     def hausman(self) -> HypothesisTest:
@@ -255,13 +271,18 @@ class Result(MakeTablesPlugin):
         """Predictions of the response for `data`, or the fitted values without it.
 
         Lags are taken within `data`, so a dynamic model predicts one step ahead. A row that lacks
-        a regressor or a lag gets NaN.
+        a regressor or a lag gets NaN. Running sums continue those of the fit.
         """
         if data is None:
             return self.fitted_values.rename("predicted")
-        frame = as_frame(data)
-        table = self._recipe.replay(frame, self.design, capture_context(1))
-        return table.aligned((self.predict_rows(table) + table._offset) / table._scale, "predicted")
+        frame = whole = as_frame(data)
+        if any(term.calls(name) for term in self.design.raw.terms for name in FROM_THE_START):
+            whole = self._recipe.with_history(frame, self.design)
+        table = self._recipe.replay(whole, self.design, capture_context(1))
+        found = table.aligned(
+            (self.predict_rows(table) + table._offset) / table._scale, "predicted"
+        )
+        return found.iloc[: len(frame)].set_axis(frame.index)
 
     def plot(self, kind: str = "coefficients", *, ax: Any = None, **options: Any) -> Any:
         """Draw a figure of some [kind](tables.md#plots), and return the matplotlib axes."""
@@ -326,17 +347,21 @@ class Result(MakeTablesPlugin):
     def checks(self) -> dict[str, Any]:
         """The tests of `diagnostics`, or functions that make them or raise a `DataError`."""
         design, resids, period = self.design, self.innovations(), str(self.design.periods.name)
-        pairs = cache(lambda: dependence.sum_pairs(design, resids))
+        pairs = cache(lambda: dependence.cells_of(design, resids).pairs(design.seed))
         demeaned = bool(  # residuals sum to zero in each period, however that came about
             any(is_nested(codes, design.time) for codes, _ in design._nested)
             or design.table.averages is not None
             or period in (*(self.estimate.absorbs or ()), *dummy_sets(self._meanings().values()))
             or np.abs(np.bincount(design.time, resids)).max() <= 1e-8 * np.abs(resids).max()
         )
-        return dict(self.estimate.tests) | {
+        tests = dict(self.estimate.tests) | {
             "dependence_lm": lambda: dependence.dependence_lm(pairs(), design, demeaned),
             "cd": lambda: dependence.pesaran_cd(pairs(), demeaned),
         }
+        if demeaned:
+            tests["cdw"] = lambda: dependence.weighted_cd(pairs(), self.nunits, 1, False)
+            tests["cdw_plus"] = lambda: dependence.weighted_cd(pairs(), self.nunits, 1, True)
+        return tests
 
     def postponed(self) -> list[str]:
         """The `saved` methods that are too slow to run for `save`, and have not run yet."""
@@ -363,6 +388,36 @@ class Result(MakeTablesPlugin):
             )
             parts += [np.append(values, np.nan)[where] for values, where in levels]
         return sum(parts, np.zeros(len(table.panel)))
+
+    def for_forecasts(self) -> "Result":
+        """Itself, or a form of itself whose `innovations` are serially uncorrelated."""
+        return self
+
+    def prediction_errors(self, table: Table) -> Floats:
+        """For `forecast`: how `predict_rows` moves with the coefficients' errors.
+
+        Each column is one of a unit's independent errors, of variance 1.
+        """
+        design, terms = self.design, list(self._terms.unique(-1))
+        unit = design.units.get_indexer(table.panel.units)[table.panel.unit]
+
+        def columns(own: Table) -> Floats:
+            known = dict(zip(own.names, own.values.T, strict=True))
+            ones = np.ones(len(own.panel))
+            return np.column_stack(
+                [known.get(t, ones * (t == "Intercept")) for t in terms] or [ones]
+            )[:, : len(terms)]
+
+        X, level = columns(table), np.zeros(len(unit))
+        if str(design.units.name) in self._about.effects:  # its effect fits the unit's means
+            X = X - means_by(columns(design.table)[design.sample.rows], design.unit)[unit]
+            squares = means_by(self.innovations()[:, None] ** 2, design.unit)[:, 0]
+            level = np.sqrt(squares / np.maximum(np.diff(design.offsets) - 1, 1))[unit]
+        grouping, k = getattr(self.estimate, "grouping", None), len(terms)
+        blocks = [slice(g * k, (g + 1) * k) for g in range(len(grouping.names) if grouping else 1)]
+        roots = np.array([matrix_root(self._cov[own, own]) for own in blocks])
+        group = grouping.labels[unit] if grouping else np.zeros_like(unit)
+        return np.column_stack([np.einsum("ij,ijk->ik", X, roots[group]), level])
 
     def _document(self, digits: int) -> Document:
         parts = self.facts(digits), self.sections(digits), self.notes
@@ -422,6 +477,15 @@ class Result(MakeTablesPlugin):
         table = coefficient_table(self._params, errors, self._terms, df, level)
         wild = None if plain else self._restricted
         return wild.corrected(table, np.eye(len(table)), level) if wild else table
+
+    def _evaluated(self, read: Callable[..., Evaluated]) -> tuple[Evaluated, Joint | None]:
+        """Expressions in `params`, or else in the coefficients that are returned with them."""
+        try:
+            return read(self.params, shared=self._shared), None
+        except FormulaError:
+            if (joint := Joint.of(self)) is None:
+                raise
+        return read(joint.params, shared=self._shared), joint
 
     def _derived(self, found: Evaluated, index: pd.Index, level: float) -> pd.DataFrame:
         table = wald.delta_table(found, index, self._cov, self.df_resid, level, self._root)

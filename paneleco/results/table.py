@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -19,8 +21,10 @@ from ..report.summary import Table
 from .members import STATISTICS
 from .result import Result
 from .saving import members
+from .short_run import with_short_run
+from .tabular import is_tabular, tabular_grid
 
-Models = Result | Sequence[Any] | Mapping[Any, Any]
+Models = Any  # a result, test or frame, or any list or mapping of them
 _Test = str | Callable[[Result], Any]
 _BELOW = {
     "se": "Standard errors in parentheses",
@@ -43,32 +47,45 @@ class Column:
     table: pd.DataFrame
     group: Hashable | None = None
     first: bool = True
+    short: Sequence[str] = ()  # the terms of its short run
 
 
-def columns_of(models: Models, names: Sequence[str] | None) -> list[Column]:
-    named = _flatten(models)
-    if not named:
-        raise ValueError("There are no models.")
-    if names is not None and (isinstance(names, str) or len(names) != len(named)):
-        raise ValueError(f"names= needs a list of {len(named)} names, one for each model.")
+def columns_of(models: Models, names: Sequence[str] | None, short_run: bool) -> list[Column]:
+    named = _named(models, names)
+    if other := [item for _, item in named if not isinstance(item, Result)]:
+        raise TypeError(f"Expected results of pe.fit, not {type(other[0]).__name__}.")
     columns, seen = [], dict[str, None]()
     for number, (name, fit) in enumerate(named):
-        name, table = str(name if names is None else names[number]), fit._table()
+        table = fit._table()
+        table, short = with_short_run(fit, table) if short_run else (table, [])
         spelling = same_names(seen, table.index.unique(-1))
+        short = [spelling[term] for term in short]
         table = table.rename(index=spelling, level=table.index.nlevels - 1)
         seen |= dict.fromkeys(spelling.values())
         if table.index.nlevels == 1:
-            columns.append(Column(name or f"({number + 1})", number, fit, table))
+            columns.append(Column(name or f"({number + 1})", number, fit, table, short=short))
             continue
         lead = name or f"({number + 1})" * (len(named) > 1)
         for at, group in enumerate(table.index.unique(0)):
             title = f"{lead} Group {group}".strip()
-            columns.append(Column(title, number, fit, table.loc[group], group, at == 0))
+            columns.append(Column(title, number, fit, table.xs(group), group, at == 0, short))
+    if short_run and not any(column.short for column in columns):
+        raise ValueError("No model has a short run.")
     return columns
 
 
-def _flatten(models: Any, name: str = "") -> list[tuple[str, Result]]:
-    if isinstance(models, Result):
+def _named(models: Any, names: Sequence[str] | None) -> list[tuple[str, Any]]:
+    if not (named := _flatten(models)):
+        raise ValueError("There are no models.")
+    if names is None:
+        return named
+    if isinstance(names, str) or len(names) != len(named):
+        raise ValueError(f"names= needs a list of {len(named)} names, one for each model.")
+    return [(str(name), item) for name, (_, item) in zip(names, named, strict=True)]
+
+
+def _flatten(models: Any, name: str = "") -> list[tuple[str, Any]]:
+    if isinstance(models, Result) or is_tabular(models):
         return [(name, models)]
     if isinstance(models, Mapping):
         keys = [", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in models]
@@ -109,8 +126,9 @@ def table(
     digits: int = 3,
     keep: Sequence[str] | None = None,
     drop: Sequence[str] = (),
+    short_run: bool = False,
     stats: Sequence[str] | None = None,
-    tests: Sequence[str] | Mapping[str, _Test] = (),
+    tests: Sequence[str] | Mapping[str, _Test] | None = None,
     rows: Mapping[str, Sequence[Any]] | None = None,
     title: str = "",
     notes: Sequence[str] = (),
@@ -118,7 +136,8 @@ def table(
     """Set fits side by side, with a column for each model or group.
 
     Args:
-        models: A fit, a list of fits, a mapping from names to fits, or the fits of `by=`.
+        models: A fit, a list of fits, a mapping from names to fits, or a `Results`. Or else
+            tests, such as those of `unit_root`, or frames, such as one of correlations.
         names: The models' names.
         labels: Names to show for terms or variables. They add to the data's own labels, which
             False turns off.
@@ -127,6 +146,8 @@ def table(
         digits: Decimal places.
         keep: The terms to show, in order.
         drop: Terms to hide.
+        short_run: Whether to add the short run beneath the long run. Unless `tests` are given,
+            pooled fits then get their Hausman tests against the mean group.
         stats: Columns of `glance()` to show.
         tests: Rows of statistics with p-values: `"hausman"`, a name from `diagnostics()`, or a
             Wald restriction. A mapping gives the rows' labels, and can hold functions of a fit.
@@ -139,28 +160,45 @@ def table(
     levels = sorted((0.10, 0.05, 0.01) if stars is True else stars or (), reverse=True)
     if not all(0 < level < 1 for level in levels):
         raise ValueError("stars= takes significance levels, such as (0.05, 0.01).")
-    columns = columns_of(models, names)
+    own = [notes] if isinstance(notes, str) else list(notes)
+    if all(is_tabular(item) for _, item in _flatten(models)):
+        if keep or drop or short_run or stats or tests or rows or below in ("t", "ci"):
+            raise ValueError("Tests and frames take names, labels, stars, digits, title and notes.")
+        named = partial(_labelled, labels=labels if isinstance(labels, Mapping) else {})
+        grid = tabular_grid(_named(models, names), named, digits, levels, bool(below))
+        return Table(Document(title, grids=[grid], notes=own))
+    columns = columns_of(models, names, short_run)
     known = {k: v for c in columns for k, v in c.fit._about.labels.items()} if labels else {}
     known |= labels if isinstance(labels, Mapping) else {}
-    body = []
+    body: list[list[str]] = []
+    rules: list[int] = []
     shown = kept_terms(columns, keep, drop)
-    for term in shown:
-        cells = [c.table.loc[term] if term in c.table.index else None for c in columns]
-        top = ["" if c is None else _estimate(c, digits, levels) for c in cells]
-        body.append([_labelled(term, known), *top])
-        if below:
-            body.append(["", *("" if c is None else _below(c, below, digits) for c in cells)])
+    for heading, short in (("Long run", False), ("Short run", True)):
+        parts = [c.table[c.table.index.isin(c.short) == short] for c in columns]
+        terms = [term for term in shown if any(term in part.index for part in parts)]
+        if short_run and terms:
+            rules += [len(body)] * bool(body)
+            body.append([heading, *[""] * len(columns)])
+        for term in terms:
+            cells = [part.loc[term] if term in part.index else None for part in parts]
+            top = ["" if c is None else _estimate(c, digits, levels) for c in cells]
+            body.append([_labelled(term, known), *top])
+            if below:
+                body.append(["", *("" if c is None else _below(c, below, digits) for c in cells)])
     foot = _model_rows(columns, known, shown) + _stat_rows(columns, stats, digits)
-    tests = [tests] if isinstance(tests, str) else tests
+    if tests is None and short_run and any(_against_mean_group(c.fit) for c in columns):
+        tests = {"Hausman, against mean group": _against_mean_group}
+    tests = [tests] if isinstance(tests, str) else tests or ()
     asked = tests if isinstance(tests, Mapping) else {test: test for test in tests}
     foot += [_test_row(columns, label, test) for label, test in asked.items()]
     for label, values in (rows or {}).items():
         if isinstance(values, str) or len(values) != columns[-1].model + 1:
             raise ValueError(f"The row {label!r} needs a value for each model.")
-        foot.append([str(label), *(_cell(values[c.model], digits) * c.first for c in columns)])
+        foot.append(
+            [str(label), *(numbers.cell(values[c.model], digits) * c.first for c in columns)]
+        )
     legend = _legend(columns, below, levels, bool(asked))
-    grid = Grid("", ["", *(c.name for c in columns)], body + foot, legend, (len(body),))
-    own = [notes] if isinstance(notes, str) else list(notes)
+    grid = Grid("", ["", *(c.name for c in columns)], body + foot, legend, (*rules, len(body)))
     return Table(Document(title, grids=[grid], notes=[*getattr(models, "left_out", []), *own]))
 
 
@@ -186,16 +224,6 @@ def _below(row: pd.Series, below: str, digits: int) -> str:
     return f"({numbers.fixed(row.statistic) if below == 't' else numbers.pvalue(row.p_value)})"
 
 
-def _cell(value: Any, digits: int) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "Yes" if value else "No"
-    if isinstance(value, int | np.integer):
-        return f"{value:,}"
-    if isinstance(value, float):
-        return "" if np.isnan(value) else numbers.number(value, digits)
-    return "" if value is None else str(value)
-
-
 def _model_rows(
     columns: list[Column], labels: Mapping[str, str], shown: list[str]
 ) -> list[list[str]]:
@@ -207,7 +235,7 @@ def _model_rows(
     hidden = [name for own in dummies for name in own if name not in visible]
     absorbed = [column.fit._about.effects for column in columns]
     for effect in dict.fromkeys([*chain(*absorbed), *hidden]):
-        cells = (_cell(effect in a + d, 0) for a, d in zip(absorbed, dummies, strict=True))
+        cells = (numbers.cell(effect in a + d, 0) for a, d in zip(absorbed, dummies, strict=True))
         rows.append([f"{_labelled(effect, labels)} effects", *cells])
     return rows
 
@@ -229,7 +257,7 @@ def _stat_rows(columns: list[Column], stats: Sequence[str] | None, digits: int) 
         if stats is not None and name not in available:
             raise ValueError(f"No model has `{name}`.{suggest(name, available, 'statistics')}")
         places = 2 if name in ("loglik", "aic", "bic") else digits
-        if any(cells := [_cell(own.get(name), places) for own in glances]):
+        if any(cells := [numbers.cell(own.get(name), places) for own in glances]):
             rows.append([labels.get(name, name), *cells])
     return rows
 
@@ -252,10 +280,20 @@ def _test_row(columns: list[Column], label: str, test: _Test) -> list[str]:
     return [str(label) + ", all groups" * joint, *cells]
 
 
+def _against_mean_group(fit: Result) -> HypothesisTest | None:
+    """The fit's Hausman test, if it has a short run and is the efficient estimate in it."""
+    with suppress(ValueError):
+        test = fit.hausman() if hasattr(fit, "short_run") else None
+        if test and not np.isin(fit.params, test.table.get("consistent", fit.params)).all():
+            return test
+    return None
+
+
 def _run_test(fit: Result, test: _Test) -> Any:
     if callable(test):
         return test(fit)
-    if not test.isidentifier() or test in fit.params.index.get_level_values(-1):
+    known = [fit.params, *([fit.short_run] if hasattr(fit, "short_run") else [])]
+    if not test.isidentifier() or any(test in part.index.unique(-1) for part in known):
         return fit.wald(test)
     methods = [*members(type(fit))[1], *vars(fit).get("_stored", {}).get("methods", ())]
     found = {test: getattr(fit, test)()} if test in methods else fit.diagnostics()
@@ -281,12 +319,9 @@ def _legend(columns: list[Column], below: str | None, levels: Sequence[float], t
         if below == "se"
         else ". ".join(filter(None, [_BELOW[below], "Standard errors" * bool(kinds)]))
     )
-    marks = (
-        f"{'*' * n} p<{f'{p:.2f}' if round(p, 2) == p else p}" for n, p in enumerate(levels, 1)
-    )
     parts = [
         lead + f": {kinds}" * bool(kinds),
         "Tests have p-values in brackets" * tests,
-        ", ".join(marks),
+        numbers.stars_legend(levels),
     ]
     return ". ".join(filter(None, parts))

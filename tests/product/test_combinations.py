@@ -55,14 +55,18 @@ ARGUMENTS = {
         for name in ("wald_terms", "elasticities", "marginal_products", "sign_counts", "markups")
     },
 }
+LEVELS = {"fmols", "dols", "csdl"}
+BY_UNIT = LEVELS | LONG_RUN - {"dfe"} | {"mg", "amg"}
 LAGGED = DYNAMIC | {"jackknife"}
 # The models on which a method must refuse. On any other that has it, it must answer.
 REFUSED = {
     "convergence": set(MODELS) - LAGGED,
     "country_effects": set(MODELS) - LAGGED,
-    "hausman": set(MODELS) - LONG_RUN - {"fe", "twoways", "re", "iv", "slopes"} | {"dfe"},
-    "ic": LAGGED | CONTROL | {"iv"},
-    "slope_homogeneity": DYNAMIC | CONTROL | {"iv", "probit", "time_effects"},
+    "hausman": set(MODELS) - LONG_RUN - {"fe", "twoways", "re", "iv", "slopes"},
+    "ic": LAGGED | CONTROL | LEVELS | {"iv"},
+    **dict.fromkeys(["unit_coefficients", "unit_table"], set(MODELS) - BY_UNIT),
+    **dict.fromkeys(["symmetry", "asymmetric_multipliers"], LONG_RUN),
+    "slope_homogeneity": DYNAMIC | CONTROL | LEVELS | {"amg"} | {"iv", "probit", "time_effects"},
     "compare_units": {"sur"},
     **dict.fromkeys(["policy_elasticities", "policy_percentiles"], CONTROL),
     **{
@@ -112,7 +116,7 @@ def test_members_answer_or_refuse_as_due_and_answer_alike_once_saved(name, tmp_p
     answers = {}
     if "heterogeneity" in members:  # it changes the notes
         result.heterogeneity()
-    for member in members - {"plot", "save", "predict_rows"}:
+    for member in members - {"plot", "save", "predict_rows", "prediction_errors", "forecast"}:
         value = getattr(result, member)
         if name in REFUSED.get(member, ()):
             with pytest.raises(ValueError, match=r"\w+ \w+"):
@@ -137,8 +141,12 @@ def test_members_answer_or_refuse_as_due_and_answer_alike_once_saved(name, tmp_p
         "innovations",
         "remarks",
         "postponed",
+        "for_forecasts",
     }
-    needs_data = set(arguments) - {"wald", "derive", "wald_terms"} | {"residual_correlations"}
+    needs_data = set(arguments) - {"wald", "derive", "wald_terms"} | {
+        "residual_correlations",
+        "robustness",
+    }
     for member in answers.keys() - for_subclasses - needs_data - {"dropped"}:
         value = getattr(loaded, member)
         value = value(*arguments.get(member, [])) if callable(value) else value

@@ -38,6 +38,8 @@ def test_one_unit_or_one_period(formula):
         "pmg",
         "dfe",
         "ardl_mg",
+        "fmols",
+        "dols",
     }
     one_period = {"ols", "between", "iv", "probit", "time_effects"}
     parts = data[data.country == 0], data[data.year == 2002], data[:1], data[:0]

@@ -126,6 +126,8 @@ SUMS = {
 @pytest.mark.parametrize("name", sorted(MODELS.keys() - {"acf", "lp", "op"}))
 def test_a_sum_in_single_precision_is_treated_as_an_exact_one(name, rule):
     formula = MODELS[name].replace("x + w", "x + w + big + own").replace("~ w", "~ w + big + own")
+    if name == "dols":  # a smooth trend's leads and lags are all but collinear in any precision
+        rule = rule.replace("log(year - 1990)", "sin(year * year)")
     data = data_for(formula).eval("big = w + 0.01 * g").eval(f"own = {rule}")
     single = data.astype(dict.fromkeys(["w", "big", "own"], "float32"))
     exact, rounded = outcome(formula, data), outcome(formula, single)

@@ -54,6 +54,12 @@ def with_averages(data):
     return data.join(data.groupby("year")[["y", "x", "w"]].transform("mean").add_suffix("bar"))
 
 
+def instrumented_with_averages(data, *_):
+    data = data.join(data.groupby("year")[SERIES].transform("mean").add_suffix("bar"))
+    own = " + ".join(f"C(country):{name}bar" for name in SERIES)
+    return slopes(run(data, "iv", "fe", lead=f"y ~ x + w + {own}"))
+
+
 def differenced(data, both, other):
     return slopes(run(data.assign(**data.groupby("country")[SERIES].diff()).dropna(), other))
 
@@ -121,6 +127,10 @@ FITS = {
     ("ardl", "dfe"): lambda data, *_: long_run(run(data, "fe", lead=ERROR_CORRECTION).params),
     ("ardl", "groups"): pooled_by_group,
     ("ardl", "mg"): mean_long_run,
+    ("cce", "iv"): instrumented_with_averages,
+    ("iv", "mg"): lambda data, *_: (
+        sum(slopes(run(own, "iv")) for _, own in data.groupby("country")) / 8
+    ),
     ("cce", "groups"): grouped_with_averages,
     ("cce", "mg"): lambda data, *_: slopes(
         run(with_averages(data), "mg", lead=f"y ~ x + w + {AVERAGES}")

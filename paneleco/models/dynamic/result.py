@@ -1,7 +1,8 @@
 """Results of GMM and minimum distance in short dynamic panels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -49,6 +50,15 @@ class DynamicResult(tk.Result):
             own = self.effects[str(self.design.units.name)].to_numpy()
             return np.asarray(predicted + np.append(own, np.nan)[self.design.units_in(table)])
         return predicted
+
+    def for_forecasts(self) -> tk.Result:
+        """In levels, with each unit's effect."""
+        if "fd" in self.design.clauses:
+            return self
+        other, table = copy(self), self.design.table
+        resids = (table.values[:, 0] - self._systematic(table))[self.design.sample.rows]
+        other.estimate = replace(self.estimate, differenced=False, net_of_units=True, resids=resids)
+        return other
 
     def slope_homogeneity(self) -> tk.HypothesisTest:
         raise ValueError("This test needs a long panel and least squares.")

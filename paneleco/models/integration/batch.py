@@ -100,8 +100,8 @@ class Regression:
     batch: Batch
     columns: Sequence[Column]
     lags: Ints | int = 0
-    skip: int = 1
-    leads: int = 0
+    skip: Ints | int = 1
+    leads: Ints | int = 0
 
     def _each(self, values: Any) -> Ints:
         return np.ascontiguousarray(np.broadcast_to(values, self._shape), np.intp).ravel()

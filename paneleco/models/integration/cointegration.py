@@ -14,7 +14,7 @@ from . import tables
 from .batch import LEAST_DF, Batch, deterministic
 from .conditional import Conditional, has_drift
 from .null import DEFAULT_DRAWS, Draw, read_draws, read_lags, simulate_null
-from .outcome import TRENDS, PanelTest, pvalue_fact
+from .outcome import TRENDS, PanelTest, plain_grid, pvalue_fact
 from .residual_statistics import Options, kao, pedroni
 from .sample import Sample
 from .westerlund import bootstrap_draw, residuals_drift, westerlund
@@ -91,6 +91,7 @@ def cointegration(
     published = z = _asymptotic_z(test, raw, sample.raw, trend)
     asymptotic = special.ndtr(published.where(raw.index != _UPPER_TAIL, -published))
     facts, notes = [("Deterministic terms", TRENDS[trend]), ("Lags", str(options.lags))], []
+    critical = None
     if draws:
         draw: Draw
         dynamics = options.lags.at_least_one()
@@ -107,6 +108,7 @@ def cointegration(
             notes += draw.notes
         null = simulate_null(statistic, draw, sample.raw, draws, settings)
         pvalues = pd.Series({k: null.pvalue(k, v, upper=k == _UPPER_TAIL) for k, v in raw.items()})
+        critical = pd.Series({k: null.critical(k, upper=k == _UPPER_TAIL) for k in raw.index})
         if pvalues.min() >= 0.95:
             notes.append(
                 "Every statistic lies far on the side of its simulated null away from "
@@ -115,9 +117,6 @@ def cointegration(
             )
         if test == "pedroni" or published.isna().any():
             z = pd.Series({name: null.standardised(name, value) for name, value in raw.items()})
-            notes.append(
-                "Each stat is standardised by the mean and variance of its simulated values."
-            )
     elif published.isna().any():
         raise ValueError("There are no published moments for this case. Leave out simulate=0.")
     else:
@@ -139,6 +138,8 @@ def cointegration(
     if 0 < (rejected := (pvalues <= 0.05).sum()) < len(raw):
         notes.append(f"The statistics disagree: {rejected} of {len(raw)} reject at 5%.")
     source = ("p-values", f"{draws:,} bootstrap draws") if bootstrap else None
+    limits = (published, asymptotic) if published.notna().all() else (None, None)
+    beside = raw if draws else z
     return PanelTest(
         name=f"{test.capitalize()}'s cointegration test: {formula}",
         null="no unit is cointegrated",
@@ -148,6 +149,11 @@ def cointegration(
         table=table.drop(columns="raw") if test == "kao" else table,
         notes=sample.notes(statistic) + notes,
         distribution=raw.index[0],
+        shown=plain_grid(raw, pvalues, critical, *limits),
+        reported={
+            (f"{test.capitalize()} {name}", "Statistic"): (beside[name], p)
+            for name, p in pvalues.items()
+        },
         units=sample.by_unit(outcome.units),
         dropped=sample.dropped(),
         facts=[*sample.facts(), *facts, source or pvalue_fact(draws, "asymptotic")],

@@ -30,6 +30,11 @@ class Null:
         beyond = draws >= observed - tie if upper else draws <= observed + tie
         return float((1 + beyond.sum()) / (1 + len(draws)))
 
+    def critical(self, name: str, upper: bool = False) -> float:
+        """The value beyond which the p-value is 5% or less."""
+        ordered = np.sort(self.draws[name])[:: -1 if upper else 1]
+        return float(ordered[max((1 + len(ordered)) // 20 - 1, 0)])
+
     def standardised(self, name: str, observed: float) -> float:
         return float((observed - self.draws[name].mean()) / self.draws[name].std(ddof=1))
 

@@ -47,6 +47,14 @@ class RankTest(PanelTest):
             return "No unit is found to be cointegrated."
         return f"The tests agree on a common rank of {self.rank}."
 
+    def cells(self) -> dict[tuple[str, str], tuple[Any, float | None]]:
+        pairs = {"LR-bar": ["lr_bar", "pvalue"], "PC-bar": ["pc_bar", "pc_pvalue"]}
+        return {
+            (f"Rank {rank}", name): (stat, p)
+            for name, columns in pairs.items()
+            for rank, stat, p in self.table[columns].dropna().itertuples()
+        }
+
     def _document(self) -> tk.Document:
         lr = self.table[["mean_trace", "lr_bar", "pvalue", "asymptotic_pvalue"]].dropna(how="all")
         lr = lr.dropna(axis=1, how="all")

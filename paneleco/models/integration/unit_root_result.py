@@ -113,6 +113,16 @@ class UnitRootTests(tk.Printable, Mapping[str, PanelTest]):
             notes[f"diff({variable})"] = [note for note in new if not note.startswith("Changes in")]
         return tk.shared_notes(notes, self)
 
+    def cells(self) -> dict[tuple[str, str], tuple[Any, float | None]]:
+        """For `pe.table`."""
+        name = next(iter(self.values())).distribution
+        return {
+            (variable, f"{name}, {kind}"): (tests[variable].stat, tests[variable].pvalue)
+            for variable in self
+            for kind, tests in (("levels", self._levels), ("differences", self.differences))
+            if variable in tests
+        }
+
     def _document(self) -> tk.Document:
         first = next(iter(self.values()))
         shared = [fact for fact in first.facts if all(fact in t.facts for t in self.values())]

@@ -1,5 +1,6 @@
 """The `iv(x ~ z)` clause."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...toolkit import Design, OptionError
     "iv",
     estimator="tsls",
     accepts=["transformations"],
-    refuses=["ardl", "cce", "ar1"],
+    refuses=["ardl", "ar1"],
     example="lny ~ z | iv(lnk ~ lag(lnk))",
     final=True,
 )
@@ -48,10 +49,29 @@ class _Instrumented(tk.Step):
         added = [j for j in left if not any(same(i, j) for i in listed)]
         marked = [i for i in listed if any(same(i, j) for j in left)]
         endogenous = tuple(table.names[j] for j in (*marked, *added))
-        instruments = tk.Instruments(endogenous, excluded, table.values[:, right][rows])
+        _refuse_uninstrumented(design, endogenous)
+        more, columns = (table.values[:, own][rows] for own in (added, right))
+        if controls := design.controls:
+            raw = np.hstack([controls.raw[:, :-1], more, controls.raw[:, -1:]])
+            design = replace(design, controls=replace(controls, raw=raw))
+            more, columns = design.absorb(more), design.absorb(columns)
+        instruments = tk.Instruments(endogenous, excluded, columns)
         return replace(
             design,
-            X=np.column_stack([design.X, table.values[:, added][rows]]),
+            X=np.column_stack([design.X, more]),
             names=(*design.names, *(table.names[j] for j in added)),
             parts={**design.parts, "instruments": instruments},
         )
+
+
+def _refuse_uninstrumented(design: Design, endogenous: Sequence[str]) -> None:
+    """A product or power of an endogenous term is endogenous. Its lag need not be."""
+    terms = {term.name: term for term in design.table.terms}
+    for name in filter(terms.get, design.names):
+        for suspect in endogenous if name not in endogenous else ():
+            if terms[name].holds(terms[suspect], lagged=False):
+                raise OptionError(
+                    "",
+                    f"`{name}` holds the endogenous `{suspect}`, and would be its own instrument. "
+                    f"Instrument it too, as in iv({suspect} + {name} ~ ...).",
+                )

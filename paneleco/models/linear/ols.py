@@ -38,7 +38,7 @@ def title(design: Design, pooled: str, method: str = "") -> str:
     parts = [method] if method else []
     if design.effects:
         parts.append(f"{'f' if parts else 'F'}ixed effects ({', '.join(design.effects.labels)})")
-    words = {"fd": "first differences", "ar1": "AR(1)"}
+    words = {"fd": "first differences", "ar1": "AR(1)", "cce": "common correlated effects"}
     extras = [words[name] for name in design.clauses if name in words]
     return ", ".join([*(parts or [pooled]), *extras, *["weighted"] * (design.weights is not None)])
 

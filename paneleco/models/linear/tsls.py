@@ -1,13 +1,12 @@
 """Two-stage least squares: what the `iv()` clause means."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ... import toolkit as tk
-from ...toolkit import DataError, Design, Estimate, Floats, OptionError, counted, listing
+from ...toolkit import DataError, Design, Estimate, Floats, counted, listing
 from .ols import title
 from .regression import weighted
 from .result import LinearEstimate, clustered_kind
@@ -30,7 +29,6 @@ def tsls(design: Design) -> Estimate:
 
     instruments = design.instruments
     assert instruments is not None
-    _refuse_uninstrumented(design, instruments.endogenous)
     y, X = weighted(design, design.y), weighted(design, design.X)
     ordinary, names, notes = tk.solve(design, X, y, design.names)
     X = ordinary.columns(X)
@@ -66,7 +64,8 @@ def tsls(design: Design) -> Estimate:
     fit = IV2SLS(y, exogenous, scaled[:, nknown:], basis[:, nknown:]).fit(cov_type="unadjusted")
     params = (root @ fit.params.to_numpy())[np.argsort(order)]
     resids = y - X @ params
-    cov = tk.covariance(design, projected, resids, second.root, stages=(X, basis))
+    kind = "cluster" if design.controls and not design.vcov else None  # for unequal slopes
+    cov = tk.covariance(design, projected, resids, second.root, kind=kind, stages=(X, basis))
     first_resids = (X - projected)[:, endogenous]
     lengths = np.linalg.norm(first_resids, axis=0)
     first_resids *= lengths > 1e-10 * np.linalg.norm(X[:, endogenous], axis=0)
@@ -103,19 +102,6 @@ def tsls(design: Design) -> Estimate:
         restricted=tk.RestrictedDraws.of(design, projected, resids, second.root, X),
         least_squares=False,
     ).compared(design, partial(_endogeneity, design, X, y, first_resids, suspects))
-
-
-def _refuse_uninstrumented(design: Design, endogenous: Sequence[str]) -> None:
-    """A product or power of an endogenous term is endogenous. Its lag need not be."""
-    terms = {term.name: term for term in design.table.terms}
-    for name in filter(terms.get, design.names):
-        for suspect in endogenous if name not in endogenous else ():
-            if terms[name].holds(terms[suspect], lagged=False):
-                raise OptionError(
-                    "",
-                    f"`{name}` holds the endogenous `{suspect}`, and would be its own instrument. "
-                    f"Instrument it too, as in iv({suspect} + {name} ~ ...).",
-                )
 
 
 def _overidentification(stages: Stages, resids: Floats) -> tk.HypothesisTest:

@@ -1,3 +1,3 @@
-"""The error-correction model: pooled mean group, mean group and dynamic fixed effects."""
+"""Long runs: the error-correction model, mean groups and cointegrating regressions."""
 
-from . import ardl, dfe, mean_group, pmg
+from . import amg, ardl, cointegrating, csdl, dfe, figures, mean_group, pmg

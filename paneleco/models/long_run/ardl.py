@@ -24,6 +24,7 @@ _MAX_CANDIDATES = 1_000_000
         "transformations": "",
         "fe": "It has unit effects already; for common slopes add `dfe()`.",
     },
+    orders=["p", "q"],
     example=EXAMPLE,
     final=True,
 )

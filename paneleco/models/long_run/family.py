@@ -11,8 +11,8 @@ from scipy.linalg import block_diag
 from ... import toolkit as tk
 from ...toolkit import Design, Floats, Ints, OptionError, counted, listing
 from . import bias as corrections
+from .averaging import outlier_notes
 from .influence import influence, with_free_terms
-from .mean_group import outlier_notes
 from .model import ErrorCorrection
 from .pooled import PooledLongRun, finite_long_run, long_run_of, pooled_long_run
 from .result import LongRunEstimate, assemble
@@ -101,6 +101,9 @@ class LongRunFamily:
             self._notes(dict(zip(groups, fits, strict=True)), coefficients[:, -1])
             if thorough
             else [],
+            partial(_roots, model, coefficients, [fit.cov for fit in fits], labels),
+            [name for name in design.names if name not in model.terms],
+            spare=model.spare,
             params=params.ravel(),
             cov=block_diag(*(fit.cov for fit in fits)) if grouping else fits[0].cov,
             names=model.terms * len(groups),
@@ -177,6 +180,12 @@ class LongRunFamily:
                 "interval shows. Compare with bias=jackknife or bias=bootstrap."
             )
         return notes + model.notes(design)
+
+
+def _roots(
+    model: ErrorCorrection, coefficients: Floats, covs: list[Floats], labels: Ints
+) -> Floats:
+    return model.roots_at(coefficients, np.array([*map(tk.matrix_root, covs)])[labels])
 
 
 def _at_each_maximum(reduced: Floats, found: tk.Maxima, first: Floats) -> Floats:

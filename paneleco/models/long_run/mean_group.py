@@ -1,132 +1,146 @@
-"""The `mg()` clause, and outliers among the units' estimates."""
+"""The `mg()` clause."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from ... import toolkit as tk
-from ...toolkit import DataError, Design, Estimate, Floats, listing
+from ...toolkit import DataError, Design, Estimate, Floats
+from .averaging import average, fragility
+from .instrumented import Instrumented
 from .model import ErrorCorrection
 from .pooled import long_run_of, pooled_long_run
 from .result import assemble
 
-_Average = Callable[[Floats], tuple[Floats, Floats]]
-_MAD_TO_SD = 0.6745
-_HUBER, _BIWEIGHT = 1.345, 4.685  # each is 95% efficient for normal data
+_HALVED = "Each unit's coefficients are bias-corrected by the half-panel jackknife."
 
 
-class _OwnSlopes(tk.Step):
+class OwnSlopes(tk.Step):
     own_slopes = True
 
 
 def _step(**_: object) -> tk.Step:
-    return _OwnSlopes()
+    return OwnSlopes()
 
 
-@tk.estimator("mg", accepts=["ardl"], refuses=["fe", "ar1"], step=_step, copy=False, final=True)
-def mg(design: Design, *, robust: bool = False) -> Estimate:
-    """The mean, plain or `robust`, of separate regressions for each unit (Pesaran and Smith)."""
-    average = robust_mean_group if robust else tk.mean_group
+@tk.estimator(
+    "mg", accepts=["ardl", "iv"], refuses=["fe", "ar1"], step=_step, copy=False, final=True
+)
+def mg(
+    design: Design, *, robust: bool = False, bias: Literal["jackknife"] | None = None
+) -> Estimate:
+    """The mean, plain or `robust`, of separate regressions for each unit (Pesaran and Smith).
+
+    With `bias`, each unit's estimate is twice its own less the mean of those of its two halves.
+    """
     kind = "Outlier-robust mean group" if robust else "Mean group"
-    return (_dynamic if "ardl" in design.clauses else _static)(design, average, kind)
+    return (_dynamic if "ardl" in design.clauses else _static)(design, robust, bool(bias), kind)
 
 
-def _static(design: Design, average: _Average, kind: str) -> Estimate:
+def _usable(design: Design, build: Callable[[Design], Any], halved: bool) -> tuple[Design, Any]:
+    def judge(model: tk.UnitRegressions) -> dict[int, str]:
+        if (reasons := model.not_separately_estimable()) or not halved:
+            return reasons
+        lost = (half.not_separately_estimable().items() for half in model.halves())
+        return {unit: f"{why} (on half of its periods)" for own in lost for unit, why in own}
+
+    return tk.on_usable_units(design, build, judge)
+
+
+def _corrected(model: tk.UnitRegressions, of: Callable[[Floats], Floats] = np.asarray) -> Floats:
+    whole, first, second = (of(part.own_coefficients) for part in (model, *model.halves()))
+    halves = (first + second) / 2
+    return np.where(np.isnan(halves), whole, 2 * whole - halves)
+
+
+def _static(design: Design, robust: bool, halved: bool, kind: str) -> Estimate:
     if not (design.names or design.table.intercept):
         raise DataError("There is nothing to estimate: the formula has no terms.")
-    design, model = tk.on_usable_units(
-        design, tk.UnitRegressions.of, tk.UnitRegressions.not_separately_estimable
-    )
-    first = model.nown if design.controls else 0  # the averages' coefficients mean nothing
-    own, names = model.own_coefficients[:, first:], model.names[first:]
-    resids = model.resids(model.own_coefficients)
+    build = Instrumented.of if design.instruments else tk.UnitRegressions.of
+    design, model = _usable(design, build, halved)
+    shown = slice(model.nown if design.controls else 0, None)  # the averages' mean nothing
+    kind += ", two-stage least squares" * bool(design.instruments)
+    title = f"Common correlated effects, {kind.lower()}" if design.controls else kind
+    if not halved:
+        return mean_of_units(design, model, shown, robust, title)
+    estimate = mean_of_units(design, model, shown, robust, title, _corrected(model))
+    estimate.uncorrected = average(model.own_coefficients[:, shown], robust)[0]
+    estimate.notes, estimate.left_biased = [*estimate.notes, _HALVED], "residuals and fit.units"
+    return estimate
+
+
+def mean_of_units(
+    design: Design,
+    model: tk.UnitRegressions,
+    shown: slice,
+    robust: bool,
+    title: str,
+    corrected: Floats | None = None,
+) -> tk.UnitEstimate:
+    """The mean of the `shown` ones among each unit's coefficients, or among the `corrected`."""
+    own = (model.own_coefficients if corrected is None else corrected)[:, shown]
+    names, resids = model.names[shown], model.resids(model.own_coefficients)
     statistics = model.statistics(resids)
     return tk.UnitEstimate(
-        *average(own),
+        *average(own, robust),
         names=names,
         resids=resids,
-        loglik=float(statistics["loglik"].sum()),
+        loglik=float(statistics["loglik"].sum()) if "loglik" in statistics else None,
         nparams=int(model.estimable.sum()) + design.nunits,
-        title=f"Common correlated effects, {kind.lower()}" if design.controls else kind,
-        notes=[*_fragility(design, names, own, average), *model.notes(design)],
+        title=title,
+        notes=[*fragility(design, names, own, robust), *model.notes(design)],
         design=design,
         unit_statistics=statistics,
         unit_params=dict(zip(model.names, model.own_coefficients.T, strict=True)),
+        own=partial(_own_errors, model),
     )
 
 
-def _dynamic(design: Design, average: _Average, kind: str) -> Estimate:
+def _own_errors(model: tk.UnitRegressions) -> tk.OwnErrors:
+    spare = model.periods - model.estimable.sum(axis=1)
+    return tk.OwnErrors(model.names, model.own_coefficients, model.own_roots(), spare)
+
+
+def _dynamic(design: Design, robust: bool, halved: bool, kind: str) -> Estimate:
     """The Hausman test needs the pooled estimate too."""
-    design, model = tk.on_usable_units(
-        design, ErrorCorrection.of, tk.UnitRegressions.not_separately_estimable
-    )
-    own = long_run_of(model.own_coefficients[:, model.nown :])
-    params, cov = average(own)
-    contrasts = {}
+    design, model = _usable(design, ErrorCorrection.of, halved)
+
+    def long_run(coefficients: Floats) -> Floats:
+        return long_run_of(coefficients[:, model.nown :])
+
+    own = reported = long_run(model.own_coefficients)
+    params, cov = average(own, robust)
+    fields: dict[str, Any] = {}
     if design.original is None:
         with design.runner() as runner:
             direction = model.space.search(tk.Search(1, runner, design.seed)).centers[0, 0]
             pooled = pooled_long_run(model, np.ones(design.nunits, bool), direction, runner)
-        contrasts = {None: tk.Contrast(design.names, params, cov, pooled.params, pooled.cov)}
+        contrast = tk.Contrast(design.names, params, cov, pooled.params, pooled.cov)
+        fields["contrasts"] = {None: contrast}
+    if halved:
+        reported = _corrected(model, long_run)
+        fields |= {"uncorrected": params, "corrected": (reported, _corrected(model))}
+        fields["left_biased"] = "likelihood, residuals, fit.units and Hausman test"
+        params, cov = average(reported, robust)
     return assemble(
         design,
         model,
         model.own_coefficients,
         own,
         kind,
-        [*_fragility(design, design.names, own, average), *model.notes(design)],
+        [
+            *fragility(design, design.names, reported, robust),
+            *model.notes(design),
+            *[_HALVED] * halved,
+        ],
+        model.own_roots,
+        design.names,
+        spare=model.spare - len(design.names),
         params=params,
         cov=cov,
         nparams=int(model.estimable.sum() + (~model.pinned).sum()),
-        contrasts=contrasts,
+        averaged=True,
+        **fields,
     )
-
-
-def _fragility(design: Design, names: tuple[str, ...], own: Floats, average: _Average) -> list[str]:
-    if design.nunits < 2:
-        return ["A single unit gives no mean-group standard errors."]
-    return outlier_notes(design.units, names, own) if average is tk.mean_group else []
-
-
-def robust_mean_group(estimates: Floats) -> tuple[Floats, Floats]:
-    """Tukey's biweight location of each column, and the covariance from its influence function."""
-    if len(estimates) < 3:
-        return tk.mean_group(estimates)
-    parts = [_biweight(column) for column in estimates.T]
-    influence = np.column_stack([part[1] for part in parts])
-    return np.array([part[0] for part in parts]), tk.mean_group(influence)[1]
-
-
-def _biweight(values: Floats) -> tuple[float, Floats]:
-    """Huber's weights first, since their answer is unique, and the biweight from there."""
-    centre = float(np.median(values))
-    for huber in (True, False):
-        for _ in range(1000):
-            scale = np.median(np.abs(values - centre)) / _MAD_TO_SD
-            if scale == 0:
-                return centre, np.full(len(values), np.nan)
-            u = (values - centre) / scale
-            inside = np.maximum(1 - (u / _BIWEIGHT) ** 2, 0)
-            weights = _HUBER / np.maximum(np.abs(u), _HUBER) if huber else inside**2
-            step = weights @ u / weights.sum()
-            centre += scale * step
-            if abs(step) < 1e-12:
-                break
-    slope = inside * (5 * inside - 4)
-    return centre, scale * u * weights / slope.mean()
-
-
-def outlier_notes(units: pd.Index, names: Sequence[str], own: Floats) -> list[str]:
-    """A mean of unit estimates is fragile when one unit supplies most of its variance."""
-    if len(units) < 10:
-        return []
-    squares = (own - own.mean(axis=0)) ** 2
-    dominated = np.flatnonzero(squares.max(axis=0) > 0.5 * squares.sum(axis=0))
-    if not len(dominated):
-        return []
-    culprits = [f"{names[j]} ({units[squares[:, j].argmax()]})" for j in dominated.tolist()]
-    return [
-        f"One unit supplies over half the variance of the mean of {listing(culprits)}. "
-        "See fit.units."
-    ]

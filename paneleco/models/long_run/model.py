@@ -108,22 +108,36 @@ class ErrorCorrection(tk.UnitRegressions):
         own = np.nan_to_num(self.own_coefficients[members, self.nown :])
         return SearchSpace(self.reduced[members], self.periods[members], own)
 
-    def halves(self) -> list["ErrorCorrection"]:
-        """The first and the second half of each unit's rows."""
-        unit = np.repeat(np.arange(len(self.periods)), self.periods)
-        early = np.arange(len(unit)) - self.offsets[unit] < self.periods[unit] // 2
-        rest, found = (self.nown, self.yardsticks, self.included), []
-        for rows in (early, ~early):
-            offsets = np.append(0, np.bincount(unit[rows], minlength=len(self.periods)).cumsum())
-            parts = self.columns[rows], self.names, offsets, *rest
-            found.append(ErrorCorrection(*parts, pinned=self.pinned))
-        return found
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"pinned": self.pinned}
 
     def coefficients_at(self, directions: Floats) -> Floats:
         """Each unit's least-squares coefficients, given its long-run direction."""
         gap = np.einsum("nij,nj->ni", self.reduced[:, :, :-1], directions)
         slope = project_out(self.reduced[:, :, -1], gap)[0]
         return self.with_own(slope[:, None] * directions)
+
+    def roots_at(self, coefficients: Floats, roots: Floats) -> Floats:
+        """For each unit, F with FF' the covariance of its coefficients, where θ is shared.
+
+        `roots` are those of its θ. Given θ the rest is least squares, which moves as θ does.
+        """
+        n, phi = self.nown, coefficients[:, -1]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            direction = np.nan_to_num(coefficients[:, n:] / phi[:, None], posinf=0.0, neginf=0.0)
+        gap = np.einsum("nij,nj->ni", self.r[:, :, n:-1], direction)
+        size = np.linalg.norm(gap[:, n:], axis=1)
+        r = np.zeros((len(phi), n + 1, n + 1))
+        r[:, :n, :n], r[:, :n, n], r[:, n, n] = self.r[:, :n, :n], gap[:, :n], size
+        inverse, x = tk.invert_factors(r), self.r[:, :, n:-2]
+        along = np.einsum("ni,nij->nj", gap[:, n:], x[:, n:]) / np.maximum(size, 1e-300)[:, None]
+        moves = inverse @ np.concatenate([x[:, :n], along[:, None]], axis=1) * phi[:, None, None]
+        rss = np.add.reduceat(self.resids(coefficients) ** 2, self.offsets[:-1])
+        own = np.concatenate([inverse * np.sqrt(rss / self.spare)[:, None, None], moves @ roots], 2)
+        levels = direction[:, :, None] * own[:, -1:]
+        levels[:, :-1, n + 1 :] -= phi[:, None, None] * roots
+        return np.concatenate([own[:, :-1], levels], axis=1)
 
     def equilibrium_errors(self, directions: Floats) -> Floats:
         """v'(x, y₋₁) in each row, with the short run projected out."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...toolkit import Floats, Ints
+from ...toolkit import Floats
+from .dynamics import Dynamics
 
 
 def half_life(speed: Floats) -> tuple[Floats, Floats]:
@@ -14,11 +15,12 @@ def half_life(speed: Floats) -> tuple[Floats, Floats]:
     return np.where(root >= 1, np.inf, periods), np.where(root >= 1, np.nan, slope)
 
 
-def paths(params: np.ndarray, variable: Ints, lag: Ints, horizon: int) -> np.ndarray:
-    """The response to a permanent unit rise in each regressor: models × regressors × horizons.
+def paths(params: np.ndarray, form: Dynamics, horizon: int, weights: Floats) -> np.ndarray:
+    """The response to each row of `weights`, a permanent rise: models × rises × horizons.
 
-    A row of `params` holds the short run (described by `variable` and `lag`), then θ, then φ.
+    A row of `params` holds the short run, then θ, then φ.
     """
+    variable, lag = form.variable, form.lag
     theta, phi = params[:, len(variable) : -1], params[:, -1:]
     own = np.flatnonzero(variable == 0)
     level = np.zeros_like(theta)
@@ -34,15 +36,16 @@ def paths(params: np.ndarray, variable: Ints, lag: Ints, horizon: int) -> np.nda
             level = level + change
         changes.append(change)
         path.append(level)
-    return np.stack(path, axis=-1)
+    steps = np.stack(path, axis=-1)
+    return np.stack([(steps[:, w != 0] * w[w != 0, None]).sum(axis=1) for w in weights], axis=1)
 
 
 def multipliers(
-    params: Floats, cov: Floats, variable: Ints, lag: Ints, horizon: int
+    params: Floats, cov: Floats, form: Dynamics, horizon: int, weights: Floats
 ) -> tuple[Floats, Floats]:
     """One model's paths, and their delta-method errors."""
     tiny = 1e-30  # a complex step in each parameter gives exact derivatives
-    steps = paths(params + 1j * tiny * np.eye(len(params)), variable, lag, horizon)
+    steps = paths(params + 1j * tiny * np.eye(len(params)), form, horizon, weights)
     gradient = steps.imag / tiny
     unknown = np.isnan(np.diag(cov))
     variances = np.einsum("akh,ab,bkh->kh", gradient, np.nan_to_num(cov), gradient)

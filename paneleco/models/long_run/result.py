@@ -1,7 +1,9 @@
 """Results of the error-correction model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,10 @@ import pandas as pd
 
 from ... import toolkit as tk
 from ...toolkit import Bools, Design, Floats, Ints, counted, listing
-from . import checks, multipliers
+from . import asymmetry, checks, multipliers
 from .ardl import at_longest_lags, form_of
 from .draws import regenerated
-from .dynamics import dynamics_of
+from .dynamics import Dynamics, dynamics_of
 from .exogeneity import weak_exogeneity
 from .model import ErrorCorrection
 
@@ -39,7 +41,31 @@ class LongRunResult(tk.UnitResult):
 
         `units` counts the units in each mean: a term that is collinear in a unit is left out there.
         """
+        return self._short_run.copy()
+
+    @cached_property
+    def _short_run(self) -> pd.DataFrame:
         return self._for_each_group(self._short_run_of)
+
+    @property
+    def joint_cov(self) -> pd.DataFrame:
+        """The covariance of `params` followed by `short_run`, which `wald` and `derive` use."""
+        labels = self.estimate.grouping.labels if self.estimate.grouping else np.zeros(self.nunits)
+        index, k = self.params.index.append(self.short_run.index), len(self.design.names)
+        cov, count, m = np.zeros((len(index),) * 2), len(self.params), len(self._short_names)
+        for g in range(count // k):
+            own = np.r_[g * k : (g + 1) * k, count + g * m : count + (g + 1) * m]
+            cov[np.ix_(own, own)] = self._joint_cov_of(g, labels == g)
+        cov[:count, :count] = self.cov
+        return pd.DataFrame(cov, index, index)
+
+    @property
+    def cautions(self) -> dict[str, str]:
+        """What a Wald test notes if it uses a term."""
+        return {
+            "phi": "In short series phi is biased away from zero, and where it is zero its t ratio "
+            "is not normal. To test for a long-run relation, use pe.cointegration."
+        }
 
     @tk.saved
     def half_lives(self, level: float = 0.95) -> pd.DataFrame:
@@ -63,6 +89,68 @@ class LongRunResult(tk.UnitResult):
         With a pooled long run the path is that of the mean short run, and ends at the long-run
         coefficient. Otherwise it is the mean of the units' own paths.
         """
+        terms = pd.Index(self.design.names, name="term")
+        return self._paths(
+            terms, np.eye(len(terms)), horizon, level, self.cov.to_numpy(), self.df_resid
+        )
+
+    @tk.saved
+    def asymmetric_multipliers(self, horizon: int = 20, level: float = 0.95) -> pd.DataFrame:
+        """For each variable in `pos()` and `neg()`, the response to a permanent unit `rise`, to
+        such a `fall`, and their sum, the `asymmetry`. The errors are those of `symmetry()`.
+        """
+        index, weights = asymmetry.changes(self.design)
+        return self._paths(index, weights, horizon, level, *self._calibrated, self._both_ways)
+
+    @tk.saved
+    def symmetry(self) -> tk.HypothesisTest:
+        """Test that `pos(x)` and `neg(x)` have the same effect, in the long and the short run.
+
+        `stat` is the test in the long run, for all variables and groups. Where a pooled fit has
+        the classical errors, which are too small, it takes the jackknife's.
+        """
+        groups = self.estimate.grouping
+        labels = groups.labels if groups else np.zeros(self.nunits, np.intp)
+        cov, df = self._calibrated
+        members = [(labels == g) & self._both_ways for g in range(labels.max() + 1)]
+        test = asymmetry.symmetry(
+            self.design,
+            tk.Covariance(cov, df, ""),
+            self.params.to_numpy(),
+            [self._mean_dynamics(g, own, cov, True) for g, own in enumerate(members)],
+            np.sum(members, axis=1),
+            groups.names if groups else None,
+        )
+        lost = self.design.units[~self._both_ways]
+        note = f"The short run omits {counted(len(lost), 'unit')} with too few rises or falls."
+        return replace(test, notes=[*test.notes, *[note] * bool(len(lost))])
+
+    @property
+    def _both_ways(self) -> Bools:
+        """The units whose own rises and falls determine their short run."""
+        split = 1 + np.array(list(asymmetry.pairs(self.design).values()), np.intp)
+        columns = np.flatnonzero(np.isin(dynamics_of(self.design).variable, split))
+        return np.asarray(np.isfinite(self.estimate.coefficients[:, columns]).all(axis=1))
+
+    @property
+    def _calibrated(self) -> tuple[Floats, Any]:
+        influence = self.estimate.influence
+        if influence and self.df_resid is None and not self.resampled and self.nunits > 2:
+            found = influence().jackknife()
+            return found.matrix, found.df
+        return self.cov.to_numpy(), self.df_resid
+
+    def _paths(
+        self,
+        shocks: pd.Index,
+        weights: Floats,
+        horizon: int,
+        level: float,
+        cov: Floats,
+        df: Any,
+        usable: Bools | bool = True,
+    ) -> pd.DataFrame:
+        """The responses to `shocks`, each of which moves the regressors by its row of `weights`."""
         if not isinstance(horizon, (int, np.integer)) or not 0 <= horizon <= _MAX_HORIZON:
             raise ValueError(
                 f"horizon must be from 0 to {_MAX_HORIZON:,} periods, not {horizon!r}."
@@ -75,28 +163,31 @@ class LongRunResult(tk.UnitResult):
                 f"short= holds `{moving[0]}`, whose path it would change. Raise its order in "
                 "`ardl` instead."
             )
-        index = pd.MultiIndex.from_product(
-            [self.design.names, range(horizon + 1)], names=["term", "horizon"]
-        )
+        steps = pd.DataFrame({"horizon": range(horizon + 1)})
+        index = pd.MultiIndex.from_frame(shocks.to_frame(index=False).merge(steps, how="cross"))
 
         def path(group: int, members: Bools) -> pd.DataFrame:
-            rows = np.nan_to_num(self.estimate.coefficients[members])
-            long_run = self.estimate.long_run[members]
-            rows[:, len(form.variable) : -1] = long_run
+            members = members & usable if (members & usable).any() else members
+            rows, long_run = self._dynamics(members), self.estimate.long_run[members]
             if (long_run != long_run[0])[:, np.isfinite(long_run).any(axis=0)].any():
                 paths = multipliers.paths(
-                    rows[np.isfinite(rows.sum(axis=1))], form.variable, form.lag, horizon
-                ).real
+                    rows[np.isfinite(rows.sum(axis=1))], form, horizon, weights
+                )
                 values, errors = paths.mean(axis=0), paths.std(axis=0, ddof=1) / np.sqrt(len(paths))
             else:
-                params, cov = self._mean_dynamics(group, rows)
-                values, errors = multipliers.multipliers(
-                    params, cov, form.variable, form.lag, horizon
-                )
-            df = self.df_resid and self.df_resid.single[group * len(self.design.names)]
-            return tk.coefficient_table(values.ravel(), errors.ravel(), index, df, level)
+                mean = self._mean_dynamics(group, members, cov)
+                values, errors = multipliers.multipliers(*mean, form, horizon, weights)
+            each = df.single[group * len(self.design.names)] if hasattr(df, "single") else df
+            return tk.coefficient_table(values.ravel(), errors.ravel(), index, each, level)
 
         return self._for_each_group(path)
+
+    def _dynamics(self, members: Bools) -> Floats:
+        """Each unit's short run, θ and φ."""
+        long_run, coefficients = self.estimate.reported
+        rows = np.nan_to_num(coefficients[members])
+        rows[:, -long_run.shape[1] - 1 : -1] = long_run[members]
+        return rows
 
     @tk.saved
     def weak_exogeneity(self, lags: int = 2) -> tk.HypothesisTest:
@@ -119,54 +210,102 @@ class LongRunResult(tk.UnitResult):
         parts = [table(g, grouping.labels == g) for g in range(len(grouping.names))]
         return pd.concat(parts, keys=list(grouping.names), names=["group"])
 
-    def _mean_dynamics(self, group: int, rows: Floats) -> tuple[Floats, Floats]:
-        """The mean short run, θ and φ, with their covariance."""
-        k = len(self.design.names)
+    def _mean_dynamics(
+        self, group: int, members: Bools, of_params: Floats, impacts: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The mean short run, θ and φ, with their covariance.
+
+        With `impacts`, the regressors' coefficients in levels, -φθ, stand in place of θ.
+        """
+        k, rows = len(self.design.names), self._dynamics(members)
         long = slice(-k - 1, -1)
-        speed = rows[0, -1]
+        if impacts:
+            rows[:, long] = np.nan_to_num(self.estimate.reported[1][members, long])
         params, cov = tk.mean_group(np.nan_to_num(rows))
         if (common := self.estimate.common_cov) is not None:
             jacobian = np.eye(len(common))
-            jacobian[long, -k - 1 :] = -np.column_stack([np.eye(k), params[long]]) / speed
+            if not impacts:
+                jacobian[long, -k - 1 :] = -np.column_stack([np.eye(k), params[long]]) / params[-1]
             cov = np.zeros_like(cov)
             cov[-len(common) :, -len(common) :] = jacobian @ np.nan_to_num(common) @ jacobian.T
-            return params, cov
-        cov[long] = cov[:, long] = 0.0
-        own = slice(group * k, (group + 1) * k)
-        params[long], cov[long, long] = self.params.iloc[own], self.cov.iloc[own, own]
+        elif not impacts:
+            cov[long] = cov[:, long] = 0.0
+            own = slice(group * k, (group + 1) * k)
+            params[long], cov[long, long] = self.params.iloc[own], of_params[own, own]
         return params, cov
 
-    def _short_run_of(self, group: int, members: Bools) -> pd.DataFrame:
-        names = self.design.short_run_names
-        columns = self.estimate.coefficients[members].T
-        known = [column[~np.isnan(column), None] for column in columns]
-        means, variances = np.array([[part.item() for part in tk.mean_group(k)] for k in known]).T
-        errors = np.sqrt(np.where((columns == -1).all(axis=1), np.nan, variances))  # φ is imposed
-        if (common := self.estimate.common_cov) is not None:
-            # The units' own terms share the pooled slopes' error, which their spread does not show.
-            errors = np.append(
-                np.full(len(errors) - len(common), np.nan), tk.standard_errors(common)
-            )
-            means[-len(common) :][np.isnan(np.diag(common))] = np.nan
-        # Differences first and the intercept last, as in Stata's xtpmg.
-        nown = dynamics_of(self.design).nown
+    @property
+    def _short_names(self) -> dict[str, int]:
+        """φ, the differences and last the intercept, as in Stata's xtpmg; and their columns."""
+        names, nown = self.design.short_run_names, dynamics_of(self.design).nown
         order = [
             *range(nown, len(names)),
             *sorted(range(nown), key=lambda j: names[j] == "Intercept"),
         ]
-        index = pd.Index(["phi", *(names[j] for j in order)], name="term")
-        table = tk.coefficient_table(means[[-1, *order]], errors[[-1, *order]], index)
-        return table.assign(units=[len(known[j]) for j in (-1, *order)])
+        return {"phi": -1} | {
+            f"{names[j]}_coef" if names[j] == "phi" else names[j]: j for j in order
+        }
+
+    def _short_run_of(self, group: int, members: Bools) -> pd.DataFrame:
+        columns = self.estimate.reported[1][members][:, [*self._short_names.values()]]
+        counts, k = np.isfinite(columns).sum(axis=0), len(self.design.names)
+        means = np.nansum(columns, axis=0) / np.where(counts, counts, np.nan)
+        errors = tk.standard_errors(self._joint_cov_of(group, members))[k:]
+        if (common := self.estimate.common_cov) is not None:
+            lost = np.flatnonzero(np.isnan(np.diag(common))) - len(common)
+            means[
+                np.isin([*self._short_names.values()], lost % self.estimate.coefficients.shape[1])
+            ] = np.nan
+        df = np.maximum(counts - 1.0, 1.0) if hasattr(self.df_resid, "joint") else self.df_resid
+        index = pd.Index(list(self._short_names), name="term")
+        return tk.coefficient_table(means, errors, index, df).assign(units=counts)
+
+    def _joint_cov_of(self, group: int, members: Bools) -> Floats:
+        """Of a group's θ and mean short run. A pooled θ is taken as uncorrelated with that mean."""
+        estimate, k = self.estimate, len(self.design.names)
+        order, own = [*self._short_names.values()], slice(group * k, (group + 1) * k)
+        columns = np.hstack([estimate.reported[0], estimate.reported[1][:, order]])[members]
+        if (common := estimate.common_cov) is None:
+            counts = np.isfinite(columns).sum(axis=0)
+            gaps = np.nan_to_num(columns - np.nansum(columns, axis=0) / np.maximum(counts, 1))
+            gaps /= np.sqrt(np.where(counts > 1, counts * (counts - 1), np.nan))
+            gaps[:, :k] *= estimate.averaged
+            gaps[:, k] *= np.nan if (columns[:, k] == -1).all() else 1.0  # φ is imposed
+            cov = gaps.T @ gaps
+        else:  # the units' own terms share the slopes' error, which their spread does not show
+            rows = np.eye(estimate.coefficients.shape[1])[:, -len(common) :]
+            levels = np.hstack([np.eye(k), columns[0, :k, None]]) @ rows[-k - 1 :] / -columns[0, k]
+            jacobian = np.vstack([levels, rows[order]])
+            cov = jacobian @ np.nan_to_num(common) @ jacobian.T
+            unknown = np.diag(cov) == 0
+            cov[unknown] = cov[:, unknown] = np.nan
+        # Draws or a robust mean give θ other errors. The correlations stay.
+        long = self.cov.to_numpy()[own, own]
+        scale = np.sqrt(np.diag(long) / np.where(np.diag(cov)[:k] > 0, np.diag(cov)[:k], np.inf))
+        cov[:k] *= scale[:, None]
+        cov[:, :k] *= scale
+        cov[:k, :k] = long
+        return np.asarray(cov)
 
     def predict_rows(self, table: tk.Table, **added: Floats) -> Floats:
+        columns, unit = self._columns(table)
+        return np.asarray(
+            columns[:, -1] + (columns * np.nan_to_num(self.estimate.coefficients)[unit]).sum(axis=1)
+        )
+
+    def prediction_errors(self, table: tk.Table) -> Floats:
+        columns, unit = self._columns(table)
+        return np.asarray(np.einsum("ij,ijk->ik", columns, self.estimate.roots()[unit]))
+
+    def _columns(self, table: tk.Table) -> tuple[Floats, Ints]:
+        """What each unit's `coefficients` multiply, NaN in rows without lags; and the rows' units.
+        """
         form, unit = form_of(self.design), self.design.units_in(table)
         has_lags = table.panel.history(np.ones(len(unit), bool)) > form.lags(table).max()
         rows = np.flatnonzero(has_lags & (unit >= 0))
-        columns = form.dynamics(table, rows).columns[:, :-1]
-        weights = np.nan_to_num(self.estimate.coefficients)[unit[rows]]
-        predicted = np.full(len(unit), np.nan)
-        predicted[rows] = columns[:, -1] + (columns * weights).sum(axis=1)
-        return predicted
+        columns = np.full((len(unit), self.estimate.coefficients.shape[1]), np.nan)
+        columns[rows] = form.dynamics(table, rows).columns[:, :-1]
+        return columns, unit
 
     def remarks(self) -> list[str]:
         units, coefficients = self.design.units, self.estimate.coefficients
@@ -190,7 +329,7 @@ class LongRunResult(tk.UnitResult):
     def sections(self, digits: int = 4) -> list[tk.Grid]:
         found, short_run = super().sections(digits), self.short_run.drop(columns="units")
         if self.estimate.grouping is None:
-            footnote = "phi is the speed of adjustment to the long run."
+            footnote = "phi is the speed of adjustment to the long run, overstated in short series."
             title = "Short run" + ", mean over units" * (self.estimate.common_cov is None)
             if averages := self.design.table.average_names:
                 short_run = short_run.drop(list(averages))
@@ -202,47 +341,64 @@ class LongRunResult(tk.UnitResult):
             own = tk.side_by_side(
                 title, speeds, digits, footnote="The other short-run terms are in fit.short_run."
             )
-        return [found[0], own, *found[1:]]
+        tests = [asymmetry.grid(self.symmetry(), digits)] if asymmetry.pairs(self.design) else []
+        return [found[0], own, *tests, *found[1:]]
 
 
 @dataclass(eq=False, kw_only=True)
 class LongRunEstimate(tk.UnitEstimate):
     """`coefficients` has each unit's regression of Δy on the other columns of the dynamics.
 
-    Where all units share the last of those, `common_cov` is their covariance.
+    Where all units share the last of those, `common_cov` is their covariance. `roots` gives each
+    unit's F such that FF' is the covariance of its `coefficients`. θ may be `averaged` over units,
+    and the units' θ and coefficients `corrected` for a bias.
     """
 
     coefficients: Floats
     long_run: Floats
+    roots: Callable[[], Floats]
+    spare: Ints
     common_cov: Floats | None = None
+    averaged: bool = False
+    corrected: tuple[Floats, Floats] | None = None
     result: type | None = LongRunResult
+    pooled_name: str = "pooled mean group"
     heading = "Long-run coefficients"
-    pooled_name = "pooled mean group"
+
+    @property
+    def reported(self) -> tuple[Floats, Floats]:
+        """Each unit's θ and coefficients, as the means over units take them."""
+        if self.corrected is None:
+            return self.long_run, self.coefficients
+        return self.corrected[0], np.where(self.coefficients == 0, 0.0, self.corrected[1])
+
+    def unit_errors(self, dynamics: Dynamics, free: Sequence[str]) -> tk.OwnErrors:
+        """Of the long run of the `free` terms, φ and the short run."""
+        roots, phi = self.roots(), self.coefficients[:, -1:]
+        short, k = len(dynamics.short_run_names), self.long_run.shape[1]
+        own = [j for j, name in enumerate(dynamics.long_run_names) if name in free]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            long = (
+                -(roots[:, -k - 1 : -1] + self.long_run[..., None] * roots[:, -1:]) / phi[..., None]
+            )
+        speed = roots[:, -1:] * (phi != -1)[..., None]
+        order = [*range(dynamics.nown, short), *range(dynamics.nown)]
+        return tk.OwnErrors(
+            [
+                *free,
+                "phi" + "_speed" * ("phi" in free),
+                *(dynamics.short_run_names[j] for j in order),
+            ],
+            np.hstack([self.long_run[:, own], phi, self.coefficients[:, order]]),
+            np.concatenate([long[:, own], speed, roots[:, order]], axis=1),
+            self.spare,
+        )
 
     def wild_draw(self, design: Design, signs: Floats) -> Design:
         return regenerated(design, self.coefficients, self.shocks(design, signs))
 
     def own_errors(self, design: Design) -> Floats:
         return checks.own_long_runs(design, self.long_run)
-
-
-@tk.plot_kind("multipliers")
-def _plot(fit: tk.Result, ax: Any, term: str | None = None, **options: Any) -> Any:
-    if not hasattr(fit, "multipliers"):
-        raise ValueError("This plot needs an `ardl` model.")
-    table = fit.multipliers(**options)
-    if term is not None or table.index.nlevels == 3:
-        terms = list(table.index.unique("term"))
-        if (term := terms[0] if term is None and len(terms) == 1 else term) not in terms:
-            raise ValueError(f"Name a term with term=.{tk.suggest(term or '', terms, 'terms')}")
-        table = table.xs(term, level="term", drop_level=False)
-    label = "Group {}" if table.index.nlevels == 3 else "{}"
-    tables = {
-        label.format(key): part.set_axis(part.index.get_level_values("horizon"))
-        for key, part in table.groupby(level=0, sort=False)
-    }
-    x = f"Periods after a permanent unit rise in {term or 'the term'}"
-    return tk.plots.paths(tables, x, "Response, with 95% band", ax)
 
 
 def assemble(
@@ -252,15 +408,21 @@ def assemble(
     long_run: Floats,
     kind: str,
     notes: list[str],
+    roots: Callable[[], Floats],
+    free: Sequence[str] | None,
     **fields: Any,
 ) -> LongRunEstimate:
-    """Add what follows from each unit's `coefficients` and `long_run` to the other `fields`."""
+    """Add what follows from each unit's `coefficients` and `long_run` to the other `fields`.
+
+    `free` are the terms whose long run is each unit's own, or None if its short run is not.
+    """
     dynamics = dynamics_of(design)
     resids = model.resids(coefficients)
     statistics = model.statistics(resids)
     # In the design's order. A lag that was not chosen is zero; NaN means collinear.
     names = (*dynamics.short_run_names, *design.names)
-    coefficients = coefficients[:, [*map(model.names.index, names), -1]]
+    order = [*map(model.names.index, names), -1]
+    coefficients = coefficients[:, order]
     included = np.ones((design.nunits, len(dynamics.variable)), bool)
     if dynamics.included is not None:
         included = dynamics.included
@@ -273,7 +435,7 @@ def assemble(
         for variable, name in enumerate([design.response, *design.names])
     }
     fields.setdefault("loglik", float(statistics["loglik"].sum()))
-    return LongRunEstimate(
+    estimate = LongRunEstimate(
         resids=resids,
         title=f"{kind}, {dynamics.label}",
         notes=notes,
@@ -283,5 +445,13 @@ def assemble(
         | dict(zip(dynamics.short_run_names, coefficients.T, strict=False)),
         coefficients=coefficients,
         long_run=long_run,
+        roots=partial(_reordered, roots, order),
         **fields,
     )
+    if free is not None:
+        estimate.own = partial(LongRunEstimate.unit_errors, copy(estimate), dynamics, free)
+    return estimate
+
+
+def _reordered(roots: Callable[[], Floats], order: list[int]) -> Floats:
+    return roots()[:, order]

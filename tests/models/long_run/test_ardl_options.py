@@ -128,7 +128,7 @@ def test_robust_mean_matches_rlm(gappy, peers):
 
 
 def test_robust_means_error_is_its_sampling_spread():
-    from paneleco.models.long_run.mean_group import robust_mean_group
+    from paneleco.models.long_run.averaging import robust_mean_group
 
     samples = np.random.default_rng(0).standard_t(2, size=(150, 600))
     means, cov = robust_mean_group(samples)

@@ -1,0 +1,10 @@
+from .._typing import Floats
+
+def summed(
+    correlations: Floats,
+    shared: Floats,
+    variances: Floats,
+    signs: Floats,
+    near: Floats,
+    threshold: float,
+) -> Floats: ...

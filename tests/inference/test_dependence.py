@@ -1,0 +1,106 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import paneleco as pe
+
+INDEX = ("country", "year")
+
+
+def frame(**series):
+    country, year = np.indices(next(iter(series.values())).shape).reshape(2, -1)
+    return pd.DataFrame(
+        {"country": country, "year": year} | {k: v.ravel() for k, v in series.items()}
+    )
+
+
+def test_cd_equals_plm(named_panel, peers):
+    name, data = named_panel
+    assert_allclose(
+        pe.dependence("lny + lnk", data, index=INDEX).stat, peers[f"dependence {name}"]["cd"]
+    )
+
+
+def test_cd_star_follows_the_papers_formula():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(40, 50)) + rng.normal(1, 1, (40, 2)) @ rng.normal(size=(2, 50))
+    centred = x - x.mean(axis=1, keepdims=True)
+    loadings = np.linalg.svd(centred)[0][:, :2] * 40**0.5
+    resids = centred - loadings @ loadings.T @ centred / 40
+    cd = np.triu(np.corrcoef(resids), 1).sum() * np.sqrt(2 * 50 / (40 * 39))
+    sigma = resids.std(axis=1)
+    theta = 1 - np.mean((1 - sigma * (loadings @ np.mean(loadings.T / sigma, axis=1))) ** 2)
+    found = pe.dependence("x", frame(x=x), index=INDEX, factors=2).table["cd_star"].item()
+    assert found == pytest.approx((cd + 5 * theta) / (1 - theta))
+
+
+@pytest.mark.parametrize("alpha", [0.7, 0.85, 1.0])
+def test_the_exponent_counts_the_units_that_a_factor_reaches(alpha):
+    rng = np.random.default_rng(1)
+    reached = np.arange(300)[:, None] < 300**alpha
+    x = rng.normal(size=(300, 200)) + reached * rng.normal(size=200)
+    assert pe.dependence("x", frame(x=x), index=INDEX).table["exponent"].item() == pytest.approx(
+        alpha, abs=0.02
+    )
+
+
+def test_independent_random_walks_are_not_taken_for_dependent():
+    rng = np.random.default_rng(2)
+    walks = {f"x{k}": rng.normal(size=(30, 40)).cumsum(axis=1) for k in range(100)}
+    table = pe.dependence(" + ".join(walks), frame(**walks), index=INDEX).table
+    assert (table["pvalue"] < 0.05).mean() < 0.1
+    assert (table["cd"].abs() > 1.96).mean() > 0.3
+
+
+@pytest.mark.parametrize("clause", ["demean() | fe()", "cce()"])
+def test_residuals_after_removing_means_get_a_test_with_size_and_power(clause):
+    rng, rates = np.random.default_rng(3), []
+    for left in (0, 1.5):
+        pvalues = []
+        for _ in range(20 if left else 100):
+            x, e = rng.normal(size=(2, 40, 40))
+            blocks = np.resize([1, -1, 0], (40, 1)) * rng.normal(size=40)
+            data = frame(x=x, y=x + e + rng.normal(size=40) + left * blocks)
+            pvalues.append(
+                pe.fit(f"y ~ x | {clause}", data, index=INDEX).checks()["cdw_plus"]().pvalue
+            )
+        rates.append(np.mean(np.array(pvalues) < 0.05))
+    assert rates[0] <= 0.1
+    assert rates[1] >= 0.9
+
+
+def test_labels_order_and_units_change_nothing(gappy):
+    other = gappy.sample(frac=1, random_state=0)
+    other = other.assign(country=other.country.str[::-1], lny=100 * other.lny)
+    a, b = (pe.dependence("diff(lny)", d, index=INDEX).table for d in (gappy, other))
+    pd.testing.assert_frame_equal(a, b)
+
+
+def test_what_is_left_out_is_said(balanced):
+    data = balanced.assign(lnk=balanced.lnk.where(balanced.country != "USA", 1.0))
+    assert "1 unit left out as constant: USA." in pe.dependence("lnk", data, index=INDEX).notes
+    with pytest.raises(pe.DataError, match="same for all units"):
+        pe.dependence("year | demean()", data, index=INDEX)
+
+
+def test_tests_and_correlations_go_into_tables(small):
+    options = {"index": INDEX, "simulate": 19}
+    roots = {t: pe.unit_root("lny + lnk", small, test=t, **options) for t in ("ips", "cips")}
+    cells = pe.table(roots, labels={"lny": "Output"}).to_frame()
+    assert cells.shape == (4, 4)
+    assert cells.loc["Output", "cips CIPS, levels"].strip("*") == f"{roots['cips'].stat['lny']:.3f}"
+    test = pe.cointegration("lny ~ lnk", small, test="westerlund", **options)
+    cells = pe.table([test, pe.cointegration("lny ~ lnk", small, **options)]).to_frame()
+    assert len(cells) == 2 * (4 + 7)
+    assert cells.iloc[0, 0].strip("*") == f"{test.table['raw'].iloc[0]:.3f}"
+    for _, stat, point, p, *_ in test.shown.rows:
+        assert (float(stat) < float(point)) == (float(p) <= 0.05)
+    assert "Exponent" in pe.table(pe.dependence("lny", small, index=INDEX)).to_latex()
+    cells = pe.table(small[["lny", "lnk"]].corr()).to_frame()
+    assert cells.to_numpy().tolist() == [
+        ["1.000", ""],
+        [f"{small.lny.corr(small.lnk):.3f}", "1.000"],
+    ]
+    with pytest.raises(TypeError, match="Expected results"):
+        pe.table([test, pe.fit("lny ~ lnk", small, index=INDEX)])
