@@ -51,6 +51,11 @@ def test_cluster_simulation_script(monkeypatch, capsys):
     assert "instrumented" in capsys.readouterr().out
 
 
+def test_study_simulation_script(monkeypatch, capsys):
+    script("study_simulation", monkeypatch).main(1, n_jobs=1)
+    assert capsys.readouterr().out.count("unbalanced") >= 6
+
+
 def test_objective_simulation_script(monkeypatch, capsys):
     script("objective_simulation", monkeypatch).main(1, ("one group",), 1)
     assert "coverage" in capsys.readouterr().out

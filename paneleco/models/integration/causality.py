@@ -48,8 +48,8 @@ def causality(
         lags: The lags of every variable, or `"aic"` or `"bic"` to choose one order for all units.
         max_lags: The most that a criterion may choose; by default 4(T/100)^(1/4).
         bootstrap: The number of draws for a p-value that allows for dependent units, persistent
-            series and the choice of lags. By default there are 499 if the data show either of the
-            first two. With 0 the p-value is asymptotic.
+            series and the choice of lags. By default there are 499, which `"jks"` takes only if the
+            data show either of the first two. With 0 the p-value is asymptotic.
 
     The other keywords are those of `fit`.
     """
@@ -93,13 +93,13 @@ def causality(
         facts += _sums(batch, order, series.names[1:])
     table, critical = pd.DataFrame({"stat": stats, "pvalue": asymptotic}), None
     doubts = _doubts(sample)
-    draws = DEFAULT_DRAWS if doubts and bootstrap is None else draws
+    draws = DEFAULT_DRAWS if bootstrap is None and (doubts or test == "dh") else draws
     if doubts:
         notes.append(f"The asymptotic p-value is too small, since {' and '.join(doubts)}.")
     if draws:
         draw = granger.wild_draw(batch, order, np.random.default_rng([seed, 5]))
         null = simulate_null(statistic, draw, batch, draws, settings)
-        table["pvalue"] = [null.pvalue(name, value, upper=True) for name, value in stats.items()]
+        table["pvalue"] = [null.far_pvalue(name, value) for name, value in stats.items()]
         table["asymptotic_pvalue"] = asymptotic
         critical = pd.Series({name: null.critical(name, upper=True) for name in stats.index})
     elif test == "dh" and stats.iloc[0] < 0 and asymptotic.iloc[0] < 0.1:

@@ -30,6 +30,14 @@ class Null:
         beyond = draws >= observed - tie if upper else draws <= observed + tie
         return float((1 + beyond.sum()) / (1 + len(draws)))
 
+    def far_pvalue(self, name: str, observed: float) -> float:
+        """In the upper tail. Far beyond every draw, that of the extreme-value law."""
+        draws = self.draws[name]
+        scale = max(float(draws.std(ddof=1)), 1e-12) * np.sqrt(6) / np.pi
+        tail = np.exp(min(-(observed - draws.mean()) / scale - np.euler_gamma, 0.0))
+        far = observed > 2 * draws.max() > 0 and tail < 1e-5
+        return float(tail) if far else self.pvalue(name, observed, upper=True)
+
     def critical(self, name: str, upper: bool = False) -> float:
         """The value beyond which the p-value is 5% or less."""
         ordered = np.sort(self.draws[name])[:: -1 if upper else 1]
