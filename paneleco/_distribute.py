@@ -26,7 +26,7 @@ class _Task(Generic[_Answer]):
             _running.task = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"function": self.function, "abandoned": None}
+        return {"function": Portable(self.function), "abandoned": None}
 
 
 def stop_if_abandoned() -> None:

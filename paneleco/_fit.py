@@ -1,6 +1,8 @@
 """`fit`: one result, or several."""
 
 import logging
+import os
+import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,7 +24,7 @@ from .formula import registry
 from .formula.binding import BoundClause
 from .formula.parser import ParsedFormula, parse_formula
 from .formula.stepwise import expand
-from .io.read import as_frame
+from .io.read import as_frame, read_named
 from .results import forecast, unit_table  # noqa: F401
 from .results.collection import Results
 from .results.result import Result
@@ -93,9 +95,33 @@ def fit(
         engine=engine,
     )
     caller = capture_context(1)
+    run = partial(_fit, formula, subset, weights, by, settings, caller)
+    if not isinstance(data, str | os.PathLike):
+        return run(as_frame(data))
+    given = [formula, index, cluster, subset, weights, by]
+    words = [own for part in given for own in (part if isinstance(part, list | tuple) else [part])]
+    frame = read_named(
+        data, " ".join(word for word in words if isinstance(word, str)) if index else ""
+    )
+    try:
+        return run(frame)
+    except (DataError, FormulaError) as error:  # a slip, or a column that the formula does not name
+        if not re.search("no column|is not defined", str(error)):
+            raise
+    return run(frame.attrs["_whole"]())
+
+
+def _fit(
+    formula: str,
+    subset: Any,
+    weights: Any,
+    by: Any,
+    settings: Settings,
+    caller: Mapping[str, Any],
+    frame: pd.DataFrame,
+) -> Any:
     variants = expand(formula, partial(_is_taken, caller))
     parsed = [parse_formula(variant.text) for variant in variants]
-    frame = as_frame(data)
     plans = [clauses_of(own, settings, weights is not None, frame.columns) for own in parsed]
     if by is None and not variants[0].choices:
         (clause, steps), source = plans[0], Source(frame, subset, weights, settings, caller)

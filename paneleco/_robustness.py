@@ -1,6 +1,7 @@
 """`robustness`: the same model on other samples, and its neighbours on the same one."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -52,7 +53,7 @@ def robustness(
     require_whole("window", window, 1, len(periods))
     fit._table(level)
     again = _Again(fit, capture_context(1))
-    base = again.fit(again.formula)
+    base = again.base()
     tasks: dict[tuple[str, Any], Callable[[], Result]] = {}
     for unit in _suspects(base, units):
         tasks["unit", base.design.units[unit]] = partial(again.without, base, unit)
@@ -72,6 +73,8 @@ def robustness(
     notes = [
         f"Of {fit.nunits:,} units, the {units:,} with the largest scores were left out in turn."
     ] * (0 < units < fit.nunits)
+    if len(traits) == 1:
+        notes.append("This model has no other lags or controls to try.")
     refits = dict(zip(tasks, done, strict=True))
     return Robustness(fit, Refit.of(base, base), refits, traits, again.formula, level, notes)
 
@@ -80,7 +83,7 @@ def _attempt(task: Callable[[], Result], base: Result) -> Refit | str:
     stop_if_abandoned()
     try:
         return Refit.of(task(), base)
-    except (DataError, FormulaError, np.linalg.LinAlgError) as error:
+    except (ValueError, ArithmeticError) as error:
         return getattr(error, "message", str(error))
 
 
@@ -138,9 +141,16 @@ class _Again:
         except (DataError, FormulaError) as error:
             return partial(_fail, error)
 
-    def fit(self, text: str) -> Result:
+    def base(self) -> Result:
+        """Clustered errors stand in for draws, if the estimator has them."""
+        own, plain = self._fit.design._settings, self._source.settings
+        if own.bootstrap and self._fit.resampled and "unit" in self._fit.resampled.method:
+            self._source.settings = replace(plain, vcov="cluster", cluster=own.cluster)
+            with suppress(ValueError):
+                return self.plan(self.formula)()
+            self._source.settings = plain
         try:
-            return self.plan(text)()
+            return self.plan(self.formula)()
         except (DataError, FormulaError) as error:
             raise DataError(
                 "The fit cannot be repeated from what it has kept. An estimator must read other "
@@ -195,16 +205,22 @@ class _Again:
         own = "factor" if design.table.averages is not None else own
         yield own, {}
         if period in effects and isinstance(fe, Effects):
-            kept = [":".join(f"`{p}`" for p in e.split(":")) for e in effects if e != period]
+            kept = [_quoted(e) for e in effects if e != period]
             plain["fe"] = f"fe({', '.join(kept + [f'bias={fe.bias}'] * bool(fe.bias))})" * bool(
                 kept
             )
         elif design.controls:  # its unit effects stay
             plain["fe"] = "fe()" * ("fe" not in clauses[self._estimator.name].refuses)
         for kind, added in _CONTROLS.items():
-            if kind != own:
+            if kind == "period" != own and isinstance(fe, Effects) and design.weights is not None:
+                yield kind, {"fe": f"fe({', '.join(map(_quoted, [*effects, period]))})"}
+            elif kind != own:
                 absorbed = kind == "factor" and set(effects) <= {unit, period}
                 yield kind, plain | ({"fe": ""} if absorbed else {}) | {"added": added}
+
+
+def _quoted(effect: str) -> str:
+    return ":".join(part if part.isidentifier() else f"`{part}`" for part in effect.split(":"))
 
 
 def _fail(error: Exception) -> Result:

@@ -14,6 +14,10 @@ READING = (
     "sep",
     "decimal",
     "header",
+    "rows",
+    "flags",
+    "series",
+    "frequency",
     "dayfirst",
     "missing",
     "text",
@@ -86,12 +90,16 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--time-step", type=_number_or_text, metavar="STEP", help="one period")
     add = parser.add_argument_group("reading the file").add_argument
-    add("--long", action="store_true", help="reshape years across the columns")
+    add("--long", action="store_true", help="reshape periods across the columns")
     add("--sheet", help="the sheet, R data frame or zip member")
     add("--encoding", help="a code page, such as cp1251")
     add("--sep", type=lambda text: text.replace(r"\t", "\t"), help="the separator")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark")
-    add("--header", type=int, metavar="LINE", help="the line that names the columns")
+    add("--header", type=int, action="append", metavar="LINE", help="a line that names the columns")
+    add("--rows", type=int, nargs=2, metavar="LINE", help="the first and the last line of data")
+    add("--flags", action=argparse.BooleanOptionalAction, help="move flags out of the numbers")
+    add("--series", nargs="+", metavar="COLUMN", help="with --long, what tells series apart")
+    add("--frequency", help="with --long, the periods to keep: Y, H, Q, M or D")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="how to read 01/02/2020")
     add("--value-labels", action=argparse.BooleanOptionalAction, help="in place of Stata's codes")
     add("--missing", nargs="+", metavar="VALUE", help="further values that mean no value")

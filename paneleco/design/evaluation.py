@@ -9,7 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic import ModelSpec, SimpleFormula
+from formulaic.errors import FormulaicError
 from formulaic.materializers import PandasMaterializer
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_eval
 
@@ -44,38 +47,66 @@ def code_scope(namespace: Namespace, used: set[str]) -> dict[str, Any]:
     }
 
 
-class Materializer(PandasMaterializer):
-    INTERFACE_EXPLICIT_OVERRIDES = False
-    REGISTER_NAME = None
-    REGISTER_INPUTS = ()
+def model_matrix(
+    formula: Any, namespace: Namespace, used: set[str], spec: Any, dropped: set[int]
+) -> tuple[Any, dict[str, Any]]:
+    """formulaic's matrix, and the evaluated factors.
 
-    def __init__(self, namespace: Namespace, used: set[str]) -> None:
-        super().__init__(_frame(namespace, used), context=namespace.objects)
-        self._index = namespace.index
-        self._scope = code_scope(namespace, used)
-
-    def _build_model_matrix(self, spec: Any, drop_rows: Any) -> Any:
-        widths = {}
-        for name, factor in self.factor_cache.items():
-            values = factor.values.__wrapped__
-            if factor.metadata.kind.value == "categorical":
-                widths[name] = pd.Series(values).nunique()
-            else:
-                widths[name] = (
-                    len(values) if isinstance(values, dict) else prod(np.shape(values)[1:])
+    The code in the terms is run here, so formulaic has only to look the factors up and encode them.
+    """
+    lookups = [
+        Term([Factor(f.expr, eval_method="lookup") if _is_code(f) else f for f in term.factors])
+        for term in formula
+    ]
+    spec = spec or ModelSpec(formula=SimpleFormula(lookups))
+    scope, frame, values = code_scope(namespace, used), _frame(namespace, used), {}
+    for factor in (f for term in formula for f in term.factors if _is_code(f)):
+        try:
+            if factor.expr not in values:
+                found = stateful_eval(
+                    rewrite(factor.expr),
+                    scope,
+                    {factor.expr: factor.metadata},
+                    spec.transform_state,
+                    spec,
                 )
-        require_few_columns(spec.formula, widths)
-        return super()._build_model_matrix(spec, drop_rows)
+                values[factor.expr] = _aligned(found, namespace.index)
+        except Exception as error:
+            raise FormulaicError(f"Unable to evaluate factor `{factor.expr}`. [{error}]") from error
+    known = {**namespace.objects, **dict(frame.items()), **values}
+    require_few_columns(
+        formula, {f.expr: _width(known.get(f.expr, 1)) for term in formula for f in term.factors}
+    )
+    materializer = PandasMaterializer(frame, context=namespace.objects | values)
+    matrix = materializer.get_model_matrix(
+        spec, drop_rows=dropped, output="numpy", na_action="ignore"
+    )
+    return matrix, materializer.factor_cache
 
-    def _evaluate(self, expr: str, metadata: Any, spec: Any) -> tuple[Any, set[Any]]:
-        value = stateful_eval(
-            rewrite(expr), self._scope, {expr: metadata}, spec.transform_state, spec
-        )
-        if hasattr(value, "__formulaic_metadata__") or not isinstance(value, pd.Series):
-            return value, set()
-        if not value.index.equals(self._index) and _is_reordering(value.index, self._index):
-            value = value.reindex(self._index)
-        return _number(value).reset_index(drop=True), set()
+
+def _is_code(factor: Any) -> bool:
+    return bool(factor.eval_method.value == "python")
+
+
+def _width(value: Any) -> int:
+    kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
+    value = getattr(value, "__wrapped__", value)
+    if isinstance(value, dict):
+        return len(value)
+    text = np.ndim(value) == 1 and getattr(value, "dtype", np.dtype(float)).kind in "OU"
+    return int(
+        pd.Series(value).nunique()
+        if text or kind is Factor.Kind.CATEGORICAL
+        else prod(np.shape(value)[1:])
+    )
+
+
+def _aligned(value: Any, index: pd.Index) -> Any:
+    if hasattr(value, "__formulaic_metadata__") or not isinstance(value, pd.Series):
+        return value
+    if not value.index.equals(index) and _is_reordering(value.index, index):
+        value = value.reindex(index)
+    return _number(value).reset_index(drop=True)
 
 
 def _is_reordering(index: pd.Index, of: pd.Index) -> bool:

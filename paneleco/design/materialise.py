@@ -15,7 +15,7 @@ from .._errors import DataError
 from .._typing import Bools, Floats
 from ..formula.quoting import as_written
 from ..formula.terms import Terms
-from .evaluation import Materializer
+from .evaluation import model_matrix
 from .namespace import Namespace
 from .patsy_engine import PatsySpec, encode
 from .row_order import refuse_order_dependence
@@ -102,14 +102,10 @@ def _run_formulaic(
 ) -> Block:
     panel = namespace.panel
     kept = np.ones(len(panel), bool) if keep is None else keep[panel.position]
-    materializer = Materializer(namespace, {r.name for r in terms.references if not r.called})
+    used = {r.name for r in terms.references if not r.called}
     try:
-        matrix = materializer.get_model_matrix(
-            terms.formula if spec is None else spec,
-            drop_rows=set(np.flatnonzero(~kept).tolist()),
-            output="numpy",
-            na_action="ignore",
-        )
+        dropped = set(np.flatnonzero(~kept).tolist())
+        matrix, factors = model_matrix(terms.formula, namespace, used, spec, dropped)
         spec = matrix.model_spec
         values = np.full((len(panel), matrix.shape[1]), np.nan, order="F")
         values[kept] = np.asarray(matrix, dtype=float)
@@ -119,7 +115,7 @@ def _run_formulaic(
         raise _explain(error, terms, namespace) from error
 
     missing, categorical = {}, False
-    for name, factor in materializer.factor_cache.items():
+    for name, factor in factors.items():
         if factor.metadata.kind.value == "categorical":
             categorical = True
             levels = spec.encoder_state.get(name, (None, {}))[1].get("categories")
@@ -131,7 +127,7 @@ def _run_formulaic(
         for name in names:  # formulaic codes a missing category as the base level
             if name in missing:
                 values[np.ix_(missing[name], indices)] = np.nan
-    for name, factor in materializer.factor_cache.items():
+    for name, factor in factors.items():
         if factor.metadata.kind.value == "numerical":
             raw = factor.values.__wrapped__
             parts = [

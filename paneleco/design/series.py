@@ -114,10 +114,8 @@ class Reader:
             if clause.name not in clauses or not known or number:
                 raise clause.span.error(
                     f"The only clause that this test takes is `{'()` or `'.join(clauses)}()`, "
-                    "once, with or without unit_effects=True. Lags and deterministic terms are the "
-                    "keywords lags= and trend=."
-                    + suggest(clause.name, clauses)
-                    * (clause.name not in clauses)
+                    "once, with or without unit_effects=True. Other choices, such as lags=, are "
+                    "keywords." + suggest(clause.name, clauses) * (clause.name not in clauses)
                 )
             subtracted = f"{clause.name} {subtracted}".removeprefix("demean ")
         return self._spans(spans, subset), subtracted

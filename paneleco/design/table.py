@@ -75,6 +75,8 @@ class Table:
         """The user's own frame, not to be changed. It is at hand only while the estimator runs."""
         if self._data.frame is None:
             raise DataError("The data were not kept with the fit.")
+        if whole := self._data.frame.attrs.get("_whole"):  # only some columns of a file were read
+            self._data.frame = whole().loc[self._data.index]
         return self._data.frame
 
     def columns_of(self, option: str) -> list[int]:

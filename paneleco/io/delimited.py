@@ -22,11 +22,19 @@ _SEPARATORS = "\t;|,"  # in a tie the comma comes last, since it may be the deci
 _FOREIGN = re.compile(r"[À-ÿ]{3}|[^\W\d][¡-¬®-³¶-¹»-¿×÷ƒ†‡ˆ‰‹›˜™‚„][^\W\d]|[a-z][À-ÞŠŽŒŸ]")
 
 
-def decode(raw: bytes, options: Options) -> str:
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    encoding = options.encoding or marked
+def stated_encoding(raw: bytes, options: Options) -> str | None:
+    """The user's, or the one that the first bytes show."""
+    encoding = options.encoding or next(
+        (name for mark, name in _MARKS if raw.startswith(mark)), None
+    )
     if encoding is None and _is_utf16(raw[:4000]):
-        encoding = "utf-16-le" if raw[1:4000:2].count(0) > raw[:4000:2].count(0) else "utf-16-be"
+        return "utf-16-le" if raw[1:4000:2].count(0) > raw[:4000:2].count(0) else "utf-16-be"
+    return encoding
+
+
+def decode(raw: bytes, options: Options) -> str:
+    encoding = stated_encoding(raw, options)
+    options.decided["encoding"] = encoding or "utf-8"
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError:
@@ -34,8 +42,13 @@ def decode(raw: bytes, options: Options) -> str:
     except UnicodeError as error:
         if encoding:
             raise DataError(f"It is not {encoding} text: {error}. See encoding=.") from None
-        text = _western(raw, options)
-    text = re.sub(r'\0+(?=[,;\t|"\r\n]|$)', "", text)  # the padding of fixed-width exports
+        text = western(raw, options)
+    return cleaned(text)
+
+
+def cleaned(text: str) -> str:
+    if "\0" in text:  # the padding of fixed-width exports
+        text = re.sub(r'\0+(?=[,;\t|"\r\n]|$)', "", text)
     if "\0" in text:
         raise DataError("It is not a text file, nor of another format that can be read.")
     return text.replace("\ufeff", "").rstrip("\x1a")
@@ -47,13 +60,13 @@ def _is_utf16(start: bytes) -> bool:
     return max(even, odd) > max(10 * min(even, odd), len(start) / 20)
 
 
-def _western(raw: bytes, options: Options) -> str:
+def western(raw: bytes, options: Options, first_line: int = 1) -> str:
     """Old files do not say what their code page is, so the likeliest is used, and named."""
     text = raw.decode("cp1252", errors="replace")
     odd = _FOREIGN.search(text) or re.search("\ufffd|Ã[\x80-¿]", text)
     found = odd or re.search(r"[^\0-\x7f]", text)
     assert found is not None
-    line = text.count("\n", 0, found.start()) + 1
+    line = text.count("\n", 0, found.start()) + first_line
     word = re.split(r'[\s,;"]', text[max(found.start() - 15, 0) : found.start()])[-1]
     word += re.split(r'[\s,;"]', text[found.start() : found.start() + 15])[0]
     if odd:
@@ -61,6 +74,7 @@ def _western(raw: bytes, options: Options) -> str:
             f"It is not UTF-8, and as Windows-1252 line {line} reads {word!r}. Name its code page, "
             'as in encoding="cp1251".'
         )
+    options.decided["encoding"] = "cp1252"
     options.notes.append(
         f"It is not UTF-8, and is read as Windows-1252. Line {line} has {word!r}; if that is "
         "wrong, pass encoding=."
@@ -68,8 +82,12 @@ def _western(raw: bytes, options: Options) -> str:
     return text
 
 
-def split_rows(text: str, options: Options) -> tuple[list[list[str]], list[int], str]:
+def split_rows(
+    text: str, options: Options, first_line: int = 1
+) -> tuple[list[list[str]], list[int], str]:
     """The rows, the line on which each ends, and the separator."""
+    # The limit guards against an open quote, which is looked for below.
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(text) + 1, 2**31 - 1)))
     declared = re.match(r'"?sep=(.)"?\r?\n', text)
     if declared:
         text = "\n" + text[declared.end() :]
@@ -79,18 +97,20 @@ def split_rows(text: str, options: Options) -> tuple[list[list[str]], list[int],
     if sep == " " and padded:
         text = "\n".join(line.strip() for line in text.splitlines())
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=sep, skipinitialspace=padded)
-    rows, lines = [], [0]
+    rows, lines, skipped = [], [0], first_line - 1
     try:
         for row in reader:
-            if reader.line_num > lines[-1] + 1 and any(_swallows(cell, sep, row) for cell in row):
+            if reader.line_num > lines[-1] + 1 and any(
+                swallows(cell, sep, len(row)) for cell in row
+            ):
                 raise csv.Error("a quote is never closed")
             rows.append(row)
             lines.append(reader.line_num)
     except csv.Error as error:
         raise DataError(
-            f"The row that starts on line {lines[-1] + 1} is broken: {error}."
+            f"The row that starts on line {lines[-1] + first_line} is broken: {error}."
         ) from None
-    return rows, lines[1:], sep
+    return rows, [line + skipped for line in lines[1:]], sep
 
 
 def _is_regular(text: str) -> bool:
@@ -98,9 +118,10 @@ def _is_regular(text: str) -> bool:
     return len({line.count(" ") for line in lines}) == 1 and "  " not in f" {lines[0]} "
 
 
-def _swallows(cell: str, sep: str, row: list[str]) -> bool:
-    """Whether a cell of several lines holds what looks like whole rows."""
-    return any(line.count(sep) >= max(len(row) - 1, 2) for line in cell.split("\n")[1:])
+def swallows(cell: str, sep: str, width: int) -> bool:
+    """Whether a cell of several lines holds what looks like whole rows, and not like prose."""
+    bare = re.compile(rf"{re.escape(sep)}(?! +[^\W\d])")
+    return any(len(bare.findall(line)) >= max(width - 1, 2) for line in cell.split("\n")[1:])
 
 
 def _separator(text: str) -> str:

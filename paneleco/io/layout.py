@@ -1,78 +1,124 @@
-"""Finds the table among a sheet's rows: its header, and what is only a title or a footer."""
+"""Finds the table among a sheet's rows, and cuts it into columns."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
-from statistics import median
 from typing import Any
 
 import numpy as np
 
 from .._errors import DataError, counted, listing
+from .header import YEAR, Row, Shape, filled, find_end, find_header, joined
 from .options import Options
-
-_NUMBER = re.compile(r"[-+−(]?[$€£]?[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)?\)?")
-_YEAR = re.compile(r"[12]\d{3}(\.0)?")
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|average|mean):?", re.I)
+from .periods import dated
+from .tokens import FLAG
 
 
 @dataclass(frozen=True)
 class Cells:
-    """`columns` hold text, or for a spreadsheet also numbers and dates. Row i is on `lines[i]`."""
+    """`columns` hold text, or for a spreadsheet also numbers and dates. `line` finds a row."""
 
     columns: dict[str, Any]
-    lines: list[int]
+    line: Callable[[int], int]
+    met: Container[str] = ()  # the codes for missing that finished columns had
 
 
-def _filled(row: Iterable[Any]) -> list[str]:
-    return [text for cell in row if (text := str(cell).strip())]
+@dataclass(frozen=True)
+class Layout:
+    """The `header`, which ends on line `top`, and the data, from line `first` to line `last`."""
+
+    header: list[str]
+    repeat: Row
+    top: int
+    first: int
+    last: int
 
 
-def _numbers(row: Sequence[Any]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in _filled(row))
-
-
-def find_table(
-    rows: list[list[Any]], lines: list[int], options: Options, spaced: bool = False
-) -> Cells:
+def without_blanks(rows: Sequence[Row], lines: Sequence[int]) -> tuple[list[Row], list[int]]:
     kept = [i for i, row in enumerate(rows) if any(str(cell).strip() for cell in row)]
-    rows, lines = [rows[i] for i in kept], [lines[i] for i in kept]
+    return [rows[i] for i in kept], [lines[i] for i in kept]
+
+
+def find_layout(rows: list[Row], lines: list[int], options: Options) -> Layout:
+    """From rows that are not blank. Those of the file's head and tail are enough."""
     if not rows:
         raise DataError("It is empty.")
-    if _has_row_numbers(rows):
+    if _has_row_numbers(rows[:500]):
         options.notes.append(
             "The header is one name short, so the first column is taken as row numbers."
         )
-        rows[0] = ["", *rows[0]]
-    top = _header_row(rows, lines, options.header)
-    header = [" ".join(_name(cell).split()) for cell in rows[top]]
-    end = _end_of_data(rows, top)
-    for what, part in (("above the header", range(top)), ("below the data", range(end, len(rows)))):
-        if part:
-            first = " ".join(_filled(rows[part[0]]))[:60]
-            options.notes.append(
-                f"Skipped {counted(len(part), 'line')} {what}, from line {lines[part[0]]}: "
-                f"{first!r}."
+        rows = [["", *rows[0]], *rows[1:]]
+    shape = Shape(rows[:500])
+    if options.header is None:
+        heads, start = find_header(rows, lines, shape)
+    else:
+        given = sorted([options.header] if isinstance(options.header, int) else options.header)
+        if not given or not set(given) <= set(lines):
+            raise DataError(
+                f"header={options.header} is a line number from 1, and that line is empty."
             )
-    body = [i for i in range(top + 1, end) if rows[i] != rows[top]]
-    if repeats := end - top - 1 - len(body):
-        options.notes.append(f"Skipped {counted(repeats, 'repeat')} of the header.")
-    if _gives_units([rows[i] for i in body[:50]]):
-        units = " ".join(_filled(rows[body[0]]))[:60]
-        options.notes.append(f"Skipped line {lines[body.pop(0)]}, which has no numbers: {units!r}.")
-    if not body:
+        heads = [lines.index(line) for line in given]
+        start = heads[-1] + 1
+        start += (
+            start + 2 < len(rows)
+            and shape.is_heading(rows[start])
+            and len({*shape.values(rows[start])}) > 1
+        )
+    header = joined([rows[k] for k in heads], shape)
+    if options.rows is None:
+        end = find_end(rows, lines, start, header, shape)
+    else:
+        start, end = (
+            bisect_left(lines, options.rows[0]),
+            bisect_right(lines, options.rows[1]),
+        )
+        if start <= heads[-1]:
+            raise DataError(
+                f"rows= must begin after the header, which is on line {lines[heads[-1]]}."
+            )
+    parts = {
+        "above the header": [k for k in range(heads[-1]) if k not in heads],
+        "under the header": range(heads[-1] + 1, start) if options.rows is None else (),
+        "below the data": range(end, len(rows)) if options.rows is None else (),
+    }
+    for what, part in parts.items():
+        if part:
+            first = " ".join(filled(rows[part[0]]))[:60]
+            options.notes.append(
+                f"Skipped {counted(len(part), 'line')} {what}, from line "
+                f"{lines[part[0]]}: {first!r}."
+            )
+    if len(heads) > 1:
+        options.notes.append(f"The columns' names join lines {listing([lines[k] for k in heads])}.")
+    if start >= end and options.rows is None:
         raise DataError("It has a header but no rows.")
-    width = len(header)
-    named = max(j for j, name in enumerate(header) if name) + 1
+    if twice := [name for name, count in Counter(header).items() if name and count > 1]:
+        raise DataError(
+            f"The header on line {lines[heads[-1]]} names `{twice[0]}` twice. See header=."
+        )
+    span = options.rows or (lines[start - 1] + 1, lines[end - 1])
+    options.decided.update(header=[lines[k] for k in heads], rows=list(span))
+    return Layout(header, rows[heads[-1]], lines[heads[-1]], *span)
+
+
+def cut(
+    rows: Sequence[Row], lines: Sequence[int], layout: Layout, spaced: bool = False
+) -> tuple[Any, list[int], list[int], int]:
+    """The data's cells, their lines, the lines that end early, and the repeats of the header."""
+    inside = [i for i, line in enumerate(lines) if layout.first <= line <= layout.last]
+    body = [i for i in inside if rows[i] != layout.repeat]
+    width = len(layout.header)
+    named = max(j for j, name in enumerate(layout.header) if name) + 1
     grid, short = np.full((len(body), width), "", object), []
     for out, i in zip(grid, body, strict=True):
         row = rows[i]
-        if len(row) > width and _filled(row[width:]):
+        if len(row) > width and filled(row[width:]):
             raise DataError(
-                f"Line {lines[i]} has {len(row)} values, and the header on line {lines[top]} has "
+                f"Line {lines[i]} has {len(row)} values, and the header on line {layout.top} has "
                 f"{width}. A value that holds the separator needs quotes. See also sep= and "
-                f"header=."
+                "header=."
             )
         if len(row) < named and spaced:
             raise DataError(
@@ -82,80 +128,41 @@ def find_table(
         if len(row) < named:
             short.append(lines[i])
         out[: len(row)] = row[:width]
+    return grid, [lines[i] for i in body], short, len(inside) - len(body)
+
+
+def note_irregular(short: list[int], repeats: int, options: Options) -> None:
+    if repeats:
+        options.notes.append(f"Skipped {counted(repeats, 'repeat')} of the header.")
     if short:
         options.notes.append(f"Lines that end early have missing values there: {listing(short)}.")
-    columns = {}
-    if twice := [name for name, count in Counter(header).items() if name and count > 1]:
-        raise DataError(f"The header on line {lines[top]} names `{twice[0]}` twice.")
-    for j, name in enumerate(header):
-        if name or _filled(grid[:, j]):
-            name = name or f"column_{j + 1}"
-            columns[name + "_" * (name in header and not header[j])] = grid[:, j]
-    return Cells(columns, [lines[i] for i in body])
 
 
-def _has_row_numbers(rows: list[list[Any]]) -> bool:
+def column_name(header: list[str], j: int, cells: Sequence[Any]) -> str:
+    """Its own, or one for a column that has none. It is empty if the column is too."""
+    if header[j] or not (own := set(filled(cells))):
+        return header[j]
+    flags = j and dated(header[j - 1]) and all(re.fullmatch(FLAG, cell) for cell in own)
+    name = f"{header[j - 1]}_flag" if flags else f"column_{j + 1}"
+    return name + "_" * (name in header)
+
+
+def find_table(
+    rows: Sequence[Row], lines: Sequence[int], options: Options, spaced: bool = False
+) -> Cells:
+    rows, lines = without_blanks(rows, lines)
+    layout = find_layout(rows, lines, options)
+    grid, lines, short, repeats = cut(rows, lines, layout, spaced)
+    if not len(grid):
+        raise DataError("It has a header but no rows.")
+    note_irregular(short, repeats, options)
+    columns = {column_name(layout.header, j, column): column for j, column in enumerate(grid.T)}
+    columns.pop("", None)
+    return Cells(columns, lines.__getitem__)
+
+
+def _has_row_numbers(rows: list[Row]) -> bool:
     """R's write.table puts no name over them."""
     firsts = {str(row[0]) for row in rows[1:] if len(row) == len(rows[0]) + 1 and row[-1] != ""}
-    numbers = all(map(str.isdecimal, firsts)) and not all(map(_YEAR.fullmatch, firsts))
+    numbers = all(map(str.isdecimal, firsts)) and not all(map(YEAR.fullmatch, firsts))
     return len(firsts) == len(rows) - 1 > 1 and len(rows[0]) > 1 and numbers
-
-
-def _gives_units(rows: list[list[Any]]) -> bool:
-    """Whether the first row alone has no numbers, and belongs to no unit of the others."""
-    first, *others = rows or [[]]
-    return (
-        len(others) > 1
-        and not _numbers(first)
-        and all(_numbers(row) > 1 and row[0] != first[0] for row in others)
-        and not any(re.search(r"\d{4}", str(cell)) for cell in first)
-        and not {"..", ".", "n/a", "NA"} & set(_filled(first))
-        and any(
-            all(_YEAR.fullmatch(str(cell)) for cell in part) for part in zip(*others, strict=False)
-        )
-    )
-
-
-def _name(cell: Any) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
-
-
-def _header_row(rows: list[list[Any]], lines: list[int], given: int | None) -> int:
-    if given is not None:
-        if given not in lines:
-            raise DataError(f"header={given} is a line number from 1, and that line is empty.")
-        return lines.index(given)
-    sample = rows[:500]
-    usual = median(len(_filled(row)) for row in sample[len(sample) // 3 :])
-    for top, row in enumerate(sample):
-        cells, following = _filled(row), rows[min(top + 1, len(rows) - 1)]
-        unnamed = not str(row[0]).strip()  # as above row labels
-        if len(cells) + unnamed < usual or (len(cells) < 2 <= usual):
-            continue
-        wider = len(_filled(following)) > len(cells) + unnamed
-        if (wider or cells[0].startswith("#")) and not _numbers(following):
-            continue
-        years = sum(bool(_YEAR.fullmatch(cell)) for cell in cells)
-        if _numbers(row) > years * (years > 1):
-            raise DataError(
-                f"Line {lines[top]} is the first full row, and it holds numbers, not the columns' "
-                "names. Add a header, or say which line it is with header=."
-            )
-        return top
-    raise DataError("No line looks like a header. Say which it is with header=.")
-
-
-def _end_of_data(rows: list[list[Any]], top: int) -> int:
-    """A footer's rows have no label that the data has, and are sparse or a total."""
-    width, end = len(_filled(rows[top])), len(rows)
-    lead = next(j for j, cell in enumerate(rows[top]) if str(cell).strip())
-    labels = Counter(row[lead] for row in rows[top + 1 :] if len(row) > lead)
-    while end > top + 2:
-        row = rows[end - 1]
-        cells = _filled(row)
-        known = len(row) > lead and str(row[lead]).strip() and labels[row[lead]] > 1
-        sparse = len(cells) < width and (len(cells) == 1 or not _numbers(row))
-        if known or not (sparse or _TOTAL.fullmatch(cells[0]) or cells[0].startswith("#")):
-            break
-        end -= 1
-    return end

@@ -5,22 +5,46 @@ import gzip
 import logging
 import lzma
 import os
+import re
 import zipfile
 from collections.abc import Callable, Sequence
-from pathlib import Path
+from dataclasses import replace
+from functools import partial
+from pathlib import Path, PurePath
 from typing import Any
 
 import pandas as pd
 
-from .._errors import DataError, listing, suggest
-from . import binary, delimited, wide
+from .._errors import DataError, is_whole, listing, require_choice, suggest
+from . import binary, blocks, delimited, statistical, wide
+from .binary import Source, opened
 from .layout import find_table
 from .options import Options
 from .values import typed_frame
 
-_Reader = Callable[[Path, Options], pd.DataFrame]
+_Reader = Callable[[Source, Options], pd.DataFrame]
 _UNPACK = {".gz": gzip.decompress, ".bz2": bz2.decompress, ".xz": lzma.decompress}
-_TEXT_OPTIONS = ("decimal", "header", "dayfirst", "missing", "text")
+_TEXT_OPTIONS = ("decimal", "header", "rows", "dayfirst", "flags", "missing", "text")
+_READSTAT = {".sav": "sav", ".zsav": "sav", ".por": "por", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
+_R = (".rds", ".rda", ".rdata")
+_DATA = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".tab",
+    ".dat",
+    ".xls",
+    ".xlsx",
+    ".ods",
+    ".dta",
+    ".parquet",
+    *_R,
+    *_READSTAT,
+)
+_ABOUT = re.compile(
+    r"meta_?data|definition|read_?me|licen[cs]e|codebook|dictionary|notes|flags|codes|elements",
+    re.I,
+)
 
 
 def read(
@@ -31,94 +55,168 @@ def read(
     encoding: str | None = None,
     sep: str | None = None,
     decimal: str | None = None,
-    header: int | None = None,
+    header: int | Sequence[int] | None = None,
+    rows: Sequence[int] | None = None,
     dayfirst: bool | None = None,
     missing: str | Sequence[str] = (),
     text: str | Sequence[str] = (),
     value_labels: bool | None = None,
+    flags: bool | None = None,
+    series: str | Sequence[str] | bool | None = None,
+    frequency: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Stata, Parquet or R data file.
+    """Read a CSV, TSV, Excel, Stata, SPSS, SAS, Parquet or R data file.
 
     What was skipped or assumed is logged as a warning, and kept in `attrs["notes"]`. Variable
-    labels are in `attrs["labels"]`.
+    labels are in `attrs["labels"]`, and the keywords that the reader chose in `attrs["read"]`.
 
     Args:
-        long: Reshape years across the columns into a column `year`.
+        long: Reshape to a row for each unit and period, and a column for each series.
         sheet: The sheet of a workbook, the data frame of an R file, or the member of a zip file.
         encoding: The code page of a text file that is not Unicode.
         sep: The separator of a text file.
         decimal: `"."` or `","`, where the file does not show which is the decimal mark.
-        header: The line, counted from 1, that names the columns.
+        header: The line, counted from 1, that names the columns; or several, whose names are
+            joined.
+        rows: The first and the last line of the data.
         dayfirst: Whether a date such as 01/02/2020 has its day first.
         missing: Further values that mean no value, such as `"-999"`.
         text: Columns to keep as text.
-        value_labels: Whether Stata's value labels replace the codes. By default they do, except
+        value_labels: Whether value labels replace the codes. By default they do, except
             in a column of zeros and ones.
+        flags: Whether flags beside numbers, as in `12.3 p`, move to columns of their own.
+        series: With `long`, the columns that tell the series apart, or False for none.
+        frequency: With `long`, which periods to keep of a mixture: Y, H, Q, M or D.
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal is "." or ",", not {decimal!r}.')
     if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
         raise ValueError(f"sep is one character, not {sep!r}.")
+    if rows is not None and not (
+        isinstance(rows, list | tuple) and len(rows) == 2 and all(map(is_whole, rows))
+    ):
+        raise ValueError(f"rows is the first and the last line of the data, not {rows!r}.")
+    require_choice("frequency", frequency, (None, *wide.FREQUENCIES))
+    if not long and (series is not None or frequency):
+        raise ValueError("series= and frequency= go with long=True.")
+    missing, text = ([v] if isinstance(v, str | int | float) else list(v) for v in (missing, text))
+    options = Options(
+        sheet, encoding, sep, decimal, header, rows, dayfirst, value_labels, flags, missing, text
+    )
+    return _read(path, options, (series, frequency) if long else None)
+
+
+def _read(
+    path: Any, options: Options, long: tuple[Any, Any] | None = None, quiet: bool = False
+) -> pd.DataFrame:
     file = Path(path).expanduser()
     if not file.is_file():
         near = suggest(file.name, os.listdir(file.parent)) if file.parent.is_dir() else ""
         raise FileNotFoundError(f"There is no file {file}.{near}")
-    lists = ([v] if isinstance(v, str | int | float) else list(v) for v in (missing, text))
-    options = Options(sheet, encoding, sep, decimal, header, dayfirst, value_labels, *lists)
-    reader, allowed = _format(file)
-    for name, value in vars(options).items():
-        if value not in (None, []) and name not in allowed:
-            raise ValueError(f"{name}= does not apply to {file.name}.")
     try:
-        frame = reader(file, options)
+        source, suffix, options = _unpacked(file, options)
+        reader, allowed = _format(source, suffix)
+        for name, value in vars(options).items():
+            if value not in (None, [], ()) and name not in (*allowed, "wanted", "notes", "decided"):
+                raise _Misused(f"{name}= does not apply to {file.name}.")
+        frame = reader(source, options)
+        frame = wide.unpacked(frame, options, keep=not long) if frame.shape[1] else frame
         if long:
-            frame = wide.to_long(frame.reset_index(drop=True))
-        elif len(wide.year_columns(frame)) > max(2, frame.shape[1] // 2):
-            options.notes.append("Its columns are years. For a panel, read it with long=True.")
+            frame = wide.to_long(frame.reset_index(drop=True), options, *long)
+        elif len(wide.period_columns(frame)) > max(2, frame.shape[1] // 3):
+            options.notes.append("Its columns are periods. For a panel, read it with long=True.")
     except DataError as error:
         raise DataError(f"{file.name}: {error}") from None
+    except _Misused as error:
+        raise ValueError(str(error)) from None
     except (ImportError, PermissionError, MemoryError):
         raise
     except Exception as error:  # each library has its own exceptions for a damaged file
-        raise DataError(f"{file.name} cannot be read: {error or type(error).__name__}") from error
-    for note in options.notes:
+        raise DataError(
+            f"{file.name} cannot be read: {str(error) or type(error).__name__}"
+        ) from error
+    for note in () if quiet else options.notes:
         logging.getLogger("paneleco").warning("%s: %s", file.name, note)
     if options.notes:
         frame.attrs["notes"] = options.notes
+    frame.attrs["read"] = options.decided | ({"long": True} if long else {})
     return frame
 
 
-def _format(file: Path) -> tuple[_Reader, tuple[str, ...]]:
+class _Misused(Exception):
+    pass
+
+
+def _unpacked(file: Path, options: Options) -> tuple[Source, str, Options]:
+    """The file or what it holds, its suffix, and the options that are left for it."""
+    source: Source = file
+    name = PurePath(file.name.lower())
+    if name.suffix == ".zip":
+        with zipfile.ZipFile(file) as archive:
+            names = [
+                n
+                for n in archive.namelist()
+                if "__MACOSX" not in n and n.lower().removesuffix(".gz").endswith(_DATA)
+            ]
+            data = [n for n in names if n == options.sheet] or names
+            if len(data) > 1 and options.sheet is None:
+                data = [n for n in names if not _ABOUT.search(PurePath(n).name)] or names
+                data = [n for n in data if not n.lower().endswith(".txt")] or data
+            if len(data) != 1:
+                raise DataError(
+                    f"Name one of its data files with sheet=: {listing(names) or 'none'}."
+                )
+            if len(names) > 1 and options.sheet is None:
+                options.notes.append(f"Of its files, only `{data[0]}` is read. See sheet=.")
+            source, name = archive.read(data[0]), PurePath(data[0].lower())
+            options.decided["sheet"] = data[0]
+            options = replace(options, sheet=None) if options.sheet == data[0] else options
+    if name.suffix in _UNPACK:
+        with opened(source) as stream:
+            source, name = _UNPACK[name.suffix](stream.read()), PurePath(name.stem)
+    return source, name.suffix, options
+
+
+def _format(source: Source, suffix: str) -> tuple[_Reader, tuple[str, ...]]:
     """The reader and its options. Text often comes with the name of a spreadsheet."""
-    with file.open("rb") as stream:
+    with opened(source) as stream:
         start = stream.read(16)
-    suffix = file.suffix.lower()
-    if start.startswith(b"\xd0\xcf\x11\xe0") or (start.startswith(b"PK\3\4") and suffix != ".zip"):
+    if start.startswith((b"\xd0\xcf\x11\xe0", b"PK\3\4")):
         return binary.read_excel, ("sheet", *_TEXT_OPTIONS)
     if suffix == ".dta" or start.startswith(b"<stata_dta>"):
-        return binary.read_stata, ("value_labels",)
-    if suffix in (".rds", ".rda", ".rdata"):
-        return binary.read_r, ("sheet", "encoding")
-    if suffix in (".parquet", ".feather", ".arrow") or start.startswith(b"PAR1"):
+        return statistical.read_stata, ("value_labels",)
+    if suffix in _READSTAT:
+        return partial(statistical.read_readstat, _READSTAT[suffix]), ("value_labels", "encoding")
+    if suffix in _R:
+        return statistical.read_r, ("sheet", "encoding")
+    if suffix in (".parquet", ".feather", ".arrow") or start.startswith((b"PAR1", b"ARROW1")):
         return binary.read_arrow, ()
-    return _read_text, ("encoding", "sep", *_TEXT_OPTIONS, *["sheet"] * (suffix == ".zip"))
+    return _read_text, ("encoding", "sep", *_TEXT_OPTIONS)
 
 
-def _read_text(file: Path, options: Options) -> pd.DataFrame:
-    raw = _unzipped(file, options) if file.suffix.lower() == ".zip" else file.read_bytes()
-    raw = _UNPACK.get(file.suffix.lower(), bytes)(raw)
-    rows, lines, sep = delimited.split_rows(delimited.decode(raw, options), options)
-    return typed_frame(find_table(rows, lines, options, spaced=sep == " "), sep, options)
+def _read_text(source: Source, options: Options) -> pd.DataFrame:
+    if (source.stat().st_size if isinstance(source, Path) else len(source)) > blocks.SMALL:
+        said = len(options.notes)
+        if (frame := blocks.read_large(partial(opened, source), options)) is not None:
+            return frame
+        del options.notes[said:]
+    with opened(source) as stream:
+        rows, lines, sep = delimited.split_rows(delimited.decode(stream.read(), options), options)
+    options.decided["sep"] = sep
+    table = find_table(rows, lines, options, spaced=sep == " ")
+    columns = {name: table.columns[name] for name in options.chosen(table.columns)}
+    return typed_frame(replace(table, columns=columns), sep, options)
 
 
-def _unzipped(file: Path, options: Options) -> bytes:
-    with zipfile.ZipFile(file) as archive:
-        names = [name for name in archive.namelist() if name.lower().endswith((".csv", ".tsv"))]
-        data = [name for name in names if "metadata" not in name.lower() and "__MACOSX" not in name]
-        data = data if options.sheet is None else [name for name in names if name == options.sheet]
-        if len(data) != 1:
-            raise DataError(f"Name one of its CSV files with sheet=: {listing(names) or 'none'}.")
-        return archive.read(data[0])
+def read_named(path: Any, text: str) -> pd.DataFrame:
+    """The columns whose names occur in `text`. `attrs["_whole"]` reads the others too."""
+    frame = _read(path, Options(wanted=partial(_occurs, text)))
+    frame.attrs["_whole"] = partial(_read, path, Options(), quiet=True)
+    return frame
+
+
+def _occurs(text: str, name: str) -> bool:
+    return "\\" in name or bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text))
 
 
 def as_frame(data: Any) -> pd.DataFrame:

@@ -2,28 +2,20 @@
 
 import datetime
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, suggest
+from .._errors import DataError, listing, suggest
 from .._typing import Floats
 from .layout import Cells
 from .options import Options
+from .periods import dated
+from .tokens import FLAGGED, MISSING, MISSING_NUMBER
 
-MISSING = frozenset(
-    ["", ".", "..", "...", "…", "n/a", "N/A", "n.a.", "N.A.", "#N/A", "#NV", "<NA>"]
-)
-# These can be labels, such as Namibia's code, so they mean missing only among numbers and dates.
-_MISSING_NUMBER = frozenset(
-    [
-        *("NA", "na", "NaN", "nan", "NAN", "NaT", "null", "NULL", "None", "none", "-", "--", "–"),
-        *("—", ":", "?", r"\N", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NULL!", "N/a", "missing"),
-        *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
-    ]
-)
 _GROUPED = r"(?:\d*|[1-9]\d{{0,2}}(?:[{0} ']\d{{3}})+|[1-9]\d?(?:[{0}]\d\d)+[{0}]\d{{3}})"
 _STYLES = {
     decimal: re.compile(
@@ -32,12 +24,15 @@ _STYLES = {
     )
     for decimal, other in (".,", ",.")
 }
+_BARE = {decimal: re.compile(rf"-?\d+(?:[{decimal}]\d+)?", re.A) for decimal in ".,"}
 _PLAIN = re.compile(r"[-+.\deE\n]*", re.A)
 _TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’０１２３４５６７８９．", "--   '0123456789.")
 _CURRENCY = re.compile(r"^(-?)[$€£¥] ?| ?[$€£¥]$")
 _ISO = re.compile(r"\d{4}([-/])\d\d?\1\d\d?([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _DAY_OR_MONTH = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}")
 _NAMED_MONTH = re.compile(r"\d\d?[ -]?[A-Za-z]{3,9}[ -]?\d{4}|[A-Za-z]{3,9} \d\d?, \d{4}")
+_WORDS = re.compile(r"[a-dghj-mo-su-xzA-DGHJ-MO-SU-XZ_:/]")  # what no number holds, nor "infinity"
+_LETTER_OR_STAR = re.compile(r"[A-Za-z*]")
 _TRUTH = {"true": True, "false": False}
 
 
@@ -66,48 +61,114 @@ class _Reading:
         return int((self.codes == cell).argmax())
 
 
+@dataclass(frozen=True)
+class Coded:
+    """A column of text as its distinct `cells`, and each row's position among them."""
+
+    codes: Any
+    cells: Any
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A finished column. `mark` is the decimal mark that it shows, if any."""
+
+    values: Any
+    mark: str = ""
+
+
 def typed_frame(table: Cells, sep: str | None, options: Options) -> pd.DataFrame:
     for name in options.text:
         if name not in table.columns:
             raise DataError(f"It has no column `{name}`.{suggest(name, table.columns, 'columns')}")
     missing = MISSING | {str(token) for token in options.missing}
     missing |= _spellings(table, [str(token) for token in options.missing], options)
-    absent = missing | _MISSING_NUMBER
-    columns, readings = {}, {}
-    plainly_dotted = False
+    absent = missing | MISSING_NUMBER
+    columns, readings, flags = dict[str, Any](), {}, {}
+    marks = {cells.mark for cells in table.columns.values() if isinstance(cells, Parsed)} - {""}
     for name, cells in table.columns.items():
-        plain = None if name in options.text else _plain_numbers(cells, absent, sep, options)
-        if plain is None:
-            readings[name] = _read(cells, absent)
-        else:
-            plainly_dotted |= plain.dtype.kind == "f" and bool((plain % 1 > 0).any())
-        columns[name] = plain
-    marks = {mark for reading in readings.values() if reading.numeric and (mark := reading.evident)}
-    marks |= {"."} if plainly_dotted else set()
+        columns[name] = cells.values if isinstance(cells, Parsed) else None
+        if isinstance(cells, np.ndarray) and name not in options.text:
+            columns[name] = plain = plain_numbers(cells, absent, sep, options)
+            marks |= (
+                {"."} if plain is not None and (plain[np.isfinite(plain)] % 1 > 0).any() else set()
+            )
+        if columns[name] is None:
+            coded = (
+                cells
+                if isinstance(cells, Coded)
+                else Coded(*pd.factorize(cells, use_na_sentinel=False))
+            )
+            if name not in options.text and (split := _without_flags(name, coded, absent, options)):
+                coded, flags[name] = split
+            readings[name] = _read(coded, absent)
+    marks |= {
+        mark for reading in readings.values() if reading.numeric and (mark := reading.evident)
+    }
+    shown = options.decimal or (min(marks) if len(marks) == 1 else None)
     for name, reading in readings.items():
         values = None
         if name not in options.text:
-            decimal = (
-                options.decimal or reading.evident or (min(marks) if len(marks) == 1 else None)
-            )
-            values = _as_numbers(name, reading, decimal, sep, table.lines, options)
+            decimal = options.decimal or reading.evident or shown
+            values = _as_numbers(name, reading, decimal, sep, table.line, options)
             values = _as_dates(name, reading, options) if values is None else values
         values = _as_labels(name, reading, missing, options) if values is None else values
         columns[name] = values.take(reading.codes)
-    return pd.DataFrame(columns)
+    if flags:
+        options.notes.append(
+            f"Flags beside the numbers of {listing(flags, 4)} are moved to columns that end in "
+            "_flag. See flags=False."
+        )
+    for name, own in flags.items():
+        columns[f"{name}_flag" + "_" * (f"{name}_flag" in columns)] = own
+    options.decided.update(decimal=shown, flags=options.flags or bool(flags))
+    return pd.DataFrame(columns, copy=False)
+
+
+def _without_flags(
+    name: str, coded: Coded, absent: frozenset[str], options: Options
+) -> tuple[Coded, Any] | None:
+    """Numbers and their flags, if that is all that the column holds.
+
+    Unless it is a period's, or the user says so, most cells must be bare: `5 h` may be hours.
+    """
+    if options.flags is False:
+        return None
+    cells, flags = list(coded.cells), list[Any]([None] * len(coded.cells))
+    for j, cell in enumerate(cells):
+        if (
+            isinstance(cell, str)
+            and _LETTER_OR_STAR.search(cell := cell.strip())
+            and cell not in absent
+        ):
+            if match := FLAGGED.fullmatch(cell):
+                cells[j], flags[j] = match[1], match[2].strip("()")
+            elif np.isnan(number(cell, ".")):
+                return None
+    marked = np.array([flag is not None for flag in flags])
+    if not marked.any() or not (options.flags or dated(name) or marked[coded.codes].mean() < 0.5):
+        return None
+    return Coded(coded.codes, cells), pd.Series(flags).array.take(coded.codes)
 
 
 def _spellings(table: Cells, codes: list[str], options: Options) -> set[str]:
     """The file's own ways to write the codes for missing, such as -999.00 for -999."""
     found, seen = set(), set()  # 99,000 may be no 99, so that spelling needs a code of its own
     for cells in table.columns.values() if codes else ():
-        seen |= {str(cell).strip() for cell in pd.unique(cells)}
+        if not isinstance(cells, Parsed):
+            seen |= {
+                str(c).strip()
+                for c in (cells.cells if isinstance(cells, Coded) else pd.unique(cells))
+            }
     for code in codes:
         whole, _, fraction = code.replace(",", ".").partition(".")
         tail = f"[.,]{fraction.rstrip('0')}0*" if fraction.strip("0") else "([.,](?!000$)0*)?"
         numeric = re.fullmatch(r"-?\d+([.,]\d*)?", code)
         pattern = re.compile(whole + tail if numeric else re.escape(code))
-        if not (own := {cell for cell in seen if pattern.fullmatch(cell)}):
+        if (
+            not (own := {cell for cell in seen if pattern.fullmatch(cell)})
+            and code not in table.met
+        ):
             options.notes.append(f"No cell has the missing code {code!r}.")
         for cell in sorted(seen & {f"{code}.000", f"{code},000"} - set(codes)):
             options.notes.append(f"{cell!r} is not taken as the code {code}. If it is, add it.")
@@ -115,7 +176,7 @@ def _spellings(table: Cells, codes: list[str], options: Options) -> set[str]:
     return found
 
 
-def _plain_numbers(cells: Any, absent: frozenset[str], sep: str | None, options: Options) -> Any:
+def plain_numbers(cells: Any, absent: frozenset[str], sep: str | None, options: Options) -> Any:
     """A quick way for the usual column. Only between commas is `1.234` surely a fraction."""
     if sep is None or options.decimal == ",":
         return None
@@ -132,25 +193,26 @@ def _plain_numbers(cells: Any, absent: frozenset[str], sep: str | None, options:
     return numbers if gaps.any() or re.search("[.eE]", joined) else numbers.astype(np.int64)
 
 
-def _read(cells: Any, absent: frozenset[str]) -> _Reading:
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = [_unquoted(cell.strip()) if isinstance(cell, str) else cell for cell in distinct]
+def _read(coded: Coded, absent: frozenset[str]) -> _Reading:
+    texts = [unquoted(cell.strip()) if isinstance(cell, str) else cell for cell in coded.cells]
     gaps = np.array([cell in absent or str(cell).removesuffix(".0") in absent for cell in texts])
-    numbers = {
-        decimal: np.where(gaps, np.nan, [_number(cell, decimal) for cell in texts])
-        for decimal in ".,"
-    }
-    return _Reading(texts, codes, gaps, numbers)
+    numbers = {decimal: np.full(len(texts), np.nan) for decimal in ".,"}
+    for j in np.flatnonzero(~gaps).tolist():
+        if not (isinstance(cell := texts[j], str) and _WORDS.search(cell)):
+            numbers["."][j], numbers[","][j] = number(cell, "."), number(cell, ",")
+    return _Reading(texts, coded.codes, gaps, numbers)
 
 
-def _unquoted(cell: str) -> str:
+def unquoted(cell: str) -> str:
     """Spreadsheets keep text as text with ="007"."""
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
-def _number(cell: Any, decimal: str) -> float:
+def number(cell: Any, decimal: str) -> float:
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, int | float) else np.nan
+    if _BARE[decimal].fullmatch(cell):
+        return float(cell.replace(",", "."))
     cell = _CURRENCY.sub(r"\1", cell.translate(_TYPOGRAPHY))
     cell = re.sub(r"(?<=\d[.,])-+$", "0", cell)  # a whole price
     cell = f"-{cell[:-1]}" if re.search(r"[.,]\d+-$", cell) else cell
@@ -167,7 +229,7 @@ def _as_numbers(
     reading: _Reading,
     decimal: str | None,
     sep: str | None,
-    lines: list[int],
+    line: Callable[[int], int],
     options: Options,
 ) -> Any:
     cells, values = reading.cells, reading.numbers[decimal or "."]
@@ -177,7 +239,7 @@ def _as_numbers(
             options.notes.append(f"`{name}` has % signs, and is kept as text. Remove them.")
         elif 2 * len(wrong) < (~reading.absent).sum():
             options.notes.append(
-                f"`{name}` is kept as text, since line {lines[reading.first_row(wrong[0])]} has "
+                f"`{name}` is kept as text, since line {line(reading.first_row(wrong[0]))} has "
                 f"{cells[wrong[0]]!r}. If that means no value, pass missing=."
             )
             for j in np.flatnonzero(~np.isnan(values) & (values % 1 != 0)):
@@ -191,7 +253,7 @@ def _as_numbers(
         return None
     differ = np.flatnonzero((values != reading.numbers[","]) & ~reading.absent)
     if decimal is None and len(differ):
-        place = f"`{name}` has {cells[differ[0]]!r} on line {lines[reading.first_row(differ[0])]}"
+        place = f"`{name}` has {cells[differ[0]]!r} on line {line(reading.first_row(differ[0]))}"
         if sep == ";" or any("," in str(cells[j]) for j in differ):
             raise DataError(
                 f"{place}, and nothing shows whether that mark is for decimals or for thousands. "
@@ -199,6 +261,18 @@ def _as_numbers(
             )
         if sep != ",":
             options.notes.append(f'{place}, read with a decimal point. See decimal=",".')
+    dotted = [str(cells[j]) for j in differ] if decimal == "." and sep != "," else []
+    others = np.setdiff1d(np.flatnonzero(~reading.absent), differ)
+    if (
+        dotted
+        and not (options.decimal or reading.evident)
+        and len(others)
+        and "," not in "".join(dotted)
+    ):
+        options.notes.append(
+            f"`{name}` has {dotted[0]!r} among whole numbers. It is read as a fraction, like those "
+            f"in other columns. If the dot marks thousands, pass text={name!r} and convert it."
+        )
     whole = not reading.absent.any() and (np.abs(values) < 2**53).all() and not (values % 1).any()
     return values.astype(np.int64) if whole else values
 
@@ -211,7 +285,7 @@ def _as_dates(name: str, reading: _Reading, options: Options) -> Any:
     if all(_ISO.fullmatch(str(cell)) for cell in present) or all(
         _NAMED_MONTH.fullmatch(str(cell)) for cell in present
     ):
-        formats = ["mixed"]
+        formats = ["ISO8601" if all(str(cell)[4::3][:2] == "--" for cell in present) else "mixed"]
     elif all(_DAY_OR_MONTH.fullmatch(str(cell)) for cell in present):
         cells = cells.str.replace(r"[-.]", "/", regex=True)
         orders = {True: "%d/%m/%Y", False: "%m/%d/%Y"}

@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -191,8 +191,17 @@ def index_panel(
                 f"first at row {data.index[row]}{whose}. Fill in or remove those rows."
             )
     frequency = time_step if isinstance(time_step, str) else None
+    clock_of = partial(
+        read_clock, codes=label, units=unit, frequency=frequency, tick=like.tick if like else None
+    )
     try:
-        clock = read_clock(labels, label, unit, frequency, like.tick if like else None)
+        try:
+            clock = clock_of(labels)
+        except UnreadableTime:  # labels such as "Wave 1" keep the file's codes
+            numbered = data.attrs.get("codes", {}).get(names[1], {})
+            if not set(labels) <= numbered.keys():
+                raise
+            clock = clock_of(pd.Index([numbered[own] for own in labels]))
     except UnreadableTime as error:
         owner = units[unit[(label == error.position).argmax()]]
         raise DataError(

@@ -43,7 +43,7 @@ def render_csv(document: Document) -> str:
 
 def _csv_cell(text: str, label: bool) -> str:
     if match := _IN_PARENTHESES.fullmatch(text):
-        return f"[{match[1]}]"  # a spreadsheet would read (0.12) as -0.12
+        return f"'{text}" if label else f"[{match[1]}]"  # a spreadsheet would read (1) as -1
     if not label and _ESTIMATE.fullmatch(text):
         return text.replace(",", "")
     text = text.replace("\r", " ")

@@ -63,7 +63,7 @@ def forecast(fit: Result, data: Any, *, against: Any = None, level: float = 0.95
     lost = path.rows.iloc[np.isnan(values), 0].unique()
     cause = (
         "the unit was not fitted, a period is missing, or a term has no value, as with a missing "
-        "regressor or a new category"
+        "regressor, a new category or an estimated common process"
     )
     if np.isnan(values).all():
         raise DataError(f"No row can be forecast: {cause}.")
@@ -74,7 +74,8 @@ def forecast(fit: Result, data: Any, *, against: Any = None, level: float = 0.95
             listing(lost),
             cause,
         )
-    return pd.concat([path.rows, table], axis=1)
+    found = pd.concat([path.rows, table], axis=1)
+    return found.rename_axis([None if name in found else name for name in found.index.names])
 
 
 @dataclass(frozen=True)
@@ -159,9 +160,38 @@ class _Equations:
         bias = np.clip((1 + 3 * rho) / periods[:, None], 0, np.maximum(1 - rho, 0)) * (rho != 0)
         return np.asarray(jacobian - (bias * own)[:, :, None] * np.eye(own.shape[1], k=-1))
 
+    def _require_same_terms(self, table: Table) -> None:
+        """A mean over rows, say, is another term once the rows are others."""
+        design, new = self._fit.design, self._panel
+        old, rows = design.raw.panel, design.sample.rows
+        keys = pd.MultiIndex.from_arrays([old.units.get_indexer(new.units)[new.unit], new.clock])
+        every = (
+            keys.get_indexer(pd.MultiIndex.from_arrays([old.unit, old.clock]))
+            if keys.is_unique
+            else None
+        )
+        if every is None or "ar1" in design.clauses:
+            return
+        past = self._fit._recipe.frame(design.raw).select_dtypes("number")
+        for name in past.columns.intersection(self._frame.columns):
+            now = new.sort(self._frame[name].to_numpy(float, na_value=np.nan))[every]
+            if (np.abs(now - old.sort(past[name].to_numpy(float))) > 0)[every >= 0].any():
+                return  # the user has changed the past
+        rows = rows[(every[rows] >= 0) & ~np.isin(every[rows], self._rows)]
+        before = design.table.values[rows]
+        moved = np.abs(table.values[every[rows]] - before) > 1e-6 * np.abs(
+            design.table.values[design.sample.rows]
+        ).max(axis=0)
+        for j in np.flatnonzero(moved.any(axis=0))[:1]:
+            raise DataError(
+                f"`{table.names[j]}` depends on which rows the data have, so it is not what was "
+                "fitted. Make it a column, or use center()."
+            )
+
     def solve(self) -> _Path:
         unknown, count = self._start.copy(), self._step.max() + 1
-        gaps = self._gaps(self._table(unknown))
+        self._require_same_terms(table := self._table(unknown))
+        gaps = self._gaps(table)
         # A row without a prediction takes those after it along.
         missing = self._grid(np.isnan(gaps[:, 0])).cumsum(axis=1)[self._unit, self._step] > 0
         for _ in range(50):

@@ -22,7 +22,7 @@ def shock_variances(fit: Result) -> tuple[Floats, Floats]:
 
     Each unit's is drawn towards the others' as far as their spread looks like chance (Smyth).
     """
-    design, resids = fit.design, np.nan_to_num(fit.innovations())
+    design, resids = fit.design, np.nan_to_num(fit._unweighted_innovations())
     sizes, used = np.diff(design.offsets), (fit.estimate.nparams or 0) - design.nunits
     used = max(used, design.absorbed + len(fit._params))
     df = np.maximum(sizes - used / design.nunits, 1.0)
@@ -60,7 +60,7 @@ class Periods:
             return
         if design.table.averages is not None or (name in fit._about.effects and not parts):
             raise DataError(
-                "This model's common factors or period terms are unknown after "
+                "This model's common factors or period terms are taken as unknown after "
                 f"{show_period(old.periods[fitted[-1]])}. Forecast with period effects or demean()."
             )
         if parts:

@@ -45,6 +45,11 @@ class Loaded(Result):
         for name, answer in stored["methods"].items():
             if name[0] != "_":
                 setattr(self, name, partial(_answer, name, answer))
+                if "refusal" not in answer:
+                    _answer(name, answer)
+        # A damaged file fails here, and not on some later call.
+        needed = self._about, self._rows, self.nobs, self.nunits, self.notes, stored["draws"]
+        self._document(4), self._table(), stored["methods"]["glance"], needed
 
     def __getattr__(self, name: str) -> Any:
         if name in ("design", "estimate", "resampled", "_recipe"):

@@ -411,13 +411,18 @@ class Result(MakeTablesPlugin):
         X, level = columns(table), np.zeros(len(unit))
         if str(design.units.name) in self._about.effects:  # its effect fits the unit's means
             X = X - means_by(columns(design.table)[design.sample.rows], design.unit)[unit]
-            squares = means_by(self.innovations()[:, None] ** 2, design.unit)[:, 0]
+            squares = means_by(self._unweighted_innovations()[:, None] ** 2, design.unit)[:, 0]
             level = np.sqrt(squares / np.maximum(np.diff(design.offsets) - 1, 1))[unit]
         grouping, k = getattr(self.estimate, "grouping", None), len(terms)
         blocks = [slice(g * k, (g + 1) * k) for g in range(len(grouping.names) if grouping else 1)]
         roots = np.array([matrix_root(self._cov[own, own]) for own in blocks])
         group = grouping.labels[unit] if grouping else np.zeros_like(unit)
         return np.column_stack([np.einsum("ij,ijk->ik", X, roots[group]), level])
+
+    def _unweighted_innovations(self) -> Floats:
+        return (
+            self.innovations() if self.design.weights is None else np.asarray(self.estimate.resids)
+        )
 
     def _document(self, digits: int) -> Document:
         parts = self.facts(digits), self.sections(digits), self.notes

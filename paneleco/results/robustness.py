@@ -52,6 +52,14 @@ class Refit:
             groups = np.repeat(np.array(ours.names)[renamed], len(terms) // len(renamed))
             terms = pd.MultiIndex.from_arrays([groups, terms.get_level_values(-1)])
         at = np.arange(len(terms)) if terms.equals(base._terms) else terms.get_indexer(base._terms)
+        if (at < 0).any():  # without one of its levels, a category may have another base
+            meanings = [base._meanings()[name] for name in base._terms.get_level_values(-1)]
+            lost = {
+                m.shape
+                for m, place in zip(meanings, at, strict=True)
+                if place < 0 and "[" in m.name
+            }
+            at[[m.shape in lost or (bool(lost) and m.name == "Intercept") for m in meanings]] = -1
         df = fit._few.single if fit._few else np.full(len(terms), fit.df_resid or np.inf, float)
         params, errors, df = np.vstack(
             [np.column_stack([fit._params, standard_errors(fit._cov), df]), [np.nan] * 3]
@@ -173,7 +181,9 @@ class Robustness(Printable):
             for change, words in what.items():
                 if len(own := rows[rows["change"] == change]):
                     notes.append(f"{_name(term)} {words} {self._words(own)}.")
-        notes = notes or [f"No refit changes a sign, or a conclusion at {size}."]
+        notes = notes or [f"No refit changes a sign, or a conclusion at {size}."] * bool(
+            (self.table["check"] != "fit").any()
+        )
         if self.stability is not None:
             for check, shares in self.stability.iloc[:, 1:].items():
                 if len(loose := shares.index[shares < _STABLE]):

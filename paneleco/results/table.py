@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, FormulaError, require_choice, require_whole, suggest
+from .._errors import DataError, FormulaError, require_choice, require_whole, shared_notes, suggest
 from ..formula.meaning import dummy_sets, same_names
 from ..inference.hypothesis import HypothesisTest
 from ..report import numbers
@@ -188,6 +188,9 @@ def table(
     foot = _model_rows(columns, known, shown) + _stat_rows(columns, stats, digits)
     if tests is None and short_run and any(_against_mean_group(c.fit) for c in columns):
         tests = {"Hausman, against mean group": _against_mean_group}
+        found = {c.name: _against_mean_group(c.fit) for c in columns if c.first}
+        doubts = {k: [n for n in test.notes if "joint" in n] for k, test in found.items() if test}
+        own = shared_notes(doubts, found) + own
     tests = [tests] if isinstance(tests, str) else tests or ()
     asked = tests if isinstance(tests, Mapping) else {test: test for test in tests}
     foot += [_test_row(columns, label, test) for label, test in asked.items()]
@@ -284,8 +287,9 @@ def _against_mean_group(fit: Result) -> HypothesisTest | None:
     """The fit's Hausman test, if it has a short run and is the efficient estimate in it."""
     with suppress(ValueError):
         test = fit.hausman() if hasattr(fit, "short_run") else None
-        if test and not np.isin(fit.params, test.table.get("consistent", fit.params)).all():
-            return test
+        if test and "efficient" in test.table:
+            own = (fit.params + getattr(fit, "bias", 0.0)).dropna().to_numpy()[:, None]
+            return test if np.isclose(own, test.table["efficient"]).any() else None
     return None
 
 

@@ -6,3 +6,11 @@ panel <- data.frame(
 saveRDS(panel, "panel.rds")
 other <- 1:3
 save(panel, other, file = "panel.RData")
+
+# integer64 as the package bit64 stores it: 2^53 + 1, -7 and NA in the bits of doubles.
+bytes <- as.raw(c(1, 0, 0, 0, 0, 0, 32, 0, 249, rep(255, 7), rep(0, 7), 128))
+odd <- data.frame(day = as.POSIXct(rep("2020-07-01", 3), tz = "Asia/Tokyo"))
+odd$large <- structure(readBin(bytes, "double", 3, endian = "little"), class = "integer64")
+model <- lm(dist ~ speed, cars)
+square <- function(x) x^2
+save(model, odd, square, file = "workspace.RData")

@@ -13,7 +13,7 @@ from tests.plain import fit
         ("lny ~ lnk ~ z", "~", "only one `~`"),
         ("~ lnk", "", "Name the response"),
         ("lny ~ | mg()", "", "Add terms"),
-        ("lny + z ~ lnk", "lny + z", "one column"),
+        ("lny * z ~ lnk", "lny * z", "one column"),
         ("lny - z ~ lnk", "-", "write I(a - b)"),
         ("lny ~ lnk - log(z)", "-", "write I(a - b)"),
         ("lny ~ lnk + lnk^2", "^", "write I(lnk**2)"),

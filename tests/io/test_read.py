@@ -75,7 +75,7 @@ def test_what_is_skipped_or_assumed_is_said(tmp_path, caplog):
     for form, words in (("title", "above the header"), ("footer", "below"), ("windows", "1252")):
         assert words in " ".join(pe.read(written(tmp_path, FORMS[form])).attrs["notes"])
         assert words in caplog.text
-    assert pe.read(written(tmp_path, TEXT)).attrs.keys() <= {"notes"}
+    assert pe.read(written(tmp_path, TEXT)).attrs.keys() <= {"notes", "read"}
 
 
 @pytest.mark.parametrize(

@@ -91,3 +91,18 @@ def test_what_cannot_be_forecast_is_named(balanced, caplog):
         fit("lny ~ lnk | fe()", data).forecast(data)
     with pytest.raises(pe.DataError, match="unknown after 2009"):
         fit("lny ~ lnk | ardl(1,1) | cce()", data).forecast(data)
+
+
+def test_the_scale_of_weights_changes_nothing(balanced):
+    data = hidden(balanced)
+    a, b = (
+        fit("lny ~ lag(lny) | fe()", data, weights=data["pop"] * k).forecast(data) for k in (1, 1e6)
+    )
+    assert_allclose(a["std_error"], b["std_error"], rtol=1e-5)
+
+
+@pytest.mark.parametrize("term", ["unit_mean(lnk)", "I(lnk - lnk.mean())"])
+def test_a_term_that_moves_with_the_rows_is_refused(term, balanced):
+    result = fit(f"lny ~ lag(lny) + {term}", balanced.query("year < 2010"))
+    with pytest.raises(pe.DataError, match="depends on which rows"):
+        result.forecast(hidden(balanced))

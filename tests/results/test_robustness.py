@@ -81,3 +81,14 @@ def test_threads_change_nothing_and_draws_are_not_repeated():
     assert a.table.equals(b.table)
     assert a.table["std_error"].iloc[0] == pytest.approx(fits[0].std_errors["x"])
     assert "no draws" in a.notes[-1]
+
+
+def test_dummies_are_not_compared_across_bases():
+    data = data_for("").eval("era = (year - 2000) // 6")
+    table = fit("y ~ x + C(era) | fe()", data).robustness(units=0, windows=2).table
+    assert table.query("choice == '2009 to 2035'")["term"].tolist() == ["x"]
+
+
+def test_weighted_effects_get_period_effects():
+    table = fit("y ~ x | fe()", data_for(""), weights="size").robustness(units=0, windows=0).table
+    assert table["choice"].tolist() == ["y ~ x | fe()", "y ~ x | fe(country, year)"]

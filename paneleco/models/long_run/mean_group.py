@@ -67,7 +67,10 @@ def _static(design: Design, robust: bool, halved: bool, kind: str) -> Estimate:
         return mean_of_units(design, model, shown, robust, title)
     estimate = mean_of_units(design, model, shown, robust, title, _corrected(model))
     estimate.uncorrected = average(model.own_coefficients[:, shown], robust)[0]
-    estimate.notes, estimate.left_biased = [*estimate.notes, _HALVED], "residuals and fit.units"
+    estimate.notes, estimate.left_biased = (
+        [*estimate.notes, _HALVED],
+        "residuals, predictions and fit.units",
+    )
     return estimate
 
 
@@ -122,7 +125,7 @@ def _dynamic(design: Design, robust: bool, halved: bool, kind: str) -> Estimate:
     if halved:
         reported = _corrected(model, long_run)
         fields |= {"uncorrected": params, "corrected": (reported, _corrected(model))}
-        fields["left_biased"] = "likelihood, residuals, fit.units and Hausman test"
+        fields["left_biased"] = "likelihood, residuals, forecasts, fit.units and Hausman test"
         params, cov = average(reported, robust)
     return assemble(
         design,

@@ -228,6 +228,16 @@ class LongRunResult(tk.UnitResult):
                 jacobian[long, -k - 1 :] = -np.column_stack([np.eye(k), params[long]]) / params[-1]
             cov = np.zeros_like(cov)
             cov[-len(common) :, -len(common) :] = jacobian @ np.nan_to_num(common) @ jacobian.T
+        elif impacts and not self.estimate.averaged:
+            # A pooled θ's error moves -φθ, and the coefficient on Δx back where a unit has one.
+            form, own = dynamics_of(self.design), slice(group * k, (group + 1) * k)
+            moves = np.zeros((len(params), k))
+            moves[long] = -params[-1] * np.eye(k)
+            for j in np.flatnonzero((form.variable > 0) & (form.lag == 0)):
+                moves[j, form.variable[j] - 1] = (
+                    np.mean(rows[:, -1] * (rows[:, j] != 0)) if len(rows) else 0.0
+                )
+            cov = cov + moves @ np.nan_to_num(of_params[own, own]) @ moves.T
         elif not impacts:
             cov[long] = cov[:, long] = 0.0
             own = slice(group * k, (group + 1) * k)

@@ -128,3 +128,9 @@ def test_symmetry_takes_the_jackknife(asymmetric):
     formula = "y ~ pos(x) + neg(x) | ardl(1,1)"
     robust = fit(formula, asymmetric, vcov="jackknife").wald("pos(x) = neg(x)")
     assert fit(formula, asymmetric).symmetry().stat == pytest.approx(robust.stat)
+
+
+def test_without_changes_in_x_the_impact_has_the_long_runs_error(asymmetric):
+    result = fit("y ~ pos(x) + neg(x) | ardl(1,0)", asymmetric)
+    band = result.asymmetric_multipliers(0)["std_error"].iloc[-1]
+    assert result.symmetry().table["std_error"].iloc[1] == pytest.approx(band, rel=0.01)
