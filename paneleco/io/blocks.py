@@ -1,7 +1,7 @@
 """Reads a large text file in blocks, once its head and tail have given the layout.
 
 A block that is not regular is split as a small file is. A column that turns out not to be plain
-is read again as text, so the frame is the one that the careful reader would give.
+is read again as text, so the values are those that the careful reader would give.
 """
 
 import io
@@ -45,7 +45,7 @@ def _pieces(stream: IO[bytes], size: int) -> Iterator[bytes]:
     """About `size` bytes of whole rows: a piece ends at a line's end that is outside quotes."""
     while piece := stream.read(size):
         parts = [piece, stream.readline()]
-        quotes = sum(part.count(b'"') for part in parts) if b'"' in piece or b'"' in parts[1] else 0
+        quotes = sum(_count(part, 34) for part in parts) if b'"' in piece or b'"' in parts[1] else 0
         while quotes % 2 and len(parts) < 2000 and (more := stream.readline()):
             parts.append(more)
             quotes += more.count(b'"')
@@ -215,9 +215,16 @@ class _Reader:
         return cut(*self._rows(block, self._sep)[:2], self._layout)[1][row - ends[at] + block.nrows]
 
 
+def _count(raw: bytes, byte: int) -> int:
+    return int(np.count_nonzero(np.frombuffer(raw, np.uint8) == byte))
+
+
 def _count_lines(raw: bytes) -> int:
-    ends = int(np.count_nonzero(np.frombuffer(raw, np.uint8) == 10))
-    return ends + raw.count(b"\r") - raw.count(b"\r\n") if b"\r" in raw else ends
+    ends = _count(raw, 10)
+    if b"\r" not in raw:
+        return ends
+    text = np.frombuffer(raw + b" ", np.uint8)
+    return ends + int((text[np.flatnonzero(text == 13) + 1] != 10).sum())
 
 
 def _is_utf8(raw: bytes) -> bool:

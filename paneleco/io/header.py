@@ -68,7 +68,7 @@ class Shape:
         # Titles and legends can outnumber the rows of a small table.
         counts = [sum(kind_of(cell) in (NUMBER, DATE) for cell in row) for row in bulk]
         least = max(median([count for count in counts if count] or [0]) / 2, 1)
-        self.bulk = [row for row, count in zip(bulk, counts, strict=True) if count >= least][-300:]
+        self.bulk = [row for row, count in zip(bulk, counts, strict=True) if count >= least][-150:]
         self.valued: dict[int, int] = {}
         self.labels, self.periods, self.words = list[int](), set[int](), set[str]()
         for j, column in enumerate(zip_longest(*self.bulk, fillvalue="")):
@@ -76,11 +76,8 @@ class Shape:
             if kinds[NUMBER] + kinds[DATE] > kinds[WORD]:
                 self.valued[j] = NUMBER if kinds[NUMBER] >= kinds[DATE] else DATE
                 self.words |= {str(cell) for cell in column[1:] if kind_of(cell) == WORD}
-                self.periods |= (
-                    {j}
-                    if 2 * sum(map(is_period, column)) > kinds[NUMBER] + kinds[DATE] + 1
-                    else set()
-                )
+                first = [cell for cell in column[:30] if kind_of(cell) in (NUMBER, DATE)]
+                self.periods |= {j} if 2 * sum(map(is_period, first)) > len(first) + 1 else set()
             elif kinds[WORD] > 0.8 * len(column):
                 self.labels.append(j)
 
@@ -182,14 +179,22 @@ def _among(rows: Sequence[Row], run: list[int], data: int, shape: Shape) -> tupl
 
 
 def _after_units(rows: Sequence[Row], run: list[int], last: int, shape: Shape) -> int:
-    """One word in all columns of values, beside a label, is rather a mark for missing."""
+    """Words beside a label may be marks for missing, unless they are units or stand for a period.
+    """
     while last + 1 in run:
         row = rows[last + 1]
-        words = {*map(str, shape.values(row))}
-        if len(words) == 1 and filled(row[:1]) and not _UNIT.search(min(words)):
+        timed = any(
+            j < len(row) and kind_of(row[j]) == WORD
+            for j, kind in shape.valued.items()
+            if kind == DATE or j in shape.periods
+        )
+        if filled(row[:1]) and not (timed or any(map(_UNIT.search, filled(row)))):
             break
         last += 1
-    return last + 1
+    dashes = last + 2 < len(rows) and all(
+        set(cell) <= set("-–—") for cell in filled(rows[last + 1])
+    )
+    return last + 1 + dashes
 
 
 def _spread(row: Row, width: int) -> list[str]:

@@ -15,7 +15,7 @@ from .tokens import ABSENT, MISSING
 from .values import Coded, Parsed, number, typed_frame, unquoted
 
 SKIP, TEXT, WHOLE, POINT, GROUPED_POINT, GROUPED_COMMA = range(6)  # the kernel's modes
-_SAMPLE = 200
+_SAMPLE = 100
 
 
 class Text:

@@ -182,6 +182,7 @@ BODY = "a,2019,1.5\na,2020,2.5\nb,2019,3.5\nb,2020,4.5\n"
         f"Table 1,Output by country,Billions\nid,year,gdp\n{BODY}",
         f"Annual national accounts,Main aggregates,Current prices\nid,year,gdp\n{BODY}",
         f"Base year,2015\nid,year,gdp\ncode,yyyy,EUR bn\n{BODY}",
+        f"id,year,gdp\n,-,-\n{BODY}",
         f"id,year,gdp\n{BODY}\nLast updated,05.03.2024\n",
         f"id,year,gdp\n{BODY}Source: accounts\nRelease,2024\n",
         f"id,year,gdp\n{BODY}\nExtracted on,5 March 2024,by the office\n",
@@ -197,6 +198,7 @@ def test_rows_that_only_look_odd_stay(tmp_path):
     text = "name,code,2019,2020\nAruba,ABW,,\nChad,TCD,1,2\nMali,MLI,3,4\nZambia,ZMB,,\n"
     assert len(pe.read(written(tmp_path, text))) == 4
     assert len(pe.read(written(tmp_path, text), rows=(3, 4))) == 2
+    assert len(pe.read(written(tmp_path, "id,x,y\na,conf.,n.d.\nb,2,3\nc,4,5\nd,6,7\n"))) == 4
     assert pe.read(written(tmp_path, "id,size\na,5 m\nb,7 m\n"))["size"][0] == "5 m"
     frame = pe.read(written(tmp_path, "id;n;r\na;1.204;25.6\nb;987;26.1\n"))
     assert "`n` has '1.204'" in frame.attrs["notes"][0]
