@@ -5,7 +5,7 @@ comma and GROUPED thousands. Whatever is not surely such a number is left to the
 """
 
 from libc.math cimport NAN, fabs
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcmp
 
 import numpy as np
@@ -125,7 +125,7 @@ def split(
                 start, parsed = p, False
                 if p[0] == QUOTE:
                     start = p = p + 1
-                    while p[0] != 10 and (p[0] != QUOTE or p[1] == QUOTE):
+                    while p[0] != 10 and p[0] != 13 and (p[0] != QUOTE or p[1] == QUOTE):
                         p += 1 + (p[0] == QUOTE)
                     end, regular = p, p[0] == QUOTE
                     p += regular
@@ -163,17 +163,19 @@ def split(
 
 
 def gather(const unsigned char[::1] raw, const int32_t[:, ::1] cells, int32_t column):
-    """That column's rows among the `cells`, and their text with a line end after each."""
+    """That column's rows among the `cells`, their text run together, and where each begins."""
     cdef Py_ssize_t count = 0, size = 0, i, at
     cdef bint quoted, valid = cells.shape[1] == 4
     for i in range(cells.shape[0] if valid else 0):
         if cells[i, 0] == column:
             valid = valid and 0 <= cells[i, 2] <= cells[i, 3] <= raw.shape[0]
-            count, size = count + 1, size + 1 + cells[i, 3] - cells[i, 2]
+            count, size = count + 1, size + cells[i, 3] - cells[i, 2]
     if not valid:
         raise ValueError("a cell lies outside the text")
     positions, joined = np.empty(count, np.intp), np.empty(size, np.uint8)
+    offsets = np.zeros(count + 1, np.int64)
     cdef Py_ssize_t[::1] rows = positions
+    cdef int64_t[::1] ends = offsets
     cdef unsigned char[::1] out = joined
     with nogil:
         count = size = 0
@@ -184,6 +186,6 @@ def gather(const unsigned char[::1] raw, const int32_t[:, ::1] cells, int32_t co
                 while at < cells[i, 3]:
                     out[size] = raw[at]
                     size, at = size + 1, at + 1 + (quoted and raw[at] == QUOTE)
-                out[size], rows[count] = 10, cells[i, 1]
-                size, count = size + 1, count + 1
-    return positions, joined[:size].tobytes()
+                rows[count], ends[count + 1] = cells[i, 1], size
+                count += 1
+    return positions, (joined[:size].tobytes(), offsets)

@@ -46,8 +46,7 @@ def cce(
 
 @dataclass(frozen=True)
 class Averages(Step):
-    """The step of `cce`. A model with averages of its own can subclass it, and override `depths`.
-    """
+    """The step of `cce`. A model with averages of its own can override `depths`."""
 
     asked: int | list[int] | None
     unit_effects: bool

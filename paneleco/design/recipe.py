@@ -119,8 +119,7 @@ class Recipe:
         return pd.DataFrame(columns, pd.RangeIndex(len(table.panel))).set_axis(table._data.index)
 
     def data(self, table: Table) -> pd.DataFrame:
-        """All that the fit has read of its data: that frame, the index and any columns of levels.
-        """
+        """All that the fit has read of its data: that frame, the index and any levels."""
         panel, frame = table.panel, self.frame(table)
         coded = {name: table.codes(name) for name in (*table._data.fetched, *panel.names)}
         frame = frame.reset_index(drop=True)

@@ -22,8 +22,7 @@ class Variant:
 
 
 def expand(text: str, taken: Callable[[str], bool]) -> list[Variant]:
-    """In the order written, the first place varying slowest. Names that are `taken` are the user's.
-    """
+    """The first place varies slowest. Names that are `taken` are the user's."""
     names = [name for name in NAMES if f"{name}(" in text and not taken(name)]
     found: dict[Variant, None] = {}
     for variant in _expand(Variant(text), names):

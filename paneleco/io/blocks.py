@@ -41,15 +41,15 @@ class _Block:
     repeats: int = 0
 
 
-def _pieces(stream: IO[bytes], size: int) -> Iterator[bytes]:
-    """About `size` bytes of whole rows: a piece ends at a line's end that is outside quotes."""
-    while piece := stream.read(size):
-        parts = [piece, stream.readline()]
-        quotes = sum(_count(part, 34) for part in parts) if b'"' in piece or b'"' in parts[1] else 0
+def _pieces(stream: IO[bytes], size: int) -> Iterator[list[bytes]]:
+    """About `size` bytes of whole rows, in parts: a piece ends at a line's end outside quotes."""
+    while first := stream.read(size):
+        parts = [first, stream.readline()]
+        quotes = sum(_count(part, 34) for part in parts if b'"' in part)
         while quotes % 2 and len(parts) < 2000 and (more := stream.readline()):
             parts.append(more)
             quotes += more.count(b'"')
-        yield b"".join(parts)
+        yield parts
 
 
 def read_large(opener: Opener, options: Options) -> pd.DataFrame | None:
@@ -75,12 +75,12 @@ class _Reader:
         self._encoding, start, line = encoding or "utf-8", 0, 1
         with opener() as stream:
             for size in (_HEAD, _BLOCK):
-                for piece in _pieces(stream, size):
-                    if encoding is None and not _is_utf8(piece):
-                        delimited.western(piece, options, line)
+                for parts in _pieces(stream, size):
+                    if encoding is None and not _is_utf8(parts):
+                        delimited.western(b"".join(parts), options, line)
                         self._encoding = encoding = "cp1252"
-                    self._blocks.append(_Block(start, len(piece), line))
-                    start, line = start + len(piece), line + _count_lines(piece)
+                    self._blocks.append(_Block(start, sum(map(len, parts)), line))
+                    start, line = start + self._blocks[-1].size, line + _count_lines(parts)
                     if size == _HEAD and line > 200:
                         break
         options.decided.setdefault("encoding", self._encoding)
@@ -90,10 +90,10 @@ class _Reader:
             self._blocks.pop()
             self._blocks[-1].size += last.size
         last, raw = self._blocks[-1], self._bytes(self._blocks[-1])
-        lead = next(_pieces(io.BytesIO(raw), max(last.size - _TAIL, 1)))
+        lead = b"".join(next(_pieces(io.BytesIO(raw), max(last.size - _TAIL, 1))))
         if len(lead) < last.size:
             tail = _Block(
-                last.start + len(lead), last.size - len(lead), last.line + _count_lines(lead)
+                last.start + len(lead), last.size - len(lead), last.line + _count_lines([lead])
             )
             self._blocks[-1:] = [_Block(last.start, len(lead), last.line), tail]
         for block, following in pairwise(self._blocks):
@@ -219,16 +219,16 @@ def _count(raw: bytes, byte: int) -> int:
     return int(np.count_nonzero(np.frombuffer(raw, np.uint8) == byte))
 
 
-def _count_lines(raw: bytes) -> int:
-    ends = _count(raw, 10)
-    if b"\r" not in raw:
+def _count_lines(parts: list[bytes]) -> int:
+    ends = sum(_count(part, 10) for part in parts)
+    if not any(b"\r" in part for part in parts):
         return ends
-    text = np.frombuffer(raw + b" ", np.uint8)
+    text = np.frombuffer(b"".join([*parts, b" "]), np.uint8)
     return ends + int((text[np.flatnonzero(text == 13) + 1] != 10).sum())
 
 
-def _is_utf8(raw: bytes) -> bool:
+def _is_utf8(parts: list[bytes]) -> bool:
     try:
-        return raw.isascii() or bool(raw.decode())
+        return all(part.isascii() for part in parts) or bool(b"".join(parts).decode())
     except UnicodeError:
         return False

@@ -60,8 +60,7 @@ def kind_of(cell: Any) -> int:
 
 
 class Shape:
-    """What the bulk of the rows holds: numbers or dates in the `valued` columns, text in `labels`.
-    """
+    """What most rows hold: numbers or dates in the `valued` columns, and text in `labels`."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
         bulk = rows[len(rows) // 3 :] if len(rows) > 60 else rows[1:]
@@ -179,8 +178,7 @@ def _among(rows: Sequence[Row], run: list[int], data: int, shape: Shape) -> tupl
 
 
 def _after_units(rows: Sequence[Row], run: list[int], last: int, shape: Shape) -> int:
-    """Words beside a label may be marks for missing, unless they are units or stand for a period.
-    """
+    """Words beside a label may be marks for missing, unless they are units or name a period."""
     while last + 1 in run:
         row = rows[last + 1]
         timed = any(

@@ -18,15 +18,25 @@ SKIP, TEXT, WHOLE, POINT, GROUPED_POINT, GROUPED_COMMA = range(6)  # the kernel'
 _SAMPLE = 100
 
 
+def texts(cells: Any) -> Any:
+    """A block's cells, which the kernel gives as their bytes and where each begins."""
+    if not isinstance(cells, tuple):
+        return cells
+    return (
+        np.insert(np.frombuffer(cells[0], np.uint8), cells[1][1:], 10)
+        .tobytes()
+        .decode()
+        .split("\n")[:-1]
+    )
+
+
 class Text:
     """A column that needs the careful reader's look at each distinct cell."""
 
     mode = TEXT
 
     def part(self, cells: Any) -> Any:
-        """From a block's cells, or from their bytes with a line end after each."""
-        cells = cells.decode().split("\n")[:-1] if isinstance(cells, bytes) else cells
-        return Coded(*pd.factorize(np.asarray(cells, object)))
+        return Coded(*pd.factorize(np.asarray(texts(cells), object)))
 
     def joined(self, parts: list[Any], name: str, options: Options) -> Coded | Parsed:
         where, cells = pd.factorize(np.concatenate([part.cells for part in parts]))
@@ -46,13 +56,18 @@ class Labels(Text):
 
     def part(self, cells: Any) -> Any:
         pa, pc = self._pa, self._pc
-        if isinstance(cells, bytes) and not (b'="' in cells or b"\xc2\xa0" in cells):
-            whole = pa.array([cells[:-1]], "large_binary").cast("large_string")
-            cells = pc.utf8_trim_whitespace(pc.split_pattern(whole, "\n").flatten())
+        if isinstance(cells, tuple) and not (b'="' in cells[0] or b"\xc2\xa0" in cells[0]):
+            text, offsets = cells
+            cells = pa.LargeStringArray.from_buffers(
+                len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(text)
+            )
+            if not text.isascii() or b" " in text or b"\t" in text:
+                cells = pc.utf8_trim_whitespace(cells)
+            elif np.diff(offsets).min() > max(map(len, MISSING)):
+                return cells
         else:
-            own = cells.decode().split("\n")[:-1] if isinstance(cells, bytes) else cells
             cells = pa.array(
-                [unquoted(c.strip()).replace("\xa0", " ") for c in own], "large_string"
+                [unquoted(c.strip()).replace("\xa0", " ") for c in texts(cells)], "large_string"
             )
         gaps = pc.is_in(cells, self._missing)
         return pc.if_else(gaps, None, cells) if pc.any(gaps).as_py() else cells

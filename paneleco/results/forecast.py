@@ -80,8 +80,7 @@ def forecast(fit: Result, data: Any, *, against: Any = None, level: float = 0.95
 
 @dataclass(frozen=True)
 class _Path:
-    """`errors` has each row's loadings on the coefficients' errors; `variances` cover all errors.
-    """
+    """`errors` has each row's loadings on the coefficients' errors; `variances` cover all."""
 
     rows: pd.DataFrame
     values: Floats

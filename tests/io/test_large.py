@@ -124,8 +124,6 @@ def test_the_kernel_rounds_as_python_does_and_survives_any_bytes():
             rows = [
                 row for row in csv.reader(raw.decode().splitlines(), skipinitialspace=True) if row
             ]
-            assert fields.gather(raw, found[1], 1)[1].decode().splitlines() == [
-                row[1] for row in rows
-            ]
+            assert plans.texts(fields.gather(raw, found[1], 1)[1]) == [row[1] for row in rows]
             for row in set(range(found[0])) - set(fields.gather(raw, found[1], 0)[0]):
                 np.testing.assert_equal(out[0, row], float(rows[row][0].replace(",", "") or "nan"))

@@ -308,8 +308,7 @@ class LongRunResult(tk.UnitResult):
         return np.asarray(np.einsum("ij,ijk->ik", columns, self.estimate.roots()[unit]))
 
     def _columns(self, table: tk.Table) -> tuple[Floats, Ints]:
-        """What each unit's `coefficients` multiply, NaN in rows without lags; and the rows' units.
-        """
+        """What each unit's `coefficients` multiply, NaN without lags; and the rows' units."""
         form, unit = form_of(self.design), self.design.units_in(table)
         has_lags = table.panel.history(np.ones(len(unit), bool)) > form.lags(table).max()
         rows = np.flatnonzero(has_lags & (unit >= 0))
