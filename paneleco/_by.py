@@ -15,7 +15,7 @@ from .design.settings import Settings
 from .design.spatial import MEMORY, Memory
 from .formula.scanner import Span
 from .panel.codes import combine, factorize, is_nested
-from .panel.index import get_column, index_panel
+from .panel.index import get_column, index_any
 
 _MAX_PARTS = 10_000
 
@@ -68,7 +68,7 @@ def split(
     names = list(by) if isinstance(by, list | tuple) else [by]
     if not names or not all(isinstance(name, Hashable) for name in names):
         raise ValueError("by= takes the name of a column, or a list of names.")
-    panel = index_panel(data, settings.index, settings.time_step)
+    panel = index_any(data, settings.index, settings.time_step)
     selected = read_subset(subset, data, panel, caller)
     weights = read_weights(weights, data, panel, selected)
     factors = [factorize(get_column(data, name), name) for name in names]
@@ -89,9 +89,13 @@ def split(
     members = [m for m in np.split(rows[np.argsort(part, kind="stable")], sizes.cumsum()) if len(m)]
     levels = [labels[codes[[m[0] for m in members]]] for codes, labels in factors]
 
-    if settings.time_step is None and not panel.tick:
+    if settings.time_step is None and not panel.tick and panel.known == 2:
         settings = replace(settings, time_step=panel.step)
-    if settings.bootstrap and (cluster := settings.drawn_cluster) is not None:
+    if (
+        settings.bootstrap
+        and (cluster := settings.drawn_cluster) is not None
+        and (cluster in data or ":" not in str(cluster))
+    ):
         codes, labels = factorize(get_column(data, cluster), cluster)
         if not is_nested(codes[rows] + 1, part):
             settings = replace(settings, shared_clusters=labels)

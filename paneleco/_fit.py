@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from . import _robustness  # noqa: F401  (importing these adds their methods to results)
+from . import _again, _robustness  # noqa: F401  (importing these adds their methods to results)
 from ._by import Split, split
 from ._distribute import count_workers, distribute
 from ._errors import DataError, FormulaError, listing
@@ -55,11 +55,13 @@ def fit(
         formula: For example `"y ~ lag(y) + x*w | fe(firm, year)"`. Terms are Python code.
             `y1 + y2 ~`, `sw(a, b)` and `csw(a, b)` ask for several fits.
         data: A pandas frame, a polars or Arrow table, or a file's path. It is never modified.
-        index: The unit and time columns. A two-level MultiIndex serves without it.
+        index: The unit and time columns. A two-level MultiIndex serves without it. Models without
+            lags may have a unit alone, and those of a cross-section need neither.
         vcov: For least-squares models: `"iid"`, `"hc1"`, `"hc3"`, `"cluster"`, `"newey_west"`,
             `"driscoll_kraay"` or `"pcse"`. For OLS, pooled long runs and groups: `"jackknife"`,
             the default for latent groups. `"classical"` is another name for `"iid"`.
-        cluster: The column or columns to cluster by, or to resample by; by default the unit.
+        cluster: The column, interaction (`"a:b"`) or columns to cluster by, or to resample by; by
+            default the unit.
         vcov_lags: The lags of `"newey_west"` and `"driscoll_kraay"`.
         weights: A column or array of weights, proportional to the inverse of the error variance.
         subset: A query or a mask that picks the rows to estimate on, after lags are taken.
@@ -98,10 +100,11 @@ def fit(
     run = partial(_fit, formula, subset, weights, by, settings, caller)
     if not isinstance(data, str | os.PathLike):
         return run(as_frame(data))
+    named = not str(data).lower().endswith((".parquet", ".feather"))  # these may hold an index
     given = [formula, index, cluster, subset, weights, by]
     words = [own for part in given for own in (part if isinstance(part, list | tuple) else [part])]
     frame = read_named(
-        data, " ".join(word for word in words if isinstance(word, str)) if index else ""
+        data, " ".join(word for word in words if isinstance(word, str)) if index or named else ""
     )
     try:
         return run(frame)
@@ -122,7 +125,7 @@ def _fit(
 ) -> Any:
     variants = expand(formula, partial(_is_taken, caller))
     parsed = [parse_formula(variant.text) for variant in variants]
-    plans = [clauses_of(own, settings, weights is not None, frame.columns) for own in parsed]
+    plans = [clauses_of(own, settings, weights is not None, frame) for own in parsed]
     if by is None and not variants[0].choices:
         (clause, steps), source = plans[0], Source(frame, subset, weights, settings, caller)
         return finish(clause, formula, *prepare(parsed[0], steps, source))

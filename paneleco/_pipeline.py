@@ -1,20 +1,22 @@
 """From a plain formula to its result: clauses, design, estimate."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from . import models
 from ._distribute import Portable
-from ._errors import listing
+from ._errors import DataError, listing
 from .design.design import Design
 from .design.recipe import Recipe
 from .design.settings import Settings
 from .formula.binding import BoundClause
 from .formula.parser import ParsedFormula
-from .formula.registry import resolve
+from .formula.registry import clauses, resolve
+from .panel.index import count_known, needs_index
 from .results.bootstrap import bootstrap as resample
 from .results.estimate import Estimate
 from .results.result import Result
@@ -22,12 +24,18 @@ from .results.validate import complete
 
 
 def clauses_of(
-    parsed: ParsedFormula, settings: Settings, weighted: bool, columns: Container[object]
+    parsed: ParsedFormula, settings: Settings, weighted: bool, data: pd.DataFrame
 ) -> tuple[BoundClause, list[BoundClause]]:
     """The estimator, and the makers of the steps."""
     keywords = ["vcov"] * bool(settings.covariance) + ["weights"] * weighted
     keywords += ["jackknife"] * (settings.covariance == "jackknife")
-    return resolve(parsed, keywords, columns, models.DEFAULT_ESTIMATOR)
+    estimator, steps = resolve(parsed, keywords, data.columns, models.DEFAULT_ESTIMATOR)
+    known = count_known(data, settings.index)
+    for clause in (*steps, estimator):
+        accepts = clauses[clause.name].accepts
+        if known < (needed := 0 if "no_index" in accepts else 1 if "no_time" in accepts else 2):
+            raise DataError(needs_index(needed, f"`{clause.name}`"))
+    return estimator, steps
 
 
 def finish(clause: BoundClause, formula: str, recipe: Recipe, make: Callable[[], Design]) -> Result:
@@ -37,7 +45,8 @@ def finish(clause: BoundClause, formula: str, recipe: Recipe, make: Callable[[],
     _refuse_ignored(clause.name, design, estimate)
     if design._settings.bootstrap or estimate.correct_bias:
         draws = resample(estimate, design, partial(_run, clause))
-    design.table._data.frame = estimate.redraw = None
+    design.table._data.release()
+    estimate.redraw = None
     result: Result = (estimate.result or Result)(estimate, design, recipe, formula, draws)
     if any(step.caveats(design.sample) for step in design.clauses.values()):
         result._refit = Portable(partial(_run, clause))

@@ -48,7 +48,7 @@ def robustness(
     """
     require_whole("units", units, 0)
     require_whole("windows", windows, 0)
-    periods = fit.design.periods
+    periods, timed = fit.design.periods, fit.design.table.panel.known == 2
     window = int(np.ceil(0.75 * len(periods))) if window is None else window
     require_whole("window", window, 1, len(periods))
     fit._table(level)
@@ -57,7 +57,7 @@ def robustness(
     tasks: dict[tuple[str, Any], Callable[[], Result]] = {}
     for unit in _suspects(base, units):
         tasks["unit", base.design.units[unit]] = partial(again.without, base, unit)
-    starts = np.linspace(0, len(periods) - window, windows * (window < len(periods)))
+    starts = np.linspace(0, len(periods) - window, windows * (timed and window < len(periods)))
     for start in np.unique(starts.round().astype(int)):
         own = periods[start : start + window]
         label = f"{show_period(own[0])} to {show_period(own[-1])}"
@@ -102,7 +102,9 @@ class _Again:
 
     def __init__(self, fit: Result, caller: Mapping[str, Any]) -> None:
         design, panel = fit.design, fit.design.raw.panel
-        settings = replace(design._settings, index=panel.names, n_jobs=1, progress=False)
+        settings = replace(
+            design._settings, index=panel.names[: panel.known] or None, n_jobs=1, progress=False
+        )
         if settings.bootstrap:
             settings = replace(
                 settings, bootstrap=None, bootstrap_method=None, cluster=None, vcov=None
@@ -128,7 +130,7 @@ class _Again:
     def _clauses(self, text: str) -> Any:
         source = self._source
         weighted = source.weights is not None
-        return clauses_of(parse_formula(text), source.settings, weighted, source.data.columns)
+        return clauses_of(parse_formula(text), source.settings, weighted, source.data)
 
     def plan(self, text: str, periods: Any = None) -> Callable[[], Result]:
         """The terms are evaluated at once, where the caller's names are."""
@@ -188,7 +190,7 @@ class _Again:
             for text in variations.other_orders(clause, bound, self._fit.estimate.statistics):
                 others[text] = {clause.name: text}, ""
             own += [clause.span.text] * bool(entry.orders)
-        if lags := table.lags_of(0):
+        if table.panel.known == 2 and (lags := table.lags_of(0)):
             longest, response = max(lags, key=lags.__getitem__), self._parsed.response.text
             more = [f" + lag({response}, {lags[longest] + 1})"]
             more += [f" - {table.names[longest]}"] * (len(lags) > 1)
@@ -204,6 +206,8 @@ class _Again:
         own = "period" if "demean" in design.clauses or period in effects else "none"
         own = "factor" if design.table.averages is not None else own
         yield own, {}
+        if design.raw.panel.known < 2:
+            return
         if period in effects and isinstance(fe, Effects):
             kept = [_quoted(e) for e in effects if e != period]
             plain["fe"] = f"fe({', '.join(kept + [f'bias={fe.bias}'] * bool(fe.bias))})" * bool(

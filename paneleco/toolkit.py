@@ -63,7 +63,8 @@ from .results.bootstrap import Draws
 from .results.by_unit import Grouping, OwnErrors, UnitEstimate, UnitResult
 from .results.derived import delta_method, method
 from .results.estimate import Estimate
-from .results.inputs import Inputs
+from .results.events import staggered_notes
+from .results.inputs import Inputs, Link
 from .results.members import plot_kind, saved, statistic
 from .results.optima import Optima
 from .results.result import Result

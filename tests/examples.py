@@ -23,6 +23,8 @@ MODELS = {
     "sur": "y ~ x + w | sur()",
     "iv": "y ~ w | iv(x ~ z + v)",
     "probit": "d ~ x + w | probit()",
+    "logit": "d ~ x + w | logit()",
+    "poisson": "n ~ x + w | poisson()",
     "mg": "y ~ x + w | mg()",
     "cce": "y ~ x + w | cce()",
     "slopes": "y ~ x + w | groups(2)",
@@ -79,6 +81,7 @@ def _panel(nunits, nperiods):
     y = 0.6 * x + 0.3 * w + 0.3 * (shock + effect * (1 + year / 5) + rng.normal(size=len(x)))
     columns = {"y": y, "x": x, "w": w, "v": v, "g": g, "z": shock + 0.5 * w + 0.3 * v}
     columns |= {"d": 1.0 * (y + rng.normal(size=len(x)) > 0), "size": rng.uniform(1, 2, len(x))}
+    columns["n"] = 1.0 * rng.poisson(np.exp(y))
     return pd.DataFrame(
         {"country": unit, "year": 2000 + year, "half": unit % 2, "region": unit // 2} | columns
     )

@@ -42,7 +42,7 @@ def test_other_commands(file, capsys):
     ("formula", "flags", "message"),
     [
         ("lny ~ lnkk", INDEX, "Did you mean `lnk`"),
-        ("lny ~ lnk", [], "--index country year"),
+        ("lny ~ lag(lnk)", [], "--index country year"),
         ("lny ~ lnk", [*INDEX, "--format", "excel"], "needs --output"),
         ("lny ~ lnk", [*INDEX, "--output", "FILE"], "different files"),
         ("lny ~ lnk", [*INDEX, "--sheet", "a"], "--sheet does not apply"),

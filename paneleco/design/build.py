@@ -13,7 +13,7 @@ from .._typing import Bools, Floats
 from ..formula.binding import BoundClause, blamed
 from ..formula.parser import ParsedFormula, term_spans
 from ..formula.scanner import Span
-from ..panel.index import Panel, index_panel
+from ..panel.index import Panel, index_any
 from . import cce, demean, differences, fixed_effects  # noqa: F401  (importing registers them)
 from .design import Design, Step
 from .materialise import Block
@@ -42,7 +42,7 @@ class Source:
 
     @cached_property
     def panel(self) -> Panel:
-        return index_panel(self.data, self.settings.index, self.settings.time_step)
+        return index_any(self.data, self.settings.index, self.settings.time_step)
 
     @cached_property
     def rows(self) -> tuple[Bools, Floats | None]:
@@ -67,6 +67,7 @@ def prepare(
             steps[name] = step.beside(made)
             extra += [(k, span) for k, v in steps[name].terms.items() for span in term_spans(v, k)]
     recipe = Recipe.of(formula, extra, settings.engine)
+    require_index(source.panel, settings)
     namespace = recipe.namespace(data, source.panel, caller)
     selected, weights = source.rows
     blocks = recipe.evaluate(namespace, memory=source.blocks if source.shared else None)
@@ -98,3 +99,12 @@ def prepare(
     recipe.learn(blocks, table, namespace, caller)
     table = replace(table, _weights=weights)
     return recipe, partial(Design._of, table, sample, steps, places, settings)
+
+
+def require_index(panel: Panel, settings: Settings) -> None:
+    if settings.vcov in ("newey_west", "driscoll_kraay", "pcse"):
+        panel.require(2, f'vcov="{settings.vcov}"')
+    if settings.bootstrap_method == "wild_period":
+        panel.require(2, 'bootstrap_method="wild_period"')
+    if settings.vcov == "cluster" and settings.cluster is None:
+        panel.require(1, 'Without cluster=, vcov="cluster"')

@@ -34,8 +34,9 @@ def estimator(
     Args:
         name: The clause's name. Its arguments bind to the parameters after `design`.
         accepts: The clauses that may be present, `"transformations"` for all of those, and the
-            keywords `"vcov"` (with `cluster`), `"jackknife"` and `"weights"`. Anything else is
-            refused, but for `fe`, `fd`, `ar1`, `demean` and `cce`.
+            keywords `"vcov"` (with `cluster`), `"jackknife"` and `"weights"`; `"no_time"` if units
+            are index enough, and `"no_index"` if it needs none. Anything else is refused, but for
+            `fe`, `fd`, `ar1`, `demean` and `cce`.
         requires: The clauses that must be present.
         refuses: Those of the five that do not suit it, or `"transformations"` for all that
             `accepts` does not name. A mapping adds a sentence of advice to each.
@@ -116,7 +117,7 @@ def function(name: str | Callable[..., Any]) -> Any:
     the unit's first to its last, numbered from 0, with NaN in any gaps. It returns as many values.
     """
     own = name.__name__ if callable(name) else name
-    if not own.isidentifier() or own in (*FUNCTIONS, *ALONG_TIME):
+    if not own.isidentifier() or (own != "i" and own in (*FUNCTIONS, *ALONG_TIME)):
         raise ValueError(f"`{own}` is a built-in function, or no valid name. Choose another.")
 
     def decorate(function: _Function) -> _Function:

@@ -26,7 +26,7 @@ _WORDS = {"unit": [(UNIT,)], "time": [(TIME,)], "twoways": [(UNIT,), (TIME,)]}
 _Effect = tuple[int | Span, ...]
 
 
-@clause("fe", accepts=["weights"], final=True)
+@clause("fe", accepts=["weights", "no_index"], final=True)
 def fe(*effects: str, bias: Literal["jackknife"] | None = None) -> Step:
     """Absorb the unit's effect, or those of the columns and interactions given."""
     found: list[_Effect] = []
@@ -63,12 +63,14 @@ class Effects(Step):
     def factors(self, table: Table) -> dict[str, list[tuple[Ints, pd.Index]]]:
         """For each distinct effect, the codes and labels of its columns in all sorted rows."""
         panel = table.panel
+        panel.require(2 * bool(self.bias), "bias=")
         index = [(panel.unit, panel.units), (panel.period, panel.periods)]
         labels = [str(name) for name in panel.names]
         found: dict[frozenset[str], tuple[str, list[tuple[Ints, pd.Index]]]] = {}
         for effect in self.effects:
             names, parts = [], []
             for part in effect:
+                panel.require(part + 1 if isinstance(part, int) else 0, "This form of `fe`")
                 name = labels[part] if isinstance(part, int) else part.text.strip("`")
                 names.append(name)
                 if name in labels:

@@ -57,6 +57,7 @@ class Namespace:
                     self.objects[name] = by_unit(function, panel, data.index)
                 if function in (*along_time.values(), *more.values(), *added.values()):
                     self.along_time.add(name)
+                    panel.require(1 if name == "unit_mean" else 2, f"`{name}`")
             elif name in labels:
                 self.columns[name] = _clean(get_column(data, labels[name]))
             elif isinstance(own, pd.Series) and _covers(own, data):

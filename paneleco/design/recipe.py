@@ -14,7 +14,7 @@ from ..formula.parser import ParsedFormula
 from ..formula.quoting import as_written
 from ..formula.scanner import Span
 from ..formula.terms import Terms, parse_terms
-from ..panel.index import Panel, index_panel
+from ..panel.index import Panel, index_any
 from .design import Design
 from .materialise import Block, materialise
 from .namespace import Namespace
@@ -121,7 +121,9 @@ class Recipe:
     def data(self, table: Table) -> pd.DataFrame:
         """All that the fit has read of its data: that frame, the index and any levels."""
         panel, frame = table.panel, self.frame(table)
-        coded = {name: table.codes(name) for name in (*table._data.fetched, *panel.names)}
+        coded = {
+            name: table.codes(name) for name in (*table._data.fetched, *panel.names[: panel.known])
+        }
         frame = frame.reset_index(drop=True)
         for name, (codes, labels) in coded.items():
             if name not in frame or name in panel.names:
@@ -147,7 +149,9 @@ class Recipe:
     def _panel(self, data: pd.DataFrame, design: Design) -> Panel:
         old, present = design.table.panel, {*data.columns, *data.index.names}
         index = old.names if set(old.names) <= present else design.option("index")
-        return index_panel(data, index, design.option("time_step"), like=old)
+        return index_any(
+            data, index if old.known == 2 else old.names[:1], design.option("time_step"), like=old
+        )
 
     def scope(self, caller: Mapping[str, Any]) -> Mapping[str, Any]:
         """The caller's names as the fit saw them. None may stand in for a column of the data."""

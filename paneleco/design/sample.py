@@ -135,7 +135,7 @@ class Sample:
         by_reason = self._excluded_by_reason()
         asked = np.bincount(panel.unit[self.selected], minlength=len(panel.units)) > 0
         emptied = set(np.flatnonzero(asked & (self.unit_sizes == 0)).tolist()) - set(self.excluded)
-        if emptied:
+        if emptied and panel.known:
             by_reason["too short or incomplete to leave any usable row"] = sorted(emptied)
         notes = [
             f"{counted(len(units), 'unit')} left out, {reason}: {listing(panel.units[units])}."

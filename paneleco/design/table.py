@@ -1,5 +1,6 @@
 """The response and terms as one matrix over all rows, before the sample is chosen."""
 
+import weakref
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ import pandas as pd
 from .._errors import DataError
 from .._typing import Bools, Floats, Ints
 from ..formula.meaning import Term
-from ..panel.codes import factorize
+from ..panel.codes import combine, factorize
 from ..panel.index import Panel, get_column, show_period
 from .namespace import Namespace
 from .row_options import aligned_numbers
@@ -27,6 +28,20 @@ class Data:
     frame: pd.DataFrame | None
     index: pd.Index
     fetched: dict[Hashable, tuple[Ints, pd.Index]] = field(default_factory=dict)
+    _source: Any = None
+
+    def release(self) -> None:
+        """Keep the frame only for as long as its owner does."""
+        self._source, self.frame = (
+            self._source if self.frame is None else weakref.ref(self.frame),
+            None,
+        )
+
+    def source(self) -> pd.DataFrame | None:
+        return None if self._source is None else self._source()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_source": None}
 
 
 @dataclass(frozen=True)
@@ -89,9 +104,23 @@ class Table:
         if name in panel.names:
             first = name == panel.names[0]
             return (panel.unit, panel.units) if first else (panel.period, panel.periods)
+        frame = self._data.frame
+        if (
+            name not in fetched
+            and isinstance(name, str)
+            and ":" in name
+            and (frame is None or name not in frame)
+        ):
+            parts = [self.codes(part.strip())[0] for part in name.split(":")]
+            codes = np.where(
+                np.min(parts, axis=0) < 0, -1, combine([part.clip(min=0) for part in parts])
+            )
+            fetched[name] = codes, pd.RangeIndex(codes.max() + 1, name=name)
         if name not in fetched:
             if self._data.frame is None:
-                raise DataError(f"Column `{name}` was not kept with the fit.")
+                raise DataError(
+                    f"Column `{name}` was not kept with the fit. Pass data=, or fit again."
+                )
             codes, labels = factorize(get_column(self._data.frame, name), name)
             fetched[name] = panel.sort(codes), labels
         return fetched[name]

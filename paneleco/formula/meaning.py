@@ -112,6 +112,19 @@ class Term:
     def calls(self, function: str) -> bool:
         return any(_calls(node, function) for tree, _ in self._pieces for node in ast.walk(tree))
 
+    @property
+    def written(self) -> str:
+        """The term that gives it in a formula. For a dummy, that gives all of its set."""
+        names = "|".join(map(re.escape, sorted(self._codes, key=len, reverse=True)))
+        found = [
+            m[1]
+            for m in re.finditer(rf"({names})(?:\[(.*?)\])?(?::(?={names})|$)", self.name)
+            if m[1]
+        ]
+        return ":".join(
+            f"`{n}`" if n in self._columns and not n.isidentifier() else n for n in found
+        )
+
     def argument_of(self, function: str) -> str | None:
         """What it passes to `function`, if it is one call of that and nothing else."""
         calls = [tree for tree, _ in self._pieces if _calls(tree, function)]

@@ -64,7 +64,10 @@ def register(name: str, entry: Entry) -> None:
         raise TypeError(f"orders= lists parameters of `{name}`.")
     if name in clauses and (clauses[name].final or entry.final):
         raise ValueError(f"`{name}` is a built-in or final clause. Choose another name.")
-    for given, meant in ((entry.refuses, _UNLESS_REFUSED), (entry.accepts, ("vcov", "weights"))):
+    for given, meant in (
+        (entry.refuses, _UNLESS_REFUSED),
+        (entry.accepts, ("vcov", "weights", "no_index", "no_time")),
+    ):
         for word in set(given) - {*clauses, *meant, _ALL}:  # a slip would pass unseen
             if hint := suggest({"cluster": "vcov"}.get(word, word), [*meant, _ALL]):
                 warnings.warn(f"`{name}` names `{word}`, which is no clause.{hint}", stacklevel=3)

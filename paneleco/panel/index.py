@@ -35,6 +35,9 @@ class Panel:
     origin: int
     step: int
     tick: str
+    known: int = (
+        2  # of unit and time. Without units each row is one; without time, its place stands in
+    )
 
     def __len__(self) -> int:
         return len(self.unit)
@@ -145,10 +148,52 @@ class Panel:
                 ]
         return []
 
+    def require(self, known: int, what: str) -> None:
+        """Raise a `DataError` unless the units (1), or units and time (2), are known."""
+        if self.known < known:
+            raise DataError(needs_index(known, what))
+
     def locate(self, row: int) -> str:
         """`country USA, year 1990`."""
         unit, period = self.units[self.unit[row]], self.periods[self.period[row]]
+        if self.known < 2:
+            return f"{self.names[0]} {unit}, " * self.known + f"row {self.order[row] + 1}"
         return f"{self.names[0]} {unit}, {self.names[1]} {show_period(period)}"
+
+
+def needs_index(known: int, what: str) -> str:
+    if known == 1:
+        return f'{what} needs units. Name their column, as in index="firm".'
+    return (
+        f'{what} needs a panel. Name the unit and time columns, as in index=("country", '
+        '"year"), or give the data a two-level MultiIndex.'
+    )
+
+
+def count_known(data: pd.DataFrame, index: Any) -> int:
+    """How many of unit and time the index gives."""
+    if index is None:
+        return 2 * (data.index.nlevels == 2)
+    return (
+        1 if isinstance(index, str) or (isinstance(index, tuple | list) and len(index) == 1) else 2
+    )
+
+
+def index_any(
+    data: pd.DataFrame, index: Any, time_step: int | str | None = None, like: Panel | None = None
+) -> Panel:
+    """As `index_panel`, but time may be unknown, and units too."""
+    known = like.known if like else count_known(data, index)
+    if known == 2:
+        return index_panel(data, index, time_step, like)
+    if time_step is not None:
+        raise DataError(needs_index(2, "time_step="))
+    name = "(row)" if not known else index if isinstance(index, str) else index[0]
+    unit = pd.Series(get_column(data, name).array) if known else pd.Series(np.arange(len(data)))
+    place = unit.groupby(unit, dropna=False, observed=True).cumcount() if known else 0
+    return replace(
+        index_panel(pd.DataFrame({name: unit, "(place)": place}), (name, "(place)")), known=known
+    )
 
 
 def show_period(label: object) -> str:

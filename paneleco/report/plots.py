@@ -119,3 +119,15 @@ def paths(tables: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) ->
             _whole_ticks(ax)
     _zero(ax.axhline)
     return with_legend(ax)
+
+
+def event_study(table: pd.DataFrame, base: float, x: str, y: str, ax: Any = None) -> Any:
+    """Estimates along the frame's index, with the base as an open point at zero."""
+    ax, path = axes(ax, x, y), pd.concat([table.estimate, pd.Series({base: 0.0})]).sort_index()
+    (points,) = ax.plot(path.index, path, "o", markersize=5)
+    ax.vlines(table.index, table.conf_low, table.conf_high, color=points.get_color())
+    ax.plot(base, 0, "o", markersize=5, color=points.get_color(), markerfacecolor="white")
+    ax.axvline(base, color="grey", linewidth=0.8, linestyle=":", zorder=0)
+    _zero(ax.axhline)
+    _whole_ticks(ax)
+    return ax

@@ -1,6 +1,7 @@
 """How a fit's terms respond to an input, through interactions, powers and functions."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -15,10 +16,28 @@ from ..design.namespace import Namespace
 from ..formula.meaning import Term
 from ..formula.scanner import Span
 from ..formula.terms import parse_terms
+from ..inference.expressions import Evaluated
+from ..inference.intervals import coefficient_table
 from .result import Result
 
 # Central differences are exact for terms up to the second degree, and good to 1e-6 for others.
 _STEP = 2.0**-10
+
+
+@dataclass(frozen=True)
+class Link:
+    """The response's mean as a function of an `index`, with its first two derivatives.
+
+    `moves` is how the index moves with the coefficients, where effects move with them. `of_effects`
+    gives the variance that the effects' own errors add to a weighted sum of the index.
+    """
+
+    index: Floats
+    mean: Callable[[Floats], Floats]
+    slope: Callable[[Floats], Floats]
+    curve: Callable[[Floats], Floats]
+    moves: Floats | None = None
+    of_effects: Callable[[Floats], float] | None = None
 
 
 class Inputs:
@@ -29,7 +48,7 @@ class Inputs:
     """
 
     def __init__(self, fit: Result, caller: Mapping[str, Any]) -> None:
-        design, recipe = fit.design, fit._recipe
+        design, recipe, self._fit = fit.design, fit._recipe, fit
         self._design, self._panel, self._terms = design, design.table.panel, list(fit._meanings())
         # A clause's terms count where they have joined X.
         joined = {*design.names, *(design.effects.raw_names if design.effects else ())}
@@ -59,6 +78,48 @@ class Inputs:
                 "fit."
             )
         return np.asarray(derivatives.reindex(columns=self._terms, fill_value=0.0).to_numpy())
+
+    def marginal_effects(self, level: float, link: Link | None = None) -> pd.DataFrame:
+        """Each input's effect on the mean, averaged over the rows with their weights."""
+        design, beta = self._design, self._fit._params
+        link = link or Link(np.zeros(design.nobs), np.asarray, np.ones_like, np.zeros_like)
+        shares = np.ones(design.nobs) if design.weights is None else design.weights
+        shares, index = shares / shares.sum(), link.index
+
+        def columns(terms: pd.DataFrame) -> Floats:
+            return np.asarray(
+                terms.reindex(columns=self._terms, fill_value=1.0).to_numpy()[design.sample.rows]
+            )
+
+        X = columns(self._shifted({}))
+        moves = X if link.moves is None else link.moves
+        # Each effect, and its derivatives in the coefficients, directly and in each row's index.
+        effects: dict[str, tuple[float, Floats, Floats]] = {}
+        for name, step in self.continuous().items():
+            change = self.gradient(name, step=step, strict=False)
+            slopes, along = shares * link.slope(index), change @ beta
+            effects[name] = slopes @ along, slopes @ change, shares * link.curve(index) * along
+        for name in self.discrete():
+            means = {}
+            for value, terms in self.settings(name):
+                moved = index + (gap := columns(terms) - X) @ beta
+                slopes = shares * link.slope(moved)
+                means[value] = shares @ link.mean(moved), slopes @ gap, slopes
+            (base, low), *others = means.items()
+            for value, high in others:
+                label = name if (base, value) == ("0", "1") else f"{name}[{value}]"
+                effects[label] = high[0] - low[0], high[1] - low[1], high[2] - low[2]
+        effects = {name: own for name, own in effects.items() if own[1].any()}  # not absorbed
+        jacobian = np.reshape(
+            [g + rows @ moves for _, g, rows in effects.values()], (len(effects), len(beta))
+        )
+        found = Evaluated([], np.array([own[0] for own in effects.values()]), jacobian)
+        table = self._fit._derived(found, pd.Index(list(effects), name="variable"), level)
+        if link.of_effects is None:
+            return table
+        more = [link.of_effects(rows) for *_, rows in effects.values()]
+        errors = np.sqrt(table["std_error"].to_numpy() ** 2 + more)
+        return coefficient_table(found.values, errors, table.index, self._fit.df_resid, level)
 
     def output_over(self, *names: str) -> Floats:
         """The response over the product of these inputs, all taken out of logs."""
@@ -129,13 +190,13 @@ class Inputs:
         steps = {name: _STEP * (float(self._frame[name].std()) or 1.0) for name in names}
         return steps | dict.fromkeys(self._logs.values(), _STEP)
 
-    def settings(self, name: str) -> Iterator[tuple[str, Floats]]:
+    def settings(self, name: str) -> Iterator[tuple[str, pd.DataFrame]]:
         """The terms with a discrete column set to each value that it takes, the base first."""
         column, rows = self._frame[name], self._design.sample.rows
         for level in column.iloc[self._panel.order[rows]].dropna().drop_duplicates().sort_values():
             constant = column.where(column.isna(), level)
-            terms = self._evaluate(self._frame.assign(**{name: constant}), {})[self._terms]
-            yield str(level).removesuffix(".0"), terms.to_numpy()[rows]
+            terms = self._evaluate(self._frame.assign(**{name: constant}), {})
+            yield str(level).removesuffix(".0"), terms
 
     def _raw(self, name: str) -> Floats:
         if name in self._frame:

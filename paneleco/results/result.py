@@ -201,6 +201,8 @@ class Result(MakeTablesPlugin):
     def glance(self) -> pd.DataFrame:
         """One row that describes the fit."""
         row: dict[str, Any] = {"nobs": self.nobs, "nunits": self.nunits, "loglik": self.loglik}
+        if not self.design.table.panel.known:
+            del row["nunits"]
         if self.estimate.loglik is not None:
             row |= self._criteria()
         return pd.DataFrame([row | dict(self.estimate.statistics)])
@@ -251,11 +253,13 @@ class Result(MakeTablesPlugin):
         """The correlations, or covariances, of each pair of units over the periods that
         they share.
         """
+        self.design.table.panel.require(2, "This")
         return dependence.residual_matrix(self.design, self.innovations(), covariances)
 
     @saved
     def slope_homogeneity(self) -> HypothesisTest:
         """Pesaran and Yamagata's test that all units have the same slopes."""
+        self.design.table.panel.require(1, "This test")
         if self.design.instruments or self.design.weights is not None:
             raise ValueError("This test is for unweighted least squares without instruments.")
         return pesaran_yamagata(UnitRegressions.of(self.design))
@@ -313,7 +317,9 @@ class Result(MakeTablesPlugin):
         sizes, effects = np.diff(self.design.offsets), self.design.effects
         periods = f"{sizes.min()} to {sizes.max()}" if np.ptp(sizes) else str(sizes[0])
         facts = [("Observations", f"{self.nobs:,}"), ("Units", f"{self.nunits:,}")]
-        facts.append(("Periods per unit", periods))
+        known = self.design.table.panel.known
+        facts.append(("Periods per unit" if known == 2 else "Rows per unit", periods))
+        facts = facts if known else facts[:1]
         if self.estimate.loglik is not None:
             facts.append(("Log likelihood", numbers.fixed(self.loglik, 3)))
         for name, value in self.estimate.statistics.items():
@@ -347,6 +353,8 @@ class Result(MakeTablesPlugin):
     def checks(self) -> dict[str, Any]:
         """The tests of `diagnostics`, or functions that make them or raise a `DataError`."""
         design, resids, period = self.design, self.innovations(), str(self.design.periods.name)
+        if design.table.panel.known < 2:
+            return dict(self.estimate.tests)
         pairs = cache(lambda: dependence.cells_of(design, resids).pairs(design.seed))
         demeaned = bool(  # residuals sum to zero in each period, however that came about
             any(is_nested(codes, design.time) for codes, _ in design._nested)

@@ -117,8 +117,10 @@ def test_infinite_value_outside_the_sample_does_no_harm(small):
 def test_index_is_required(small):
     with pytest.raises(pe.DataError, match="index="):
         pe.fit(MODEL, small)
-    with pytest.raises(pe.DataError, match="two different columns"):
+    with pytest.raises(pe.DataError, match="`lag` needs a panel"):
         pe.fit(MODEL, small, index="country")
+    with pytest.raises(pe.DataError, match="two different columns"):
+        pe.fit(MODEL, small, index=("country", "country"))
 
 
 def test_fiscal_years_that_end_in_different_months_share_a_period(small):

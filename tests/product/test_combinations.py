@@ -13,6 +13,7 @@ from tests.plain import fit
 
 CONTROL, DYNAMIC = {"acf", "lp", "op"}, {"gmm", "md"}
 LONG_RUN, SYSTEMS = {"pmg", "dfe", "ardl_mg", "groups"}, {"fgls", "sur"}
+NONLINEAR = {"probit", "logit", "poisson"}
 ANY_ERRORS = {
     "ols",
     "fe",
@@ -29,13 +30,13 @@ ANY_ERRORS = {
 WILD = (ANY_ERRORS | SYSTEMS | {"pmg", "groups"}) - {"re", "iv"}
 # Each set of keywords, and the models that take it. All others must refuse it.
 KEYWORDS = [
-    ({"vcov": "hc1"}, ANY_ERRORS | {"between", "probit"}),
+    ({"vcov": "hc1"}, ANY_ERRORS | NONLINEAR | {"between"}),
     ({"vcov": "hc3"}, ANY_ERRORS | {"between"}),
     *(({"vcov": kind}, ANY_ERRORS) for kind in ("newey_west", "driscoll_kraay", "pcse")),
     ({"vcov": "newey_west", "vcov_lags": 7}, ANY_ERRORS),
-    ({"cluster": "region"}, ANY_ERRORS | CONTROL | {"jackknife", "probit"}),
-    ({"cluster": ["region", "year"]}, ANY_ERRORS | {"jackknife", "probit"}),
-    ({"weights": "size"}, {"ols", "fe", "twoways", "jackknife", "fd", "iv"}),
+    ({"cluster": "region"}, ANY_ERRORS | CONTROL | NONLINEAR | {"jackknife"}),
+    ({"cluster": ["region", "year"]}, ANY_ERRORS | NONLINEAR | {"jackknife"}),
+    ({"weights": "size"}, {"ols", "fe", "twoways", "jackknife", "fd", "iv", "poisson"}),
     ({"subset": "country != 3"}, set(MODELS)),
     ({"bootstrap": 4}, set(MODELS)),
     ({"bootstrap": 4, "cluster": "region"}, set(MODELS) - SYSTEMS),
@@ -66,15 +67,18 @@ REFUSED = {
     "ic": LAGGED | CONTROL | LEVELS | {"iv"},
     **dict.fromkeys(["unit_coefficients", "unit_table"], set(MODELS) - BY_UNIT),
     **dict.fromkeys(["symmetry", "asymmetric_multipliers"], LONG_RUN),
-    "slope_homogeneity": DYNAMIC | CONTROL | LEVELS | {"amg"} | {"iv", "probit", "time_effects"},
+    "slope_homogeneity": DYNAMIC | CONTROL | LEVELS | NONLINEAR | {"amg", "iv", "time_effects"},
     "compare_units": {"sur"},
+    "pretrends": set(MODELS),
+    "first_stage": set(MODELS) - {"iv"},
+    "for_forecasts": NONLINEAR,
     **dict.fromkeys(["policy_elasticities", "policy_percentiles"], CONTROL),
     **{
         name: {"between"}
         for name in ("diagnostics", "residual_correlations", "checks", "innovations")
     },
-    **{name: {"probit"} for name in ("elasticities", "marginal_products", "cross_derivative")},
-    **{name: {"probit"} for name in ("allen_elasticities", "sign_counts")},
+    **dict.fromkeys(("elasticities", "marginal_products", "cross_derivative"), NONLINEAR),
+    **dict.fromkeys(("allen_elasticities", "sign_counts"), NONLINEAR),
 }
 
 
@@ -116,7 +120,8 @@ def test_members_answer_or_refuse_as_due_and_answer_alike_once_saved(name, tmp_p
     answers = {}
     if "heterogeneity" in members:  # it changes the notes
         result.heterogeneity()
-    for member in members - {"plot", "save", "predict_rows", "prediction_errors", "forecast"}:
+    members -= {"plot", "save", "predict_rows", "prediction_errors", "forecast", "refit"}
+    for member in members:
         value = getattr(result, member)
         if name in REFUSED.get(member, ()):
             with pytest.raises(ValueError, match=r"\w+ \w+"):
@@ -146,7 +151,11 @@ def test_members_answer_or_refuse_as_due_and_answer_alike_once_saved(name, tmp_p
     needs_data = set(arguments) - {"wald", "derive", "wald_terms"} | {
         "residual_correlations",
         "robustness",
+        "first_stage",
+        "with_vcov",
     }
+    if name not in NONLINEAR:
+        needs_data.add("marginal_effects")
     for member in answers.keys() - for_subclasses - needs_data - {"dropped"}:
         value = getattr(loaded, member)
         value = value(*arguments.get(member, [])) if callable(value) else value
@@ -160,7 +169,7 @@ def test_members_answer_or_refuse_as_due_and_answer_alike_once_saved(name, tmp_p
 @pytest.mark.parametrize("name", MODELS)
 def test_hausman_compares_the_common_slopes_of_ungrouped_fits(name):
     result, other = fitted(name), fitted("ols")
-    if name == "probit" or result.params.index.nlevels == 2:
+    if name in NONLINEAR or result.params.index.nlevels == 2:
         with pytest.raises(ValueError, match=r"different responses|within its groups"):
             pe.hausman(result, other)
     else:

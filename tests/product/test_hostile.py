@@ -34,6 +34,8 @@ def test_one_unit_or_one_period(formula):
         "sur",
         "iv",
         "probit",
+        "logit",
+        "poisson",
         "mg",
         "pmg",
         "dfe",
@@ -41,7 +43,7 @@ def test_one_unit_or_one_period(formula):
         "fmols",
         "dols",
     }
-    one_period = {"ols", "between", "iv", "probit", "time_effects"}
+    one_period = {"ols", "between", "iv", "probit", "logit", "poisson", "time_effects"}
     parts = data[data.country == 0], data[data.year == 2002], data[:1], data[:0]
     for part, able in zip(parts, (one_unit, one_period, (), ()), strict=True):
         if name in able:
@@ -62,8 +64,8 @@ def test_an_empty_column_is_named(formula):
 
 @pytest.mark.parametrize("value", [0.0, 1.0])
 def test_a_constant_response_is_named(formula, value):
-    with pytest.raises(pe.DataError, match=r"`[yd]` is constant"):
-        fit(formula, data_for(formula).assign(y=value, d=value))
+    with pytest.raises(pe.DataError, match=r"`[ydn]` is constant"):
+        fit(formula, data_for(formula).assign(y=value, d=value, n=value))
 
 
 def test_a_duplicate_column_is_named(formula):
@@ -89,7 +91,8 @@ def test_a_regressor_that_is_constant_within_units(formula):
         assert "w" in str(error).replace("`", " ").replace(",", " ").split()  # noqa: PT017
     else:
         estimated = slopes(result).query("term == 'w'").estimate.dropna()
-        between_units = ("ar1", "re(", "between", "fgls", "iv(", "probit", "=time", "proxy")
+        between_units = ("ar1", "re(", "between", "fgls", "iv(", "=time", "proxy")
+        between_units += ("probit", "logit", "poisson")
         if "|" not in formula or any(word in formula for word in between_units):
             assert len(estimated)
         else:

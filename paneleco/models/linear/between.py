@@ -12,13 +12,16 @@ from .regression import regress
 tk.statistic("durbin_watson", "Durbin-Watson")
 
 
-@tk.estimator("between", accepts=["vcov"], refuses=["fe", "ar1", "cce"], copy=False, final=True)
+@tk.estimator(
+    "between", accepts=["vcov", "no_time"], refuses=["fe", "ar1", "cce"], copy=False, final=True
+)
 def between(design: Design, over: Literal["unit", "time"] = "unit") -> Estimate:
     """Least squares on the means of each unit or each period, all weighted alike."""
     if design.vcov not in (None, "iid", "hc1", "hc3"):
         raise ValueError('`between` has one row for each mean, so vcov is "iid", "hc1" or "hc3".')
     if design.absorbed and over == "time":
         raise ValueError('demean() leaves between("time") nothing but zeros.')
+    design.table.panel.require(1 + (over == "time"), f'`between("{over}")`')
     codes = design.unit if over == "unit" else design.time
     X, y = tk.means_by(design.X, codes), tk.means_by(design.y[:, None], codes)[:, 0]
     collapsed = replace(design, absorbed=min(design.absorbed, 1))

@@ -12,7 +12,7 @@ from ...toolkit import Design, OptionError
 @tk.clause(
     "iv",
     estimator="tsls",
-    accepts=["transformations"],
+    accepts=["transformations", "no_index"],
     refuses=["ardl", "ar1"],
     example="lny ~ z | iv(lnk ~ lag(lnk))",
     final=True,
@@ -39,6 +39,9 @@ class _Instrumented(tk.Step):
         def same(i: int, j: int) -> bool:
             return table.terms[i].shape == table.terms[j].shape
 
+        # As in iv(x ~ z*w): an exogenous term of the model is an instrument already.
+        exogenous = [i for i in listed if not any(same(i, j) for j in left)]
+        right = [j for j in right if not any(same(j, i) for i in exogenous)] or right
         excluded = tuple(table.names[j] for j in right)
         if used := [table.names[j] for j in right if any(same(j, i) for i in (0, *listed, *left))]:
             raise OptionError(

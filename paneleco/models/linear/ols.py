@@ -13,7 +13,7 @@ from .regression import regress, weighted
 
 @tk.estimator(
     "ols",
-    accepts=["transformations", "vcov", "jackknife", "weights", "bias"],
+    accepts=["transformations", "vcov", "jackknife", "weights", "bias", "no_index"],
     copy=False,
     final=True,
 )

@@ -30,7 +30,7 @@ class Components:
 
 @tk.estimator(
     "re",
-    accepts=["vcov", "jackknife"],
+    accepts=["vcov", "jackknife", "no_time"],
     refuses=["fe", "ar1", "cce", "demean"],
     copy=False,
     final=True,
@@ -42,6 +42,7 @@ def re(
     vary within.
     """
     ways = WAYS[effects]
+    design.table.panel.require(1 + ("time" in ways), f'`re("{effects}")`')
     means = _mundlak_means(design, ways) if mundlak else {}
     added = [values[_codes(design, (way,))[0]] for way, values in means.values()]
     X, names = np.column_stack([design.X, *added]), (*design.names, *means)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic.utils.context import capture_context
 
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats
@@ -65,6 +66,16 @@ class LinearResult(tk.Result):
             tests["wooldridge"] = partial(diagnostics.wooldridge, design)
         tests["heteroscedasticity_lm"] = partial(diagnostics.groupwise_lm, design, resids)
         tests["heteroscedasticity_wald"] = partial(diagnostics.modified_wald, design, resids)
+        needs = {
+            "durbin_watson": 2,
+            "wooldridge": 2,
+            "effects_lm": 1,
+            "heteroscedasticity_lm": 1,
+            "heteroscedasticity_wald": 1,
+        }
+        tests = {
+            k: test for k, test in tests.items() if needs.get(k, 0) <= design.table.panel.known
+        }
         return tests | {name: test for name, test in super().checks().items() if name not in tests}
 
     def predict_rows(self, table: tk.Table, **added: Floats) -> Floats:
@@ -75,7 +86,37 @@ class LinearResult(tk.Result):
             added[name] = np.append(means, np.nan)[units if way == "unit" else periods]
         return super().predict_rows(table, **added)
 
+    def marginal_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """Each variable's average effect, through all the terms that hold it.
+
+        It is a derivative for a continuous variable, and the change from the base for a dummy or a
+        category.
+        """
+        return tk.Inputs(self, capture_context(1)).marginal_effects(level)
+
+    def first_stage(self, term: str | None = None) -> tk.Result:
+        """The regression of an endogenous `term` on all instruments, on the same rows."""
+        if (own := self.design.instruments) is None:
+            raise ValueError("This fit has no instruments.")
+        term = own.endogenous[0] if term is None and len(own.endogenous) == 1 else term
+        if term not in own.endogenous:
+            raise ValueError(f"Name one of the endogenous terms: {tk.listing(own.endogenous)}.")
+        written = {t.name: t.written for t in self.design.table.terms}
+        if "[" in term:
+            raise ValueError("The first stage of a category's dummy needs a column of its own.")
+        exogenous = [
+            t
+            for t in self.design.table.names[1 : 1 + self.design.table.nterms]
+            if t not in own.endogenous
+        ]
+        right = dict.fromkeys(written[name] for name in (*own.names, *exogenous))
+        terms = " + ".join([*["0"] * (not self.design.table.intercept), *right])
+        return self.refit(f"{written[term]} ~ {terms}", without=("iv", "tsls"))
+
     def remarks(self) -> list[str]:
+        return [*self._hausman_notes(), *tk.staggered_notes(self.design)]
+
+    def _hausman_notes(self) -> list[str]:
         with suppress(DataError):  # the model that this one is compared with cannot be fitted
             notes = self.hausman().notes if "hausman" in self.estimate.tests else []
             return [note for note in notes if "clusters" not in note]  # the fit's own say that

@@ -19,7 +19,7 @@ _NONE_ACCEPTED = "The Anderson-Rubin 95% confidence set is empty: the instrument
 @tk.estimator(
     "tsls",
     requires=["iv"],
-    accepts=["transformations", "vcov", "jackknife", "weights"],
+    accepts=["transformations", "vcov", "jackknife", "weights", "no_index"],
     example="lny ~ z | iv(lnk ~ lag(lnk)) | tsls()",
     copy=False,
     final=True,

@@ -26,7 +26,12 @@ def _step(**_: object) -> tk.Step:
 
 
 @tk.estimator(
-    "mg", accepts=["ardl", "iv"], refuses=["fe", "ar1"], step=_step, copy=False, final=True
+    "mg",
+    accepts=["ardl", "iv", "no_time"],
+    refuses=["fe", "ar1"],
+    step=_step,
+    copy=False,
+    final=True,
 )
 def mg(
     design: Design, *, robust: bool = False, bias: Literal["jackknife"] | None = None

@@ -1,3 +1,3 @@
-"""Models of a binary response."""
+"""Binary outcomes and counts."""
 
-from . import probit
+from . import binary, poisson
