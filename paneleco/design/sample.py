@@ -136,7 +136,7 @@ class Sample:
         asked = np.bincount(panel.unit[self.selected], minlength=len(panel.units)) > 0
         emptied = set(np.flatnonzero(asked & (self.unit_sizes == 0)).tolist()) - set(self.excluded)
         if emptied and panel.known:
-            by_reason["too short or incomplete to leave any usable row"] = sorted(emptied)
+            by_reason["with no usable row"] = sorted(emptied)
         notes = [
             f"{counted(len(units), 'unit')} left out, {reason}: {listing(panel.units[units])}."
             for reason, units in by_reason.items()
