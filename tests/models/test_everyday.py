@@ -21,6 +21,7 @@ CASES = {
     "logit": ("invests ~ lnk + lnh | logit()", {}),
     "conditional": ("invests ~ lnk + lnh | logit() | fe()", {}),
     "event": (EVENT, {"cluster": "country"}),
+    "random iv": ("lny ~ lnk + lnh | re() | iv(lnk ~ log(pop) + csh_i)", {}),
     "pairs": ("lny ~ lnk + lnh | year", {"cluster": "letter:year"}),
 }
 
@@ -37,6 +38,47 @@ def test_numbers_equal_those_of_r(case, named_panel, peers):
     result, peer = fit(formula, extended(data), **options), peers[f"{case} {name}"]
     assert_allclose(result.params, peer["params"], rtol=1e-6)
     assert_allclose(result.std_errors, peer["std_errors"], rtol=1e-5)
+
+
+def test_hausman_taylor_equals_plm(balanced, peers):
+    data = balanced.assign(first=balanced.groupby("country").lnk.transform("first"))
+    data["treated"] = 1.0 * (data.country.astype(str) < "H")
+    model = "lny ~ lnk + lnh + csh_i + treated + first | hausman_taylor(endogenous=lnk + first)"
+    result, peer = fit(model, data), peers["hausman taylor"]
+    assert_allclose(result.params, peer["params"], rtol=1e-6)
+    assert_allclose(result.std_errors, peer["std_errors"], rtol=1e-6)
+    assert result.diagnostics()["overidentification"].df == 1
+    with pytest.raises(pe.DataError, match=r"not identified.*first"):
+        fit("lny ~ lnk + first | hausman_taylor(endogenous=lnk + first)", data)
+    with pytest.raises(pe.FormulaError, match="`lnh` is not a term"):
+        fit("lny ~ lnk | hausman_taylor(endogenous=lnh)", data)
+
+
+def test_hausman_taylor_covers_in_unbalanced_panels():
+    rng, covered, variances = np.random.default_rng(0), [], []
+    for _ in range(200):
+        unit = np.repeat(np.arange(200), rng.integers(2, 9, 200))
+        effect, common, own = rng.normal(size=(3, 200))[:, unit]
+        x, w, e = rng.normal(size=(3, len(unit)))
+        x, w = x + effect, w + common
+        s = effect + common + own
+        data = pd.DataFrame({"u": unit, "x": x, "w": w, "s": s, "y": x + w + s + effect + e})
+        result = pe.fit("y ~ x + w + s | hausman_taylor(endogenous=x + s)", data, index="u")
+        covered.append((abs(result.params - 1) < 1.96 * result.std_errors)[1:])
+        variances.append(result.glance()["sigma_unit"])
+    assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.04)
+    assert_allclose(np.mean(variances), 1, atol=0.03)
+
+
+def test_repeated_rows_do_not_make_irrelevant_unit_means_look_strong():
+    rng, unit, pvalues = np.random.default_rng(0), np.repeat(np.arange(100), 10), []
+    for _ in range(100):
+        effect, s = rng.normal(size=(2, 100))[:, unit]
+        w, e = rng.normal(size=(2, len(unit)))
+        data = pd.DataFrame({"u": unit, "w": w, "s": s + effect, "y": w + effect + e})
+        result = pe.fit("y ~ w + s | hausman_taylor(endogenous=s)", data, index="u")
+        pvalues.append(result.estimate.tests["first_stage"].pvalue)
+    assert np.mean(np.array(pvalues) < 0.05) <= 0.11
 
 
 @pytest.fixture

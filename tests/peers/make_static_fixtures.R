@@ -60,4 +60,14 @@ model <- glm(y ~ lnk + lnh, binomial("probit"), grows, control = list(epsilon = 
 keep("probit", params = coef(model), loglik = logLik(model))
 
 keep_model("swamy", pvcm(lny ~ lnk + lnh, balanced, model = "random"))
+
+for (name in c("balanced", "gappy")) {
+  model <- plm(lny ~ lnk + lnh | lnh + log(pop) + csh_i, get(name), model = "random")
+  keep_model(paste("random iv", name), model)
+}
+data <- balanced
+data$first <- ave(as.numeric(data$lnk), data$country, FUN = function(v) v[1])
+data$treated <- as.numeric(as.character(data$country) < "H")
+keep_model("hausman taylor", plm(lny ~ lnk + lnh + csh_i + treated + first | lnh + csh_i + treated | lnk, data,
+                                 model = "random", random.method = "ht", inst.method = "baltagi"))
 write_fixtures("static")

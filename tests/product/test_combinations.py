@@ -21,13 +21,14 @@ ANY_ERRORS = {
     "fd",
     "ar1",
     "re",
+    "hausman_taylor",
     "iv",
     "cce",
     "slopes",
     "time_effects",
     "dfe",
 }
-WILD = (ANY_ERRORS | SYSTEMS | {"pmg", "groups"}) - {"re", "iv"}
+WILD = (ANY_ERRORS | SYSTEMS | {"pmg", "groups"}) - {"re", "iv", "hausman_taylor"}
 # Each set of keywords, and the models that take it. All others must refuse it.
 KEYWORDS = [
     ({"vcov": "hc1"}, ANY_ERRORS | NONLINEAR | {"between"}),
@@ -64,7 +65,7 @@ REFUSED = {
     "convergence": set(MODELS) - LAGGED,
     "country_effects": set(MODELS) - LAGGED,
     "hausman": set(MODELS) - LONG_RUN - {"fe", "twoways", "re", "iv", "slopes"},
-    "ic": LAGGED | CONTROL | LEVELS | {"iv"},
+    "ic": LAGGED | CONTROL | LEVELS | {"iv", "hausman_taylor"},
     **dict.fromkeys(["unit_coefficients", "unit_table"], set(MODELS) - BY_UNIT),
     **dict.fromkeys(["symmetry", "asymmetric_multipliers"], LONG_RUN),
     "slope_homogeneity": DYNAMIC | CONTROL | LEVELS | NONLINEAR | {"amg", "iv", "time_effects"},

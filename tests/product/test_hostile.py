@@ -92,7 +92,7 @@ def test_a_regressor_that_is_constant_within_units(formula):
     else:
         estimated = slopes(result).query("term == 'w'").estimate.dropna()
         between_units = ("ar1", "re(", "between", "fgls", "iv(", "=time", "proxy")
-        between_units += ("probit", "logit", "poisson")
+        between_units += ("hausman_taylor", "probit", "logit", "poisson")
         if "|" not in formula or any(word in formula for word in between_units):
             assert len(estimated)
         else:

@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats, OptionError, listing
-from .ols import title
+from .regression import title
 from .result import LinearEstimate
 
 _MAX_ROUNDS = 2000

@@ -52,7 +52,7 @@ class _Instrumented(tk.Step):
         added = [j for j in left if not any(same(i, j) for i in listed)]
         marked = [i for i in listed if any(same(i, j) for j in left)]
         endogenous = tuple(table.names[j] for j in (*marked, *added))
-        _refuse_uninstrumented(design, endogenous)
+        refuse_uninstrumented(design, endogenous)
         more, columns = (table.values[:, own][rows] for own in (added, right))
         if controls := design.controls:
             raw = np.hstack([controls.raw[:, :-1], more, controls.raw[:, -1:]])
@@ -67,7 +67,9 @@ class _Instrumented(tk.Step):
         )
 
 
-def _refuse_uninstrumented(design: Design, endogenous: Sequence[str]) -> None:
+def refuse_uninstrumented(
+    design: Design, endogenous: Sequence[str], form: str = "iv({} ~ ...)"
+) -> None:
     """A product or power of an endogenous term is endogenous. Its lag need not be."""
     terms = {term.name: term for term in design.table.terms}
     for name in filter(terms.get, design.names):
@@ -76,5 +78,5 @@ def _refuse_uninstrumented(design: Design, endogenous: Sequence[str]) -> None:
                 raise OptionError(
                     "",
                     f"`{name}` holds the endogenous `{suspect}`, and would be its own instrument. "
-                    f"Instrument it too, as in iv({suspect} + {name} ~ ...).",
+                    f"Instrument it too, as in {form.format(f'{suspect} + {name}')}.",
                 )

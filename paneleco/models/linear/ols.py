@@ -8,7 +8,7 @@ from ... import toolkit as tk
 from ...toolkit import Design, Estimate, Floats
 from .jackknife import jackknife
 from .random_effects import fixed_against_random
-from .regression import regress, weighted
+from .regression import regress, title, weighted
 
 
 @tk.estimator(
@@ -31,16 +31,6 @@ def ols(design: Design) -> Estimate:
             ways = tuple(way for name, way in index.items() if name in design.effects.labels)
             return estimate.compared(design, partial(fixed_against_random, design, ways))
     return estimate
-
-
-def title(design: Design, pooled: str, method: str = "") -> str:
-    """`Fixed effects (state, year), first differences, AR(1)`."""
-    parts = [method] if method else []
-    if design.effects:
-        parts.append(f"{'f' if parts else 'F'}ixed effects ({', '.join(design.effects.labels)})")
-    words = {"fd": "first differences", "ar1": "AR(1)", "cce": "common correlated effects"}
-    extras = [words[name] for name in design.clauses if name in words]
-    return ", ".join([*(parts or [pooled]), *extras, *["weighted"] * (design.weights is not None)])
 
 
 def pooled_cce(design: Design) -> tk.UnitEstimate:

@@ -9,7 +9,8 @@ import numpy as np
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats, Ints, listing
 from .regression import regress
-from .result import clustered_kind
+from .result import LinearEstimate, clustered_kind
+from .tsls import in_two_stages
 
 WAYS = {"unit": ("unit",), "time": ("time",), "twoways": ("unit", "time")}
 _MAX_SMALLER_WAY = 5000
@@ -30,7 +31,7 @@ class Components:
 
 @tk.estimator(
     "re",
-    accepts=["vcov", "jackknife", "no_time"],
+    accepts=["vcov", "jackknife", "no_time", "iv"],
     refuses=["fe", "ar1", "cce", "demean"],
     copy=False,
     final=True,
@@ -39,23 +40,30 @@ def re(
     design: Design, effects: Literal["unit", "time", "twoways"] = "unit", *, mundlak: bool = False
 ) -> Estimate:
     """Swamy and Arora's random effects. `mundlak` adds the means of the regressors that
-    vary within.
+    vary within. With `iv`, it is Balestra and Varadharajan-Krishnakumar's G2SLS.
     """
     ways = WAYS[effects]
     design.table.panel.require(1 + ("time" in ways), f'`re("{effects}")`')
+    if mundlak and design.instruments:
+        raise ValueError("re(mundlak=True) does not take iv(). Use fe() with it.")
     means = _mundlak_means(design, ways) if mundlak else {}
     added = [values[_codes(design, (way,))[0]] for way, values in means.values()]
     X, names = np.column_stack([design.X, *added]), (*design.names, *means)
-    parts = _components(design, X, design.y, ways)
+    parts = _components(design, X, design.y, ways, design.instruments)
     notes = [f"The {way} variance came out negative, and is set to zero." for way in parts.negative]
     sigmas = {f"sigma_{way}": np.sqrt(variance) for way, variance in parts.variances.items()}
+    sigmas["sigma_error"] = np.sqrt(parts.idiosyncratic)
+    if design.instruments:
+        staged = instrumented(design, design.instruments, parts.transformed, parts.within.resids)
+        title = f"Random effects ({', '.join(ways)}), two-stage least squares"
+        return replace(staged, title=title, statistics=sigmas, notes=[*staged.notes, *notes])
     estimate = regress(
         design,
         parts.transformed[:, :-1],
         parts.transformed[:, -1],
         names,
         title=f"{'Correlated random' if mundlak else 'Random'} effects ({', '.join(ways)})",
-        statistics=sigmas | {"sigma_error": np.sqrt(parts.idiosyncratic)},
+        statistics=sigmas,
         notes=notes,
         means=means,
         resampling=("units", "wild_unit"),
@@ -69,6 +77,36 @@ def re(
         estimate, resids=resids, innovations=parts.within.resids, loglik=loglik, nparams=count
     )
     return estimate.compared(design, partial(fixed_against_random, design, ways))
+
+
+def instrumented(
+    design: Design, instruments: tk.Instruments, spherical: Floats, innovations: Floats
+) -> LinearEstimate:
+    """Two-stage least squares on [X, y, the excluded instruments], made spherical."""
+    X, y, excluded = np.split(spherical, np.array([0, 1]) + len(design.names), axis=1)
+    parts = {**design.parts, "instruments": replace(instruments, columns=excluded)}
+    estimate = in_two_stages(replace(design, X=X, y=y[:, 0], parts=parts), clustered_stages=True)
+    kept = [design.names.index(name) for name in estimate.names or ()]
+    resids = design.y - design.X[:, kept] @ estimate.params
+    return replace(
+        estimate, resids=resids, innovations=innovations, restricted=None, resampling=("units",)
+    )
+
+
+def two_stage(X: Floats, y: Floats, Z: Floats | None, floors: Floats, side: str) -> tk.LeastSquares:
+    """Least squares of y on X, with the coefficients and residuals that any instruments Z give."""
+    ordinary = tk.least_squares(X, y, floors)
+    if Z is None or not len(ordinary.params):
+        return ordinary
+    X, span = ordinary.columns(X), tk.least_squares(Z, y, 1e-10 * np.linalg.norm(Z, axis=0))
+    basis = span.columns(Z) @ span.root
+    second = tk.least_squares(basis @ (basis.T @ X), y, 1e-10 * np.linalg.norm(X, axis=0))
+    if not second.kept.all():
+        raise DataError(
+            f"The variances of the random effects are not identified: too few instruments vary "
+            f"{side} the effects' levels."
+        )
+    return replace(ordinary, params=second.params, resids=y - X @ second.params)
 
 
 def _codes(design: Design, ways: tuple[str, ...]) -> list[Ints]:
@@ -92,34 +130,40 @@ def _mundlak_means(design: Design, ways: tuple[str, ...]) -> dict[str, tuple[str
     return {name: own for name, own in found.items() if name not in design.names}
 
 
-def _components(design: Design, X: Floats, y: Floats, ways: tuple[str, ...]) -> Components:
+def _components(
+    design: Design, X: Floats, y: Floats, ways: tuple[str, ...], iv: tk.Instruments | None = None
+) -> Components:
     """Equate the within and between sums of squares to their expectations (Baltagi and Chang)."""
     codes, n = _codes(design, ways), len(y)
     absorber = tk.Absorber(codes)
-    net = absorber.absorb([*X.T, y], design.n_jobs)
+    columns, k = np.column_stack([X, y, *([iv.columns] if iv else [])]), X.shape[1]
+    net = absorber.absorb(list(columns.T), design.n_jobs)
+
+    def solve(own: Floats, floors: Floats, side: str) -> tk.LeastSquares:
+        Z = np.delete(own, [*map(design.names.index, iv.endogenous), k], axis=1) if iv else None
+        return two_stage(own[:, :k], own[:, k], Z, floors, side)
+
     noise = np.append(design.floors(design.names), np.zeros(X.shape[1]))[: X.shape[1]]
-    floors = np.maximum(net.floors[:-1], noise)
-    within = tk.least_squares(net.resids[:, :-1], net.resids[:, -1], floors)
+    within = solve(net.resids, np.maximum(net.floors[:k], noise), "within")
     df = n - absorber.rank[0] - len(within.params)
     if df < 1 or not within.resids.any():
         raise DataError(
             "Random effects need variation within the effects' levels, and none is left."
         )
     idiosyncratic = float(np.square(within.resids).sum()) / df
-    columns = np.column_stack([X, y])
     expected, observed = np.empty((len(ways), len(ways))), np.empty(len(ways))
     for a, own in enumerate(codes):
         sizes, means = np.bincount(own), tk.means_by(columns, own)
         rows = means * np.sqrt(sizes)[:, None]
         floors = np.maximum(1e-10 * np.linalg.norm(X, axis=0), noise)
-        between = tk.least_squares(rows[:, :-1], rows[:, -1], floors)
+        between = solve(rows, floors, "between")
         spare = len(sizes) - len(between.params)
         if spare < 1:
             raise DataError(
                 f"Random effects by {ways[a]} need more levels ({len(sizes)}) than coefficients "
                 f"({X.shape[1]}) to estimate their variance. Use fe() instead."
             )
-        basis = (between.columns(means[:, :-1]) @ between.root)[own]
+        basis = (between.columns(means[:, :k]) @ between.root)[own]
         for b, other in enumerate(codes):
             explained = np.square(tk.sums_by(basis, other, int(other.max()) + 1)).sum()
             expected[a, b] = (n if a == b else len(sizes)) - explained
@@ -129,11 +173,11 @@ def _components(design: Design, X: Floats, y: Floats, ways: tuple[str, ...]) -> 
     negative = [way for way, value in zip(ways, solved, strict=True) if value < 0]
     ratios = [variance / idiosyncratic for variance in variances.values()]
     return Components(
-        net.resids, within, idiosyncratic, variances, negative, _whiten(columns, codes, ratios)[0]
+        net.resids, within, idiosyncratic, variances, negative, whiten(columns, codes, ratios)[0]
     )
 
 
-def _whiten(columns: Floats, codes: list[Ints], ratios: list[float]) -> tuple[Floats, float]:
+def whiten(columns: Floats, codes: list[Ints], ratios: list[float]) -> tuple[Floats, float]:
     """Ω^(-1/2) times the columns, and log det Ω, for Ω = I + Σ ratio · DD' over the effects'
     dummies D.
 
@@ -172,7 +216,7 @@ def _whiten(columns: Floats, codes: list[Ints], ratios: list[float]) -> tuple[Fl
 def _loglik(design: Design, parts: Components, spherical: Floats) -> float:
     """The normal log likelihood at the estimates, which do not maximise it."""
     ratios = [variance / parts.idiosyncratic for variance in parts.variances.values()]
-    log_det = _whiten(spherical[:, None], _codes(design, tuple(parts.variances)), ratios)[1]
+    log_det = whiten(spherical[:, None], _codes(design, tuple(parts.variances)), ratios)[1]
     misfit = np.square(spherical).sum() / parts.idiosyncratic
     return float(-0.5 * (design.nobs * np.log(2 * np.pi * parts.idiosyncratic) + log_det + misfit))
 

@@ -68,3 +68,13 @@ def _fit_statistics(
         ones = np.broadcast_to(1.0, len(y))
         total, used = spread(weighted(design, design.effects.raw_y), weighted(design, ones)), 1
     return {"r2": 1 - rss / total, "adj_r2": 1 - rss / total * (len(y) - used) / df} | within
+
+
+def title(design: Design, pooled: str, method: str = "") -> str:
+    """`Fixed effects (state, year), first differences, AR(1)`."""
+    parts = [method] if method else []
+    if design.effects:
+        parts.append(f"{'f' if parts else 'F'}ixed effects ({', '.join(design.effects.labels)})")
+    words = {"fd": "first differences", "ar1": "AR(1)", "cce": "common correlated effects"}
+    extras = [words[name] for name in design.clauses if name in words]
+    return ", ".join([*(parts or [pooled]), *extras, *["weighted"] * (design.weights is not None)])

@@ -98,6 +98,8 @@ class LinearResult(tk.Result):
         """The regression of an endogenous `term` on all instruments, on the same rows."""
         if (own := self.design.instruments) is None:
             raise ValueError("This fit has no instruments.")
+        if self.estimate.innovations is not None:
+            raise ValueError("With random effects the first stage is no fit of its own.")
         term = own.endogenous[0] if term is None and len(own.endogenous) == 1 else term
         if term not in own.endogenous:
             raise ValueError(f"Name one of the endogenous terms: {tk.listing(own.endogenous)}.")

@@ -17,6 +17,7 @@ from .result import clustered_kind
 
 _WEAK = 10.0
 _LEVEL = 0.95
+WEAK = "The instruments are weak"
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Stages:
     names: list[str]
     y: Floats
     instruments: Floats  # an orthonormal basis of all, the excluded ones last
+    clustered: bool = False  # whatever the fit's covariance: the first stage has effects of its own
 
     @property
     def basis(self) -> Floats:
@@ -39,7 +41,9 @@ class Stages:
     def _covariance(self, column: Floats, kind: str | None = None) -> tk.Covariance:
         """That of a column's coefficients on the excluded instruments."""
         resids = column - self.basis @ (self.basis.T @ column)
-        kind = kind or (clustered_kind(self.design) if self.design.option("bootstrap") else None)
+        clustered = self.clustered and self.design.vcov in (None, "iid")
+        if kind is None and (clustered or self.design.option("bootstrap")):
+            kind = clustered_kind(self.design)
         identity = np.eye(self.instruments.shape[1])
         found = tk.covariance(self.design, self.instruments, resids, identity, kind=kind)
         return found[self.nknown :]
@@ -63,7 +67,7 @@ class Stages:
             },
             self.names,
         )
-        classical = kind is not None and self.design.vcov not in (None, "iid")
+        classical = kind is not None and (self.clustered or self.design.vcov not in (None, "iid"))
         return tk.HypothesisTest(
             name=name + ", classical" * classical + " (smallest)" * (len(F) > 1),
             null=null,
@@ -89,6 +93,8 @@ class Stages:
             left[:, j] = X[:, j] - X[:, others] @ slopes
         null = "the instruments move some endogenous term only along with the others"
         tests["sanderson_windmeijer"] = self._f_test(left, df, "Sanderson-Windmeijer F", null)
+        if self.clustered:
+            return tests
         share = np.linalg.svd(self.basis.T @ np.linalg.qr(X)[0], compute_uv=False)[-1] ** 2
         spare = len(X) - self.instruments.shape[1] - self.design.absorbed
         stat = float(share / max(1 - share, 1e-16) * spare)
@@ -106,7 +112,7 @@ class Stages:
         test = tests["sanderson_windmeijer" if several else "first_stage"]
         weak = test.table.index[test.table["stat"] < _WEAK]
         note = (
-            f"The instruments are weak{f' for {listing(weak)}' * several}: the "
+            f"{WEAK}{f' for {listing(weak)}' * several}: the "
             f"{'Sanderson-Windmeijer' if several else 'first-stage'} F is {test.stat:.1f}, under "
             f"{_WEAK:.0f}. The estimates lean towards least squares, and the tests are unreliable."
         )

@@ -7,8 +7,7 @@ import numpy as np
 
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats, counted, listing
-from .ols import title
-from .regression import weighted
+from .regression import title, weighted
 from .result import LinearEstimate, clustered_kind
 from .strength import Stages
 
@@ -25,6 +24,10 @@ _NONE_ACCEPTED = "The Anderson-Rubin 95% confidence set is empty: the instrument
     final=True,
 )
 def tsls(design: Design) -> Estimate:
+    return in_two_stages(design)
+
+
+def in_two_stages(design: Design, clustered_stages: bool = False) -> LinearEstimate:
     from linearmodels.iv import IV2SLS  # slow to import
 
     instruments = design.instruments
@@ -73,7 +76,7 @@ def tsls(design: Design) -> Estimate:
         notes.append(f"The instruments reproduce {listing(exact)} exactly, as if exogenous.")
     net = np.column_stack([X[:, endogenous], y])
     net -= basis[:, :nknown] @ (basis[:, :nknown].T @ net)
-    stages = Stages(design, nknown, net[:, :-1], suspects, net[:, -1], basis)
+    stages = Stages(design, nknown, net[:, :-1], suspects, net[:, -1], basis, clustered_stages)
     tests, sections = {}, {}
     if design.original is None:
         tests = stages.tests()
