@@ -81,6 +81,13 @@ def prais_winsten(data, both, other):
     return slopes(run(data.assign(**own), other, lead="y ~ 0 + one + x + w"))
 
 
+def quasi_demeaned(data, both, other):
+    columns, sigmas = data[SERIES].assign(one=1.0), both.glance().iloc[0]
+    growth = 1 + data.year.nunique() * (sigmas["sigma_unit"] / sigmas["sigma_error"]) ** 2
+    own = columns - (1 - growth**-0.5) * columns.groupby(data.country).transform("mean")
+    return slopes(run(data.assign(**own), other, lead="y ~ 0 + one + x + w"))
+
+
 def named(data, both, other):
     return slopes(run(data, other))
 
@@ -122,6 +129,7 @@ FITS = {
     **{("fe", b): dummies for b in ("ar1", "fgls", "iv", "ols")},
     **dict.fromkeys([("ols", "ar1"), ("ols", "cce"), ("pmg", "ardl"), ("tsls", "iv")], named),
     **{pair: lambda *_, pair=pair: RECORDED[pair][::-1] for pair in RECORDED},
+    ("re", "iv"): quasi_demeaned,
     ("ar1", "fgls"): prais_winsten,
     ("ardl", "cce"): short_run_averages,
     ("ardl", "dfe"): lambda data, *_: long_run(run(data, "fe", lead=ERROR_CORRECTION).params),

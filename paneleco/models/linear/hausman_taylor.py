@@ -22,7 +22,6 @@ def _step(endogenous: str) -> tk.Step:
     step=_step,
     example="lny ~ lnk + z | hausman_taylor(endogenous=lnk)",
     copy=False,
-    final=True,
 )
 def hausman_taylor(design: Design, endogenous: str) -> Estimate:
     """The `endogenous` terms may be correlated with the unit effects, but not with the errors.
