@@ -8,7 +8,7 @@ from ... import toolkit as tk
 from ...toolkit import Bools, DataError, Design, Estimate, Floats, OptionError, counted, listing
 from .instruments import refuse_uninstrumented
 from .random_effects import instrumented, two_stage, whiten
-from .strength import WEAK, Stages
+from .strength import Stages
 
 
 def _step(endogenous: str) -> tk.Step:
@@ -60,27 +60,29 @@ def hausman_taylor(design: Design, endogenous: str) -> Estimate:
     labels += [f"unit_mean({name})" for name in names[useful]]
     columns = whiten(np.column_stack([X, y, excluded]), [unit], [max(variance, 0) / error])[0]
     instruments = tk.Instruments(tuple(names[suspect].tolist()), tuple(labels), excluded)
-    estimate = instrumented(design, instruments, columns, within.resids)
-    tests = {k: test for k, test in estimate.tests.items() if k == "overidentification"}
-    notes = [note for note in estimate.notes if not note.startswith(WEAK)]
-    if needy.any() and design.original is None:
-        stages = _between_stages(design, ~varies & ~suspect, needy, means[:, useful])
-        tests = stages.tests() | tests
-        notes += stages.notes(tests)
+    estimate = instrumented(
+        design,
+        instruments,
+        columns,
+        within.resids,
+        lambda _: _between_stages(design, ~varies & ~suspect, needy, means[:, useful]),
+    )
     return replace(
         estimate,
         title="Hausman-Taylor",
         statistics={"sigma_unit": np.sqrt(max(variance, 0)), "sigma_error": np.sqrt(error)},
         notes=[
-            *notes,
+            *estimate.notes,
             *["The unit variance came out negative, and is set to zero."] * (variance < 0),
         ],
-        tests=tests,
+        tests={name: test for name, test in estimate.tests.items() if name != "hausman"},
     )
 
 
-def _between_stages(design: Design, known: Bools, needy: Bools, means: Floats) -> Stages:
+def _between_stages(design: Design, known: Bools, needy: Bools, means: Floats) -> Stages | None:
     """Only the endogenous terms that are constant within units can be weakly instrumented."""
+    if not needy.any():
+        return None
     Z, X = np.column_stack([design.X[:, known], means]), design.X[:, needy]
     span = tk.least_squares(Z, design.y)
     basis, count = span.columns(Z) @ span.root, int(span.kept[: known.sum()].sum())

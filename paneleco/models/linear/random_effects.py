@@ -1,5 +1,6 @@
 """The `re()` clause, and its comparison with fixed effects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -10,6 +11,7 @@ from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats, Ints, listing
 from .regression import regress
 from .result import LinearEstimate, clustered_kind
+from .strength import Stages
 from .tsls import in_two_stages
 
 WAYS = {"unit": ("unit",), "time": ("time",), "twoways": ("unit", "time")}
@@ -54,7 +56,13 @@ def re(
     sigmas = {f"sigma_{way}": np.sqrt(variance) for way, variance in parts.variances.items()}
     sigmas["sigma_error"] = np.sqrt(parts.idiosyncratic)
     if design.instruments:
-        staged = instrumented(design, design.instruments, parts.transformed, parts.within.resids)
+        staged = instrumented(
+            design,
+            design.instruments,
+            parts.transformed,
+            parts.within.resids,
+            partial(replace, clustered=True),
+        )
         title = f"Random effects ({', '.join(ways)}), two-stage least squares"
         return replace(staged, title=title, statistics=sigmas, notes=[*staged.notes, *notes])
     estimate = regress(
@@ -80,12 +88,16 @@ def re(
 
 
 def instrumented(
-    design: Design, instruments: tk.Instruments, spherical: Floats, innovations: Floats
+    design: Design,
+    instruments: tk.Instruments,
+    spherical: Floats,
+    innovations: Floats,
+    judged: Callable[[Stages], Stages | None],
 ) -> LinearEstimate:
     """Two-stage least squares on [X, y, the excluded instruments], made spherical."""
     X, y, excluded = np.split(spherical, np.array([0, 1]) + len(design.names), axis=1)
     parts = {**design.parts, "instruments": replace(instruments, columns=excluded)}
-    estimate = in_two_stages(replace(design, X=X, y=y[:, 0], parts=parts), clustered_stages=True)
+    estimate = in_two_stages(replace(design, X=X, y=y[:, 0], parts=parts), judged)
     kept = [design.names.index(name) for name in estimate.names or ()]
     resids = design.y - design.X[:, kept] @ estimate.params
     return replace(

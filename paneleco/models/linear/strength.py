@@ -17,7 +17,6 @@ from .result import clustered_kind
 
 _WEAK = 10.0
 _LEVEL = 0.95
-WEAK = "The instruments are weak"
 
 
 @dataclass(frozen=True)
@@ -112,7 +111,7 @@ class Stages:
         test = tests["sanderson_windmeijer" if several else "first_stage"]
         weak = test.table.index[test.table["stat"] < _WEAK]
         note = (
-            f"{WEAK}{f' for {listing(weak)}' * several}: the "
+            f"The instruments are weak{f' for {listing(weak)}' * several}: the "
             f"{'Sanderson-Windmeijer' if several else 'first-stage'} F is {test.stat:.1f}, under "
             f"{_WEAK:.0f}. The estimates lean towards least squares, and the tests are unreliable."
         )

@@ -1,5 +1,6 @@
 """Two-stage least squares: what the `iv()` clause means."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -24,10 +25,11 @@ _NONE_ACCEPTED = "The Anderson-Rubin 95% confidence set is empty: the instrument
     final=True,
 )
 def tsls(design: Design) -> Estimate:
-    return in_two_stages(design)
+    return in_two_stages(design, lambda stages: stages)
 
 
-def in_two_stages(design: Design, clustered_stages: bool = False) -> LinearEstimate:
+def in_two_stages(design: Design, judged: Callable[[Stages], Stages | None]) -> LinearEstimate:
+    """`judged` turns the first stages into those whose strength is reported, if any."""
     from linearmodels.iv import IV2SLS  # slow to import
 
     instruments = design.instruments
@@ -76,11 +78,12 @@ def in_two_stages(design: Design, clustered_stages: bool = False) -> LinearEstim
         notes.append(f"The instruments reproduce {listing(exact)} exactly, as if exogenous.")
     net = np.column_stack([X[:, endogenous], y])
     net -= basis[:, :nknown] @ (basis[:, :nknown].T @ net)
-    stages = Stages(design, nknown, net[:, :-1], suspects, net[:, -1], basis, clustered_stages)
+    stages = Stages(design, nknown, net[:, :-1], suspects, net[:, -1], basis)
     tests, sections = {}, {}
     if design.original is None:
-        tests = stages.tests()
-        notes += stages.notes(tests)
+        if own := judged(stages):
+            tests = own.tests()
+            notes += own.notes(tests)
         if nexcluded > len(suspects):
             tests["overidentification"] = _overidentification(stages, resids)
             notes += tests["overidentification"].notes
