@@ -1,10 +1,11 @@
-"""Two effects, four regressors and clustered errors: the whole call, beside pyfixest and
-linearmodels.
+"""Two effects, four regressors and clustered errors: the whole call, beside pyfixest,
+linearmodels and R's fixest, which is given all cores.
 
 Each program runs in a process of its own, after a small warm-up fit that pays for imports and
 compilation. Memory is the rise in the process's peak over its size with the data loaded.
 """
 
+import os
 import threading
 import time
 import warnings
@@ -17,7 +18,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from .harness import Row, timed
+from .harness import Row, timed, timed_in_r
 
 TERMS = "y ~ x1 + x2 + x3 + x4"
 
@@ -41,10 +42,13 @@ def make(kind: str, rows: int) -> pd.DataFrame:
 
 def fit(program: str, kind: str, data: pd.DataFrame) -> float:
     second = "firm" if kind == "sparse" else "year"
-    if program == "paneleco":
+    if program in ("paneleco", "slopes"):
         import paneleco as pe
 
-        result = pe.fit(f"{TERMS} | unit + {second}", data, index=("unit", "year"), cluster="unit")
+        first = "unit[year]" if program == "slopes" else "unit"
+        result = pe.fit(
+            f"{TERMS} | {first} + {second}", data, index=("unit", "year"), cluster="unit"
+        )
         return float(result.params["x1"])
     if program == "pyfixest":
         import pyfixest
@@ -80,7 +84,7 @@ def measure(program: str, kind: str, rows: int) -> tuple[float, float, float]:
         done.set()
         watcher.join()
     if seconds < 4:
-        seconds = timed(call, 5, warm=False)[0]
+        seconds = timed(call, 15 if seconds < 0.5 else 5, warm=False)[0]
     return seconds, (max(sizes) - sizes[0]) / 1e6, estimate
 
 
@@ -117,3 +121,12 @@ def run() -> Iterator[Row]:
             gap = abs(estimate - found[2])
             remark = f"{memory:.0f} MB against {found[1]:.0f}; estimates differ by {gap:.0e}"
             yield Row(task, ours, peer, found[0], remark)
+        if "linearmodels" not in peers:
+            continue
+        code = f"feols({TERMS} | unit + year, data, cluster = ~unit, nthreads = {os.cpu_count()})"
+        if in_r := timed_in_r(f"coef({code})[[1]]", make(kind, rows), True, "fixest", 15):
+            remark = f"estimates differ by {abs(estimate - in_r[1]):.0e}"
+            yield Row(task, ours, "fixest", in_r[0], remark)
+        sloped = measure("slopes", kind, rows)[0]
+        remark = f"{sloped / (plain := measure('paneleco', kind, rows)[0]):.1f} times as long"
+        yield Row("the same with `unit[year] + year`", sloped, "no slopes", plain, remark)

@@ -49,21 +49,27 @@ def timed(call: Callable[[], Any], repeats: int = 1, warm: bool = True) -> tuple
     return statistics.median(times), answer
 
 
-def timed_in_r(code: str, data: pd.DataFrame, warm: bool = False) -> tuple[float, float] | None:
-    """The time that `code` takes with plm on the indexed `data`, and its value; None without R."""
-    script = f"""
-        if (!suppressMessages(require(plm))) quit()
-        data <- pdata.frame(read.csv("data.csv"), c("country", "year"))
-        {f"invisible({{ {code} }})" if warm else ""}
-        seconds <- system.time(value <- {{ {code} }})[["elapsed"]]
-        cat(seconds, sprintf("%.15g", value))
+def timed_in_r(
+    code: str, data: pd.DataFrame, warm: bool = False, package: str = "plm", repeats: int = 1
+) -> tuple[float, float] | None:
+    """The median time that `code` takes on `data`, and its value; None without R or the package.
+
+    For plm the data are indexed. FIXEST_RSCRIPT names another R, where fixest is installed apart.
     """
-    if not shutil.which("Rscript"):
+    script = f"""
+        if (!suppressMessages(require({package}))) quit()
+        data <- read.csv("data.csv")
+        {'data <- pdata.frame(data, c("country", "year"))' * (package == "plm")}
+        {f"invisible({{ {code} }})" if warm else ""}
+        seconds <- replicate({repeats}, system.time(value <<- {{ {code} }})[["elapsed"]])
+        cat(median(seconds), sprintf("%.15g", value))
+    """
+    if not (r := shutil.which(os.environ.get(f"{package.upper()}_RSCRIPT", "Rscript"))):
         return None
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(Path(folder, "data.csv"), index=False)
         Path(folder, "run.R").write_text(script)
-        done = subprocess.run(["Rscript", "run.R"], cwd=folder, capture_output=True, check=True)
+        done = subprocess.run([r, "run.R"], cwd=folder, capture_output=True, check=True)
     numbers = [float(word) for word in done.stdout.split()]
     return (numbers[0], numbers[1]) if numbers else None
 

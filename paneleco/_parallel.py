@@ -14,6 +14,8 @@ from ._kernels import objective
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 _QUIET_SECONDS = 2.0
+_PART = 2**16
+_INLINE_ROWS = 100_000
 
 
 def count_threads(n_jobs: int | None) -> int:
@@ -143,3 +145,21 @@ class Runner:
     def _work(self) -> None:
         while (task := self._tasks.get()) and not self._closed:
             task()
+
+
+def map_columns(
+    function: Callable[[_Item], _Answer], items: Sequence[_Item], threads: int, rows: int
+) -> list[_Answer]:
+    """A `map` of brief passes over arrays, on threads if they have enough `rows` to gain."""
+    if threads == 1 or rows < _INLINE_ROWS:
+        return [function(item) for item in items]
+    with Runner(threads, False) as runner:
+        return runner.map(function, items, "")
+
+
+def map_rows(function: Callable[[slice], _Answer], rows: int, threads: int) -> list[_Answer]:
+    """`function` of each part of `range(rows)`. The parts fit the cache, and do not depend on the
+    threads, so that sums over them round alike.
+    """
+    parts = [slice(start, start + _PART) for start in range(0, max(rows, 1), _PART)]
+    return map_columns(function, parts, threads, rows)

@@ -1,5 +1,6 @@
 """`robustness`: the same model on other samples, and its neighbours on the same one."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -202,7 +203,7 @@ class _Again:
         design = self._fit.design
         unit, period = map(str, design.raw.panel.names)
         fe, plain = design.clauses.get("fe"), {"demean": "", "cce": ""}
-        effects = list(fe.factors(design.table)) if isinstance(fe, Effects) else []
+        effects = fe.names(design.table) if isinstance(fe, Effects) else []
         own = "period" if "demean" in design.clauses or period in effects else "none"
         own = "factor" if design.table.averages is not None else own
         yield own, {}
@@ -224,7 +225,9 @@ class _Again:
 
 
 def _quoted(effect: str) -> str:
-    return ":".join(part if part.isidentifier() else f"`{part}`" for part in effect.split(":"))
+    return re.sub(
+        r"[^:\[\]^]+", lambda m: m[0] if re.fullmatch(r"\w+", m[0]) else f"`{m[0]}`", effect
+    )
 
 
 def _fail(error: Exception) -> Result:

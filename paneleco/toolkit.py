@@ -14,7 +14,7 @@ from ._errors import (
     shared_notes,
     suggest,
 )
-from ._parallel import Runner
+from ._parallel import Runner, map_rows
 from ._typing import Bools, Floats, Ints
 from .design.cce import Averages
 from .design.design import Design, Step

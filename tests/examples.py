@@ -15,6 +15,7 @@ MODELS = {
     "fe": "y ~ x + w | fe()",
     "twoways": "y ~ x + w | fe('twoways')",
     "jackknife": "y ~ lag(y) + x + w | fe(bias=jackknife)",
+    "trends": "y ~ x + w | country[year] + year",
     "fd": "y ~ x + w | fd()",
     "ar1": "y ~ x + w | ar1()",
     "re": "y ~ x + w | re()",
@@ -34,9 +35,11 @@ MODELS = {
     "ardl_mg": "y ~ x + w | ardl(1,1) | mg()",
     "groups": "y ~ x + w | ardl(1,1) | groups(2)",
     "gmm": "y ~ lag(y) + x + w | gmm()",
+    "orthogonal": "y ~ lag(y) + x + w | gmm(transform=orthogonal)",
     "md": "y ~ lag(y) + x + w | md()",
     "acf": "y ~ x + w | acf(proxy=z, state=w, degree=2) | markov(1)",
     "lp": "y ~ x + w | lp(proxy=z, state=w, degree=2)",
+    "wooldridge": "y ~ x + w | wooldridge(proxy=z, state=w, degree=2)",
     "op": "y ~ x + w | op(proxy=z, state=w, degree=2)",
 }
 
@@ -65,7 +68,9 @@ TESTS = {
 
 
 def data_for(formula):
-    short = any(f"{name}(" in formula for name in ("gmm", "md", "acf", " lp", " op", "markov"))
+    short = any(
+        f"{name}(" in formula for name in ("gmm", "md", "acf", " lp", " op", "markov", "wooldridge")
+    )
     return _panel(*((160, 5) if short else (8, 36))).copy()
 
 

@@ -7,6 +7,7 @@ from libc.string cimport memcpy, memset
 
 cdef extern from "compiler.h" nogil:
     ctypedef void dispatched "PANELECO_DISPATCHED void"
+    ctypedef void flattened "PANELECO_FLATTENED void"
     ctypedef int flag "paneleco_flag"
     ctypedef double lanes "paneleco_lanes"
     enum:

@@ -11,6 +11,13 @@
 #define PANELECO_DISPATCHED
 #endif
 
+/* Inline all that a function calls. */
+#if defined(__GNUC__)
+#define PANELECO_FLATTENED __attribute__((flatten))
+#else
+#define PANELECO_FLATTENED
+#endif
+
 /* Several doubles that arithmetic treats side by side; one where the compiler has no such type. */
 #if defined(__GNUC__)
 #define PANELECO_LANES 4

@@ -1,4 +1,4 @@
-"""Single passes over tall, narrow arrays: R'R = [x, y]'[x, y], sums D'diag(scale)·x, and sorting.
+"""Single passes over tall, narrow arrays: R'R = [x, y]'[x, y], other sums, and sorting.
 
 `x` is (rows, k). `y`, `scale`, `codes`, `major` and `minor` are (rows).
 """
@@ -79,47 +79,150 @@ def sums_by(
         raise ValueError("the arrays disagree in length")
     result = np.zeros((count, k))
     cdef double[:, ::1] sums = result
+    cdef const double* p[2]
+    cdef Py_ssize_t step = x.strides[0] // <Py_ssize_t>sizeof(double), c, first
+    cdef double run[2]
+    if not (n and k):
+        return result
     with nogil:
-        for i in range(n):
-            code = codes[i]
-            if not 0 <= code < count:
-                valid = False
-                break
-            for j in range(k):
-                sums[code, j] += x[i, j] * scale[i]
+        for c in range((k + 1) // 2):  # two columns at a time, each run of a code in registers
+            first, code = 2 * c, -1
+            for j in range(2):
+                p[j], run[j] = &x[0, min(first + j, k - 1)], 0
+            for i in range(n):
+                if codes[i] != code or not i:
+                    for j in range(min(2, k - first) if i else 0):
+                        sums[code, first + j] += run[j]
+                    code, run[0], run[1] = codes[i], 0, 0
+                    if not 0 <= code < count:
+                        valid = False
+                        break
+                for j in range(2):
+                    run[j] += p[j][i * step] * scale[i]
+            for j in range(min(2, k - first) if valid else 0):
+                sums[code, first + j] += run[j]
     if not valid:
         raise ValueError("a code is out of range")
     return result
 
 
+def counts(const Py_ssize_t[:] codes, Py_ssize_t count):
+    """How often each of range(count) occurs."""
+    result = np.zeros(count, dtype=np.intp)
+    cdef Py_ssize_t[::1] found = result
+    cdef Py_ssize_t n = codes.shape[0], i, code, since = 0
+    cdef bint valid = True
+    with nogil:
+        for i in range(n):
+            code = codes[i]
+            if i + 1 == n or codes[i + 1] != code:
+                if not 0 <= code < count:
+                    valid = False
+                    break
+                found[code] += i + 1 - since
+                since = i + 1
+    if not valid:
+        raise ValueError("a code is out of range")
+    return result
+
+
+def spacing(const Py_ssize_t[:] major, const Py_ssize_t[:] minor, const Py_ssize_t[::1] ticks):
+    """How far `ticks[minor]` rises from row to row within a `major`: first 1 if it always
+    does, 0 if it may stay, or less if the rows are not sorted; then the rises' common divisor.
+    """
+    cdef Py_ssize_t n = major.shape[0], i, gap, least = 1, divisor = 0
+    if minor.shape[0] != n:
+        raise ValueError("the codes disagree in length")
+    with nogil:
+        for i in range(n):
+            if not 0 <= minor[i] < ticks.shape[0] or (i and major[i] < major[i - 1]):
+                least = -1
+                break
+            gap = ticks[minor[i]] - ticks[minor[i - 1]] if i and major[i] == major[i - 1] else divisor
+            if gap < 0 or (gap == 0 and i and major[i] == major[i - 1]):
+                least = min(least, gap)
+            while divisor != 1 and gap > 0 and gap != divisor:
+                divisor, gap = gap, divisor % gap
+    return least, divisor
+
+
 def counting_order(
     const Py_ssize_t[::1] major, Py_ssize_t nmajor, const Py_ssize_t[::1] minor
 ):
-    """The stable order by `major`, in range(nmajor), and then by `minor`.
+    """The stable order by `major`, in range(nmajor), and then by `minor`; and both in that order.
 
-    Meant for short runs of equal `major`, which are sorted by insertion.
+    Meant for short runs of equal `major`, since each takes quadratic time.
     """
-    cdef Py_ssize_t n = major.shape[0], i, at, row, key, first = 0
-    if minor.shape[0] != n or (n and not 0 <= np.min(major) <= np.max(major) < nmajor):
+    cdef Py_ssize_t n = major.shape[0], i, j, at, first = 0
+    if minor.shape[0] != n or n >= 2**31 or (n and not 0 <= np.min(minor) <= np.max(minor) < 2**31):
         raise ValueError("the codes are out of range or disagree in length")
-    cdef Py_ssize_t[::1] ends = np.zeros(nmajor + 1, dtype=np.intp)
-    result = np.empty(n, dtype=np.intp)
-    cdef Py_ssize_t[::1] order = result, keys = np.empty(n, dtype=np.intp)
+    cdef Py_ssize_t[::1] ends = np.append(0, np.cumsum(counts(major, nmajor)))
+    result = np.empty((3, n), dtype=np.intp)
+    cdef Py_ssize_t[:, ::1] out = result
+    cdef long long[::1] keys = np.empty(n, dtype=np.longlong)  # minor, and then the row
+    cdef long long key
     with nogil:
         for i in range(n):
-            ends[major[i] + 1] += 1
-        for i in range(nmajor):
-            ends[i + 1] += ends[i]
-        for i in range(n):
-            at = ends[major[i]]
-            order[at], keys[at] = i, minor[i]
+            keys[ends[major[i]]] = (<long long>minor[i] << 32) | i
             ends[major[i]] += 1
         for i in range(nmajor):
-            for n in range(first + 1, ends[i]):
-                row, key, at = order[n], keys[n], n
-                while at > first and keys[at - 1] > key:
-                    order[at], keys[at] = order[at - 1], keys[at - 1]
-                    at -= 1
-                order[at], keys[at] = row, key
+            for j in range(first, ends[i]):  # counting the smaller keys needs no branch
+                key, at = keys[j], first
+                for n in range(first, ends[i]):
+                    at += keys[n] < key
+                out[0, at], out[1, at], out[2, at] = key & 0xFFFFFFFFLL, i, key >> 32
             first = ends[i]
     return result
+
+
+def product_gram(a, b):
+    """(AB)'AB, for two matrices in compressed rows, without forming AB."""
+    a.check_format()
+    b.check_format()
+    if a.format != "csr" or b.format != "csr" or a.shape[1] != b.shape[0]:
+        raise ValueError("the matrices disagree in format or shape")
+    cdef const Py_ssize_t[::1] a_rows = a.indptr.astype(np.intp), b_rows = b.indptr.astype(np.intp)
+    cdef const int[::1] a_columns = a.indices.astype(np.intc, copy=False)
+    cdef const int[::1] b_columns = b.indices.astype(np.intc, copy=False)
+    cdef const double[::1] a_values = a.data, b_values = b.data
+    cdef Py_ssize_t width = b.shape[1], row, i, j, count, column
+    cdef double[:, ::1] half = np.zeros((width, width))
+    cdef double* line
+    cdef double value
+    cdef double[::1] values = np.empty(width)  # one row of AB, in the `columns` that it has
+    cdef Py_ssize_t[::1] columns = np.empty(width, np.intp), place = np.full(width, -1, np.intp)
+    with nogil:
+        for row in range(a_rows.shape[0] - 1):
+            count = 0
+            for i in range(a_rows[row], a_rows[row + 1]):
+                for j in range(b_rows[a_columns[i]], b_rows[a_columns[i] + 1]):
+                    column = b_columns[j]
+                    if place[column] < 0:
+                        place[column], columns[count], values[count] = count, column, 0
+                        count += 1
+                    values[place[column]] += a_values[i] * b_values[j]
+            for i in range(count):
+                place[columns[i]], line, value = -1, &half[columns[i], 0], values[i]
+                for j in range(i + 1):
+                    line[columns[j]] += value * values[j]
+    found = np.asarray(half)
+    return found + found.T - np.diag(np.diag(found))
+
+
+def sparse_sums_by(x, const double[::1] scale, const Py_ssize_t[::1] codes, Py_ssize_t count):
+    """`sums_by` for a matrix in compressed rows."""
+    x.check_format()
+    if x.format != "csr" or not x.shape[0] == len(scale) == len(codes):
+        raise ValueError("the arrays disagree in format or length")
+    if not 0 <= np.min(codes) <= np.max(codes) < count:
+        raise ValueError("a code is out of range")
+    cdef const Py_ssize_t[::1] rows = x.indptr.astype(np.intp)
+    cdef const int[::1] columns = x.indices.astype(np.intc, copy=False)
+    cdef const double[::1] values = x.data
+    cdef double[:, ::1] sums = np.zeros((count, x.shape[1]))
+    cdef Py_ssize_t i, j
+    with nogil:
+        for i in range(codes.shape[0]):
+            for j in range(rows[i], rows[i + 1]):
+                sums[codes[i], columns[j]] += values[j] * scale[i]
+    return np.asarray(sums)

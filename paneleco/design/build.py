@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError
+from .._parallel import count_threads
 from .._typing import Bools, Floats
 from ..formula.binding import BoundClause, blamed
 from ..formula.parser import ParsedFormula, term_spans
@@ -71,7 +72,9 @@ def prepare(
     namespace = recipe.namespace(data, source.panel, caller)
     selected, weights = source.rows
     blocks = recipe.evaluate(namespace, memory=source.blocks if source.shared else None)
-    table = recipe.table(blocks, namespace, Data(data, data.index, source.levels))
+    table = recipe.table(
+        blocks, namespace, Data(data, data.index, source.levels), count_threads(settings.n_jobs)
+    )
 
     lags = np.zeros(len(table.names), np.intp)
     for name, step in steps.items():

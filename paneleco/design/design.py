@@ -13,7 +13,7 @@ from .._parallel import Runner, count_threads
 from .._typing import Bools, Floats, Ints
 from ..formula.binding import blamed
 from ..formula.scanner import Span
-from ..panel.codes import compact
+from ..panel.codes import compact, take_rows
 from .parts import Controls, FixedEffects, Instruments
 from .sample import Sample
 from .settings import Settings
@@ -32,6 +32,7 @@ class Step:
         stage: Steps run in this order, whatever the formula's: `fd` 5, `demean` 10, `cce` 20,
             `ar1` 25, `pe.transformation` 45, `fe` 50.
         own_effects: Whether the model deals with the effects of `fe` itself.
+        varying_slopes: Whether it then also deals with their slopes, as in `firm[year]`.
         own_slopes: Whether each unit gets its own slopes, also on terms that all units share.
         dynamic: Whether each unit gets a short run, which the averages of `cce` then join.
     """
@@ -42,6 +43,7 @@ class Step:
     regressors: ClassVar[Sequence[str]] = ()
     stage: ClassVar[int] = 0
     own_effects: ClassVar[bool] = False
+    varying_slopes: ClassVar[bool] = False
     own_slopes: ClassVar[bool] = False
     dynamic: ClassVar[bool] = False
 
@@ -344,11 +346,12 @@ class Design:
             with blamed(places[name]):
                 table = step.transform(table, sample)
         panel, rows, has_unit = table.panel, sample._where, sample.unit_sizes > 0
-        time, periods = compact(panel.period[rows])
+        time, periods = compact(panel.period[rows], len(panel.periods))
         X, names = table._regressors(constant="fe" not in clauses)
+        threads = count_threads(settings.n_jobs)
         design = cls(
             y=table.values[:, 0][rows],
-            X=X if isinstance(rows, slice) else X.T.take(rows, axis=1).T,
+            X=X if isinstance(rows, slice) else take_rows(list(X.T), rows, threads),
             names=names,
             response=table.names[0],
             unit=panel.unit[rows] if has_unit.all() else (has_unit.cumsum() - 1)[panel.unit[rows]],
@@ -359,7 +362,7 @@ class Design:
             absorbed=0 if table.period_means is None else len(periods),
             weights=None if raw._weights is None else raw._weights[rows],
             seed=settings.seed,
-            n_jobs=count_threads(settings.n_jobs),
+            n_jobs=threads,
             clauses=clauses,
             table=table,
             raw=raw,

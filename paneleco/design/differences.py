@@ -67,6 +67,10 @@ class _QuasiDifferences(Step):
                 "Prais-Winsten is wrong with absorbed effects, since it scales each first period "
                 "differently. Use cochrane_orcutt, or write the effects as C(...) terms.",
             )
+        if effects and effects.varying:
+            raise effects.varying[0].span.error(
+                "`ar1` takes no varying slopes. Write them as terms, such as C(firm):year."
+            )
         method = self.method or ("cochrane_orcutt" if effects else "prais_winsten")
         return replace(self, method=method, effects=effects, shift=int(method == "cochrane_orcutt"))
 

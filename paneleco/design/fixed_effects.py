@@ -8,16 +8,17 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, OptionError, listing
+from .._errors import DataError, OptionError, counted, listing
 from .._typing import Bools, Floats, Ints
 from ..formula.parser import Unquoted
 from ..formula.scanner import Span
-from ..panel.codes import combine, compact
+from ..panel.codes import combine, compact, tally
 from ..panel.effects import Absorber
 from .design import Design, Step
 from .extending import clause
 from .parts import FixedEffects
 from .sample import Sample
+from .slopes import Slope
 from .table import Table
 
 # The index columns, whatever their names.
@@ -28,8 +29,12 @@ _Effect = tuple[int | Span, ...]
 
 @clause("fe", accepts=["weights", "no_index"], final=True)
 def fe(*effects: str, bias: Literal["jackknife"] | None = None) -> Step:
-    """Absorb the unit's effect, or those of the columns and interactions given."""
+    """Absorb the unit's effect, or those of the columns and interactions given.
+
+    `firm[year]` also gives each firm a slope on the year.
+    """
     found: list[_Effect] = []
+    slopes: list[Slope] = []
     for effect in effects or ("unit",):
         if not isinstance(effect, Unquoted) and effect in _WORDS:
             found += _WORDS[effect]
@@ -38,11 +43,16 @@ def fe(*effects: str, bias: Literal["jackknife"] | None = None) -> Step:
             effect.span if isinstance(effect, Unquoted) else Span(f"`{effect}`", 0, len(effect) + 2)
         )
         for term in span.split("+"):
+            brackets = [at for at, char in term.outer_characters() if char in "[]"]
+            sloped = len(brackets) == 2 and brackets[1] == len(term.text) - 1
+            inside = term.cut(brackets[0] + 1, brackets[1]) if sloped else None
+            term = term.cut(0, brackets[0]) if sloped else term
             parts = tuple(p for piece in term.split(":") for p in piece.split("^"))
             if not all(re.fullmatch(r"\w+|`[^`]+`", part.text) for part in parts):
                 raise term.error("An effect is a column, or an interaction such as industry:year.")
             found.append(parts)
-    return Effects(tuple(found), bias)
+            slopes += Slope.within(parts, inside) if inside else []
+    return Effects(tuple(found), bias, varying=tuple(slopes))
 
 
 @dataclass(frozen=True)
@@ -52,10 +62,14 @@ class Effects(Step):
     effects: tuple[_Effect, ...]
     bias: str | None = None
     deferred: bool = False  # to a model that absorbs them itself
+    varying: tuple[Slope, ...] = ()
     stage = 50
 
     def beside(self, steps: Mapping[str, Step]) -> Step:
         """Removing period means first is exact only with period effects among those absorbed."""
+        for name, step in steps.items() if self.varying else ():
+            if step.own_effects and not step.varying_slopes:
+                raise self.varying[0].span.error(f"`{name}` takes no varying slopes.")
         if any(step.own_effects for step in steps.values()):
             return replace(self, deferred=True)
         return replace(self, effects=(*self.effects, (TIME,))) if "demean" in steps else self
@@ -84,34 +98,73 @@ class Effects(Step):
             found.setdefault(frozenset(names), (":".join(names), parts))
         return dict(found.values())
 
+    def slopes(
+        self, table: Table, rows: Ints | slice = slice(None)
+    ) -> dict[str, tuple[int, Floats]]:
+        """For each varying slope, its effect's position among the `factors`, and its column."""
+        if not self.varying:
+            return {}
+        names, found = list(self.factors(table)), {}
+        keys = [frozenset(own.name for _, own in parts) for parts in self.factors(table).values()]
+        keys = [frozenset(map(str, key)) for key in keys]
+        for slope in self.varying:
+            e = keys.index(frozenset(part.text.strip("`") for part in slope.effect))
+            found[f"{names[e]}[{slope.label}]"] = e, slope.values(table, rows)
+        return found
+
+    def names(self, table: Table) -> list[str]:
+        """The effects, and then their slopes."""
+        return [*self.factors(table), *self.slopes(table, slice(0))]
+
+    def predict(self, table: Table, fitted: Mapping[str, pd.Series]) -> Floats:
+        """What the `fitted` effects and slopes add to each sorted row; NaN at a new level."""
+        places = list(self.locate(table, {k: own.index for k, own in fitted.items()}).items())
+        parts = [np.append(fitted[name], np.nan)[where] for name, where in places]
+        for name, (e, column) in self.slopes(table).items():
+            parts.append(np.append(fitted[name], np.nan)[places[e][1]] * column)
+        return np.asarray(np.sum(parts, axis=0))
+
     def unusable(self, table: Table, sample: Sample) -> dict[str, Bools]:
         """Rows without a level, and then rows alone in a level, until none is left."""
         factors = self.factors(table)
         columns = [column for parts in factors.values() for column in parts]
         reasons = {f"missing value in {own.name}": c < 0 for c, own in columns if c.min() < 0}
+        for slope in self.varying:
+            if (codes := slope.coded(table)[0]).min() < 0:
+                reasons[f"missing value in {slope.column}"] = codes < 0
         keep = sample.used & ~np.any(list(reasons.values()), axis=0) if reasons else sample.used
-        rows: Ints | slice = slice(None) if keep.all() else np.flatnonzero(keep)
         if self.deferred or not keep.any():
             return reasons
+        rows: Ints | slice = slice(None) if keep.all() else np.flatnonzero(keep)
         levels = [combine([codes[rows] for codes, _ in parts]) for parts in factors.values()]
+        sizes = [len(parts[0][1]) if len(parts) == 1 else None for parts in factors.values()]
+        counts, left = list(map(tally, levels, sizes)), np.ones(len(levels[0]), bool)
+        while lone := [(n == 1)[c] for n, c in zip(counts, levels, strict=True) if (n == 1).any()]:
+            alone = np.flatnonzero(np.any(lone, axis=0) & left)
+            left[alone] = False
+            for count, codes in zip(counts, levels, strict=True):
+                count -= tally(codes[alone], len(count))
+        if left.all():
+            return reasons
         singles = np.zeros(len(keep), bool)
-        while True:
-            counts = [np.bincount(codes) for codes in levels]
-            lone = [
-                count[codes] == 1
-                for count, codes in zip(counts, levels, strict=True)
-                if (count == 1).any()
-            ]
-            if not lone:
-                return reasons | {"alone in a level of a fixed effect (singleton)": singles}
-            alone, rows = np.any(lone, axis=0), np.arange(len(keep))[rows]
-            singles[rows[alone]] = True
-            rows, levels = rows[~alone], [codes[~alone] for codes in levels]
+        singles[rows] = ~left
+        return reasons | {"alone in a level of a fixed effect (singleton)": singles}
 
-    def levels(self, table: Table, rows: Ints | slice) -> dict[str, tuple[Ints, pd.Index]]:
-        """For each effect, the rows' levels, numbered without gaps, and their labels."""
+    def levels(
+        self,
+        table: Table,
+        rows: Ints | slice,
+        known: Mapping[str, tuple[Ints, pd.Index]] | None = None,
+    ) -> dict[str, tuple[Ints, pd.Index]]:
+        """For each effect, the rows' levels, numbered without gaps, and their labels.
+
+        Those that are `known` are not worked out again.
+        """
         found = {}
         for name, parts in self.factors(table).items():
+            if known and name in known:
+                found[name] = known[name]
+                continue
             codes, occurring = compact(combine([codes[rows] for codes, _ in parts]))
             if len(parts) == 1:
                 labels = parts[0][1]
@@ -128,8 +181,15 @@ class Effects(Step):
     def finish(self, design: Design) -> Design:
         if self.deferred:
             return design
-        levels = self.levels(design.table, design.sample._where)
-        absorber = Absorber([codes for codes, _ in levels.values()], design.weights)
+        index = [(design.unit, design.units), (design.time, design.periods)]
+        known = dict(zip(map(str, design.table.panel.names), index, strict=True))
+        levels = self.levels(design.table, design.sample._where, known)
+        slopes = self.slopes(design.table, design.sample._where)
+        absorber = Absorber(
+            [codes for codes, _ in levels.values()], design.weights, list(slopes.values())
+        )
+        labels = {name: own for name, (_, own) in levels.items()}
+        labels |= {name: list(labels.values())[e] for name, (e, _) in slopes.items()}
         skip = int(design.names[:1] == ("Intercept",))
         X, names = design.X[:, skip:], design.names[skip:]
         own = design.instruments
@@ -149,9 +209,15 @@ class Effects(Step):
                 f"Left out as absorbed by the effects: {listing(np.array(names)[~kept], 20)}."
             )
         notes += _fractional(levels, design.table)
+        notes += [
+            f"`{name}` is not identified in {counted(count, 'level')}, where it is set to zero."
+            for name, count in zip(slopes, absorber.unidentified, strict=True)
+            if count
+        ]
         if not exact:
             notes.append(
-                "With three or more large effects, some redundant levels may be counted as "
+                f"With {'slopes and other' if slopes else 'three or more'} large effects, some "
+                "redundant levels may be counted as "
                 "parameters, which makes the standard errors slightly too large."
             )
         columns = [*np.flatnonzero(kept), k]
@@ -169,8 +235,10 @@ class Effects(Step):
             _projections=(*design._projections, absorber.resids),
             effects=FixedEffects(
                 absorber=absorber,
-                labels={name: labels for name, (_, labels) in levels.items()},
-                means=[part[:, columns] for part in net.effects],
+                labels=labels,
+                means=[
+                    part if kept.all() and not own else part[:, columns] for part in net.effects
+                ],
                 floors=net.floors[:k][kept],
                 raw_X=X,
                 raw_names=names,

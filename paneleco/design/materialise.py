@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -25,13 +26,13 @@ from .row_order import refuse_order_dependence
 class Block:
     """Evaluated terms, in the data's row order. A column may be a view of the data.
 
-    `missing` has the rows where each factor has no value.
+    `missing` has the rows where each factor has no value, or else its values, NaN in those rows.
     `spec` remembers category levels and the like, for evaluating new data in the same way.
     """
 
     columns: list[Floats]
     names: tuple[str, ...]
-    missing: dict[str, Bools]
+    missing: Mapping[str, Bools | Floats]
     spec: Any = None
     categorical: bool = False
 
@@ -82,7 +83,7 @@ def _multiply_columns(terms: Terms, namespace: Namespace) -> Block:
         parts = [namespace.columns[name] for name in factors]
         columns.append(reduce(np.multiply, parts or [np.broadcast_to(1.0, len(namespace.index))]))
         names.append(":".join(factors) or "Intercept")
-    missing = {factor.expr: np.isnan(namespace.columns[factor.expr]) for factor in _factors(terms)}
+    missing = {factor.expr: namespace.columns[factor.expr] for factor in _factors(terms)}
     return Block(columns, tuple(names), missing)
 
 

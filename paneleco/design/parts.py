@@ -56,7 +56,7 @@ class FixedEffects:
         ):
             rest = self.absorber.absorb([resids]).effects
             values = [part - more[:, 0] for part, more in zip(values, rest, strict=True)]
-        for part, codes in zip(values[1:], self.absorber.codes[1:], strict=True):
+        for part, codes in zip(values[1:], self.absorber.codes[1:], strict=False):
             shift = np.average(part[codes], weights=design.weights)
             part -= shift
             values[0] += shift

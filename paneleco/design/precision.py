@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..panel.codes import compact
 from ..panel.effects import Absorber
 from ..panel.least_squares import invert_factor, least_squares, triangular_factor
@@ -28,8 +28,9 @@ def measured(table: Table, sample: Sample, namespace: Namespace) -> Table:
     A term that varies by no more than that within units, or within periods, is made constant
     there, so that no estimator's own differences or intercepts leave the error to be fitted.
     """
-    rows, values = sample.rows[:: len(sample.rows) // _PROBE + 1], table.values
-    places = table.panel.order[rows]
+    values, stride = table.values, np.count_nonzero(sample.used) // _PROBE + 1
+    rows = np.arange(0, len(values), stride) if sample.used.all() else sample.rows[::stride]
+    places = rows if table.panel._order is None else table.panel.order[rows]
     single = {name for name, v in namespace.columns.items() if _is_single(v, places)}
     some = np.where(np.isfinite(values[rows]), values[rows], 0.0)
     sizes = np.sqrt(np.einsum("ij,ij->j", some, some) / len(rows))
@@ -52,17 +53,19 @@ def measured(table: Table, sample: Sample, namespace: Namespace) -> Table:
         for j in (1 + np.flatnonzero(~varies[1:])).tolist():
             _steady(values[:, j], codes, noise[j])
     if single:
-        _restore_collinearity(table, sample, noise[1:])
+        _restore_collinearity(table, sample.with_lags(sample.used), noise[1:])
+        if sample.removed:  # an estimator may still read such rows
+            _restore_collinearity(table, sample.with_lags(sample.selected), noise[1:])
     return replace(table, _noise=dict(zip(table.names, noise.tolist(), strict=True)))
 
 
-def _restore_collinearity(table: Table, sample: Sample, noise: Floats) -> None:
+def _restore_collinearity(table: Table, read: Bools, noise: Floats) -> None:
     """In place: a term that is a sum of others and of effects but for rounding becomes one exactly.
 
     The first units show whether any might be.
     """
     panel, values = table.panel, table.values[:, 1:]
-    rows = np.flatnonzero(sample.with_lags(sample.used) & np.isfinite(values).all(axis=1))
+    rows = np.flatnonzero(read & np.isfinite(values).all(axis=1))
     if not len(rows) or not values.shape[1]:
         return
     plain = np.array([all(f.power == 1 for f in term.factors) for term in table.terms[1:]])

@@ -14,6 +14,7 @@ from ..formula.parser import ParsedFormula
 from ..formula.quoting import as_written
 from ..formula.scanner import Span
 from ..formula.terms import Terms, parse_terms
+from ..panel.codes import take_rows
 from ..panel.index import Panel, index_any
 from .design import Design
 from .materialise import Block, materialise
@@ -72,7 +73,9 @@ class Recipe:
             raise self.parts[0].span.error("The response must be one numeric column.")
         return blocks
 
-    def table(self, blocks: Sequence[Block], namespace: Namespace, data: Data) -> Table:
+    def table(
+        self, blocks: Sequence[Block], namespace: Namespace, data: Data, threads: int = 1
+    ) -> Table:
         """Set the response, the terms and the clauses' terms side by side."""
         panel, variables = namespace.panel, frozenset(namespace.columns)
         intercept = blocks[1].names[:1] == ("Intercept",)
@@ -83,12 +86,16 @@ class Recipe:
             terms += [
                 Term(as_written(n), option, part.codes, variables) for n in block.names[first:]
             ]
-            missing |= {as_written(n): panel.sort(v) for n, v in block.missing.items() if v.any()}
         nterms = len(blocks[1].names) - intercept
         dummies = [term for term in terms if term.name[-1:] == "]" or "]:" in term.name]
         bases = frozenset(term.name for term in dummies if term._at_base(namespace.objects))
-        values = panel.sort_columns(columns)
-        return Table(panel, values, tuple(terms), nterms, intercept, missing, data, _bases=bases)
+        values = take_rows(columns, panel._order, threads)
+        table = Table(panel, values, tuple(terms), nterms, intercept, missing, data, _bases=bases)
+        for name, own in (item for block in blocks for item in block.missing.items()):
+            if own.dtype == bool or not table._is_finite.all():
+                rows = own if own.dtype == bool else np.isnan(own)
+                missing |= {as_written(name): panel.sort(rows)} if rows.any() else {}
+        return table
 
     def learn(
         self, blocks: Sequence[Block], table: Table, namespace: Namespace, caller: Mapping[str, Any]

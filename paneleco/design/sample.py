@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._errors import DataError, counted, listing
 from .._typing import Bools, Ints
+from ..panel.codes import tally
 from ..panel.index import Panel
 from .table import Table
 
@@ -83,7 +84,7 @@ class Sample:
 
     @cached_property
     def unit_sizes(self) -> Ints:
-        return np.bincount(self.panel.unit[self._where], minlength=len(self.panel.units))
+        return tally(self.panel.unit[self._where], len(self.panel.units))
 
     def with_lags(self, rows: Bools, depth: int | None = None) -> Bools:
         """These rows and those that supply their lags."""

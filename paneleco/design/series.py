@@ -11,6 +11,7 @@ from ..formula.parser import parse_clause
 from ..formula.scanner import Span
 from ..formula.terms import parse_terms
 from ..io.read import as_frame
+from ..panel.codes import take_rows
 from ..panel.index import index_panel
 from .materialise import materialise
 from .namespace import Namespace
@@ -70,7 +71,7 @@ class Reader:
         if len(blocks) > 1 and len(blocks[0].names) > 1:
             raise spans[0].error("The response must be one column. Put arithmetic inside I(...).")
         names = tuple(name for block in blocks for name in block.names)
-        values = panel.sort_columns([column for block in blocks for column in block.columns])
+        values = take_rows([column for block in blocks for column in block.columns], panel._order)
         selected = read_subset(subset, frame, panel, caller)
         terms, own = tuple(map(Term, names)), Data(frame, frame.index)
         found = Variables(panel, values, terms, len(names), False, {}, own, selected=selected)

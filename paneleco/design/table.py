@@ -175,9 +175,13 @@ class Table:
     @cached_property
     def _is_finite(self) -> Bools:
         """Which columns have no missing, infinite or huge value."""
-        return np.array(
-            [column.min() >= -_LARGEST and column.max() <= _LARGEST for column in self.values.T]
-        )
+        with np.errstate(all="ignore"):
+            squares = np.array([column @ column for column in self.values.T])
+        sizes = [
+            np.abs(v).max() if s > _LARGEST**2 else s**0.5
+            for v, s in zip(self.values.T, squares, strict=True)
+        ]
+        return np.array(sizes) <= _LARGEST
 
     def _of_units(self, units: Ints) -> tuple["Table", Ints]:
         """The table of a panel that is made of these units, some of them repeated, and its rows."""
@@ -214,6 +218,10 @@ class Table:
 
 def _coincide(a: Floats, b: Floats) -> bool:
     """Equal wherever both are known, to single precision of their spread."""
+    if len(a) > 1000:  # the first rows tell most columns apart
+        reach = np.fmax.reduce(a) - np.fmin.reduce(a)
+        if (np.abs(a[:1000] - b[:1000]) > 1e-5 * reach).any():
+            return False
     known = np.flatnonzero(~np.isnan(a + b))
     if len(known) < 2 or not (spread := np.ptp(a[known])):
         return False

@@ -12,7 +12,8 @@ from .scanner import Span
 _MAX_LENGTH = 20_000
 _NAME = r"[^\W\d]\w*"
 _COLUMN = rf"(?:{_NAME}|`[^`]+`)"
-_COLUMNS_ONLY = re.compile(rf"{_COLUMN}(\s*[+:^]\s*{_COLUMN})*")
+_SLOPED = rf"{_COLUMN}(?:\s*\[+[^\[\]]*\]+)?"
+_COLUMNS_ONLY = re.compile(rf"{_SLOPED}(\s*[+:^]\s*{_SLOPED})*")
 _CALL = re.compile(rf"({_NAME})\s*\(")
 _KEYWORD = re.compile(rf"({_NAME})\s*=(?!=)")
 _INTEGER = re.compile(r"[+-]?\d{1,18}")

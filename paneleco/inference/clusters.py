@@ -3,7 +3,7 @@
 Both work where the regressors are an orthonormal `basis`, and `root` leads back to their own.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,11 +39,10 @@ def _cluster_sums(basis: Floats, columns: Floats, codes: Ints) -> Floats:
 
 
 def leave_one_out(
-    design: Design,
     basis: Floats,
     resids: Floats,
     codes: Ints,
-    effects: Sequence[Ints],
+    effects: Absorber | None,
     root: Floats,
     stages: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, Bools]:
@@ -57,13 +56,12 @@ def leave_one_out(
     first = 1 + k * bool(stages)  # where the instruments begin
     sums = _cluster_sums(stages[1] if stages else basis, both, codes)
     others = sums.sum(axis=0) - sums
-    if len(sums) <= _MOST_CLUSTERS and not all(is_nested(own, codes) for own in effects):
-        weights = np.ones(len(both)) if design.weights is None else design.weights
+    few = len(sums) <= _MOST_CLUSTERS
+    if effects and few and not all(is_nested(own, codes) for own in effects.codes):
         for cluster in range(len(sums)):
             rows = codes != cluster
-            scale = np.sqrt(weights[rows])[:, None]
-            absorber = Absorber([compact(own[rows])[0] for own in effects], weights[rows])
-            net = absorber.resids(both[rows] / scale) * scale
+            scale = np.sqrt(effects.weights[rows])[:, None]
+            net = effects.on_rows(rows).resids(both[rows] / scale) * scale
             others[cluster] = net[:, first:].T @ net
     if stages:
         slopes = np.linalg.pinv(others[:, :, first:], 1e-10, hermitian=True) @ others[:, :, 1:first]

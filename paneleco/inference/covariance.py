@@ -37,6 +37,7 @@ class Covariance:
     notes: tuple[str, ...] = ()
     factor: float = 1.0  # the small-sample scaling in `matrix`
     _root: Floats | None = None  # F with FF' = matrix, which has twice its accurate digits
+    _variance: float | None = None  # of the errors, if `matrix` is a multiple of it
 
     def __getitem__(self, kept: Any) -> "Covariance":
         """That of some coefficients, by a slice, a mask or their positions."""
@@ -73,6 +74,7 @@ def covariance(
     # no more accuracy here than in its factorisation.
     kind = kind or design.vcov or "iid"
     effects = design._nested if absorbed is None else [(design.unit, in_units)] * bool(in_units)
+    absorber = design.effects.absorber if design.effects and absorbed is None else None
     absorbed = design.absorbed if absorbed is None else absorbed
     if len(X) != len(resids) or (kind not in _BY_ROW and len(X) != design.nobs):
         raise ValueError("covariance() needs a row of X and a residual for each row of the design.")
@@ -86,10 +88,13 @@ def covariance(
             f"The sample has {n:,} rows, too few to estimate {k + absorbed:,} parameters."
         )
     if kind == "iid":
-        rss = float(np.square(resids).sum())
-        return Covariance(root @ root.T * rss / df, df, "classical", _root=root * (rss / df) ** 0.5)
+        rss = float(np.einsum("i,i", resids, resids))
+        half = root * (rss / df) ** 0.5
+        return Covariance(root @ root.T * rss / df, df, "classical", _root=half, _variance=rss / df)
     if kind == "jackknife":
-        return _jackknife(design, X @ root, resids, root, effects, cluster, stages)
+        if effects and not absorber:
+            absorber = Absorber([own for own, _ in effects], design.weights)
+        return _jackknife(design, X @ root, resids, root, absorber, cluster, stages)
     if kind == "cluster":
         found = _clustered(design, X, resids, root, df, effects, cluster)
         return _without_zeros(found, root, resids)
@@ -144,7 +149,7 @@ def _jackknife(
     basis: Floats,
     resids: Floats,
     root: Floats,
-    effects: Sequence[tuple[Ints, int]],
+    effects: Absorber | None,
     default: Hashable | None,
     stages: tuple[Floats, Floats] | None,
 ) -> Covariance:
@@ -156,8 +161,7 @@ def _jackknife(
     count = int(codes.max()) + 1
     if count < 2:
         raise DataError("Clustered errors need two clusters or more.")
-    levels = [own for own, _ in effects]
-    moves, lost = leave_one_out(design, basis, resids, codes, levels, root, stages)
+    moves, lost = leave_one_out(basis, resids, codes, effects, root, stages)
     spread = root @ moves.T * np.sqrt(1 - 1 / count)
     cov = Covariance(spread @ spread.T, count - 1, f"{_JACKKNIFE} {name}")
     return _blanked(cov, lost, "without one of the clusters there is no estimate")

@@ -101,7 +101,7 @@ def solve(
     floors = design.floors(names, len(X))
     if design.effects and X.shape[1] == len(design.names):
         floors = np.maximum(floors, design.effects.floors)
-    fit = least_squares(X, y, floors)
+    fit = least_squares(X, y, floors, design.n_jobs)
     if not fit.kept.all() and any(bases := [name in design.raw._bases for name in names]):
         order = np.argsort(bases, kind="stable")
         kept = least_squares(X[:, order], y, floors[order]).kept[np.argsort(order)]

@@ -7,7 +7,8 @@ import pandas as pd
 
 from .._errors import DataError
 from .._kernels import tall
-from .._typing import Ints
+from .._parallel import map_columns
+from .._typing import Floats, Ints
 
 
 def factorize(
@@ -19,7 +20,7 @@ def factorize(
     if plain and values.dtype.kind == "i" and len(values):
         low, high = int(values.min()), int(values.max())
         if high - low < 4 * len(values):
-            codes, labels = compact(np.subtract(values, low, dtype=np.intp))
+            codes, labels = compact(np.subtract(values, low, dtype=np.intp), high - low + 1)
             return codes, pd.Index(labels + low, name=name)
     try:
         codes, labels = pd.factorize(values, sort=sort)
@@ -28,9 +29,15 @@ def factorize(
     return codes, pd.Index(labels, name=name, tupleize_cols=False)
 
 
-def compact(codes: Ints) -> tuple[Ints, Ints]:
+def tally(codes: Ints, count: int | None = None) -> Ints:
+    """As `np.bincount`, but faster where the number of codes is known."""
+    codes = np.asarray(codes, np.intp)
+    return tall.counts(codes, int(codes.max(initial=-1)) + 1 if count is None else count)
+
+
+def compact(codes: Ints, count: int | None = None) -> tuple[Ints, Ints]:
     """Renumber small non-negative codes from 0 without gaps. Also returns those that occur."""
-    occurs = np.bincount(codes) > 0
+    occurs = tally(codes, count) > 0
     return codes if occurs.all() else (occurs.cumsum() - 1)[codes], np.flatnonzero(occurs)
 
 
@@ -44,7 +51,9 @@ def combine(parts: Sequence[Ints]) -> Ints:
 
 def is_nested(inner: Ints, outer: Ints) -> bool:
     """Whether each code of `inner` goes with a single code of `outer`."""
-    if inner is outer:
+    if inner.__array_interface__ == outer.__array_interface__:
+        return True
+    if np.array_equal(inner[:1000], outer[:1000]) and np.array_equal(inner, outer):
         return True
     witness = np.empty(inner.max() + 1, outer.dtype)
     witness[inner[:1000]] = outer[:1000]
@@ -54,11 +63,24 @@ def is_nested(inner: Ints, outer: Ints) -> bool:
     return bool((witness[inner] == outer).all())
 
 
-def sorting_order(unit: Ints, nunits: int, period: Ints, nperiods: int) -> Ints | None:
-    """The stable order by unit and period, or None if the rows have it already."""
-    rises = (unit[1:] > unit[:-1]) | ((unit[1:] == unit[:-1]) & (period[1:] >= period[:-1]))
-    if rises.all():
-        return None
-    if nperiods <= 200 and np.bincount(unit).max() <= 200:
-        return tall.counting_order(unit, nunits, period)
-    return np.argsort(unit * nperiods + period, kind="stable")
+def sorted_rows(unit: Ints, nunits: int, period: Ints, nperiods: int) -> tuple[Ints, Ints, Ints]:
+    """The stable order by unit and period, and both in that order."""
+    if tall.counts(unit, nunits).max() <= 100 and len(unit) < 2**31:
+        order, unit, period = tall.counting_order(unit, nunits, period)
+        return order, unit, period
+    order = np.argsort(unit * nperiods + period, kind="stable")
+    return order, unit[order], period[order]
+
+
+def take_rows(columns: Sequence[Floats], rows: Ints | None, threads: int = 1) -> Floats:
+    """A fresh, column-major matrix of these rows of the columns, or of all."""
+    matrix = np.empty((len(columns[0] if rows is None else rows), len(columns)), order="F")
+
+    def fill(j: int) -> None:
+        if rows is None:
+            matrix[:, j] = columns[j]
+        else:
+            columns[j].take(rows, out=matrix[:, j], mode="clip")
+
+    map_columns(fill, range(len(columns)), threads, len(matrix))
+    return matrix

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, counted, suggest
+from .._kernels import tall
 from .._typing import Bools, Floats, Ints
-from .codes import factorize, sorting_order
+from .codes import factorize, sorted_rows
 from .time import UnreadableTime, read_clock
 
 _PER_YEAR = {"": 1, "Y": 1, "half-year": 2, "quarter": 4, "Q": 4, "month": 12, "M": 12}
@@ -55,16 +56,6 @@ class Panel:
         """Values in the data's row order, put in sorted order. It may be the same array."""
         return values if self._order is None else values.take(self._order)
 
-    def sort_columns(self, columns: Sequence[Floats]) -> Floats:
-        """A fresh, column-major matrix of the sorted columns."""
-        matrix = np.empty((len(self), len(columns)), order="F")
-        for column, out in zip(columns, matrix.T, strict=True):
-            if self._order is None:
-                out[:] = column
-            else:
-                column.take(self._order, out=out, mode="clip")
-        return matrix
-
     @cached_property
     def follows(self) -> Bools:
         """Whether the row before is the same unit one period earlier."""
@@ -102,6 +93,10 @@ class Panel:
 
     def shifted(self, lag: int) -> Ints:
         """For each sorted row, the row of its unit `lag` periods earlier, or -1."""
+        if np.count_nonzero(self.follows) == len(self) - len(self.units) and abs(lag) < len(self):
+            rows = np.arange(-lag, len(self) - lag)  # without gaps, periods are rows
+            inside = (rows >= 0) & (rows < len(self))
+            return np.where(inside & (self.unit.take(rows, mode="clip") == self.unit), rows, -1)
         moments, moment = np.unique(self.clock, return_inverse=True)
         if abs(lag) > int(moments[-1] - moments[0]):
             return np.full(len(self), -1)
@@ -256,15 +251,17 @@ def index_panel(
 
     ticks, first, period_of_label = np.unique(clock.ticks, return_index=True, return_inverse=True)
     period = label if (period_of_label == np.arange(len(labels))).all() else period_of_label[label]
-    order = sorting_order(unit, len(units), period, len(ticks))
-    if order is not None:
-        unit, period = unit.take(order), period.take(order)
+    order, ticks = None, ticks.astype(np.intp)
+    if (rises := tall.spacing(unit, period, ticks))[0] < 0:
+        order, unit, period = sorted_rows(unit, len(units), period, len(ticks))
+        rises = tall.spacing(unit, period, ticks)
     origin = like.origin if like else int(ticks[0])
-    # Row r follows row r - 1 in its unit by gaps[r - 1] ticks; -1 marks a new unit.
-    gaps = np.diff(ticks.take(period))
-    gaps[unit[1:] != unit[:-1]] = -1
-    step = like.step if like else _time_step(gaps, time_step)
-    off_step = (gaps > 0) & (gaps % step != 0) if step > 1 else np.zeros(0, bool)
+    step = like.step if like else _time_step(rises[1], time_step)
+    gaps = np.ones(0, np.intp)
+    if not rises[0] or rises[1] % step:
+        # Row r follows row r - 1 in its unit by gaps[r - 1] ticks; -1 marks a new unit.
+        gaps = np.where(np.diff(unit), -1, np.diff(ticks.take(period)))
+    off_step = (gaps > 0) & (gaps % step != 0)
     if clock.tick == "month" and 12 % step == 0 and not off_step.any():
         # Units' years may end in different months. A period is then the calendar year or quarter.
         ticks, kept, merged = np.unique(
@@ -287,9 +284,9 @@ def index_panel(
     return panel
 
 
-def _time_step(gaps: Ints, time_step: int | str | None) -> int:
+def _time_step(divisor: int, time_step: int | str | None) -> int:
     if time_step is None:
-        return 1 if (gaps == 1).any() else int(np.gcd.reduce(gaps[gaps > 0])) or 1
+        return divisor or 1
     if isinstance(time_step, str):
         return 1
     if not isinstance(time_step, numbers.Real) or not 1 <= time_step < 2**62 or time_step % 1:

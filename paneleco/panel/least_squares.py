@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels import tall, unit_qr
+from .._parallel import map_rows
 from .._typing import Bools, Floats
 
 _TALL = 2000
@@ -17,18 +18,23 @@ def triangular_factor(columns: Floats, floors: Floats | None = None) -> Floats:
     So has one of which less than its entry in `floors` is left.
     """
     if len(columns) > _TALL:
-        columns = _fold(columns[:, :-1], columns[:, -1])
+        columns = _fold(*_sides(columns))
     bounds = np.array([0, len(columns)], np.intp)
     own = np.arange(columns.shape[1], dtype=np.intp)
     r: Floats = unit_qr.factor(np.ascontiguousarray(columns), bounds, own, floors)[0]
     return r
 
 
-def _fold(X: Floats, y: Floats) -> Floats:
+def _fold(X: Floats, y: Floats, threads: int = 1) -> Floats:
     """A square matrix with the same cross-product as [X, y]."""
     if X.shape[1] > _WIDE:
         return np.asarray(np.linalg.qr(np.column_stack([X, y]), mode="r"))
-    return tall.factor(X, y)
+    parts = map_rows(lambda at: tall.factor(X[at], y[at]), len(y), threads)
+    return parts[0] if len(parts) == 1 else tall.factor(*_sides(np.vstack(parts)))
+
+
+def _sides(columns: Floats) -> tuple[Floats, Floats]:
+    return columns[:, :-1], columns[:, -1]
 
 
 def invert_factor(r: Floats) -> Floats:
@@ -83,15 +89,21 @@ class LeastSquares:
         return X if self.kept.all() else X[:, self.kept]
 
 
-def least_squares(X: Floats, y: Floats, floors: Floats | None = None) -> LeastSquares:
+def least_squares(
+    X: Floats, y: Floats, floors: Floats | None = None, threads: int = 1
+) -> LeastSquares:
     """y on X by QR, without the columns that earlier ones span, or leave under `floors` of."""
-    columns = _fold(X, y) if len(y) > _TALL else np.column_stack([X, y])
+    columns = _fold(X, y, threads) if len(y) > _TALL else np.column_stack([X, y])
     r = triangular_factor(columns, None if floors is None else np.append(floors, 0.0))
     kept = np.diag(r)[:-1] != 0
     root = invert_factor(r[:-1, :-1][np.ix_(kept, kept)])
     params = unit_qr.back_substitute(r[None, :-1, :-1], r[None, :-1, -1])[0]
-    resids = np.einsum("ij,j->i", X, np.nan_to_num(-params))
-    resids += y
+    resids, minus = np.empty(len(y)), np.nan_to_num(-params)
+
+    def subtract(at: slice) -> None:
+        np.add(np.einsum("ij,j->i", X[at], minus), y[at], out=resids[at])
+
+    map_rows(subtract, len(y), threads)
     return LeastSquares(kept, r[:-1, :-1], params[kept], root, resids)
 
 

@@ -1,6 +1,7 @@
 """What is worked out from finished fits: comparisons, the delta method, and added methods."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,8 +18,11 @@ from .result import Result
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def hausman(consistent: Result, efficient: Result) -> HypothesisTest:
-    """Compare two fits on their common slopes. The first is consistent under both hypotheses."""
+def hausman(consistent: Result, efficient: Result, *, sigmamore: bool = False) -> HypothesisTest:
+    """Compare two fits on their common slopes. The first is consistent under both hypotheses.
+
+    With `sigmamore`, as in Stata, both covariances use the efficient fit's error variance.
+    """
     if not (isinstance(consistent, Result) and isinstance(efficient, Result)):
         raise TypeError("hausman() compares two results of pe.fit.")
     if consistent._terms.nlevels > 1 or efficient._terms.nlevels > 1:
@@ -32,6 +36,18 @@ def hausman(consistent: Result, efficient: Result) -> HypothesisTest:
     named = (consistent, terms), (efficient, [theirs[t] for t in terms])
     pairs = [(fit.params[own], fit.cov.loc[own, own]) for fit, own in named]
     contrast = Contrast(terms, *(part.to_numpy() for pair in pairs for part in pair))
+    if sigmamore:
+        variances = [
+            None
+            if getattr(fit, "resampled", None)
+            else getattr(getattr(fit, "estimate", None), "_variance", None)
+            for fit in (consistent, efficient)
+        ]
+        if not variances[0] or not variances[1]:
+            raise ValueError("sigmamore= needs two fresh least-squares fits with classical errors.")
+        contrast = replace(
+            contrast, consistent_cov=contrast.consistent_cov * variances[1] / variances[0]
+        )
     alone = [t for t in consistent._terms if t not in theirs and t != "Intercept"]
     notes = [f"Not compared, being in the first fit only: {listing(alone)}."] * bool(alone)
     if (consistent.nobs, consistent.nunits) != (efficient.nobs, efficient.nunits):

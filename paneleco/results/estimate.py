@@ -76,11 +76,13 @@ class Estimate:
     restricted: RestrictedDraws | None = None
     result: type | None = None
     _root: Floats | None = None
+    _variance: float | None = None
 
     def __post_init__(self) -> None:
         self.notes = [self.notes] if isinstance(self.notes, str) else list(self.notes)
         if isinstance(cov := self.cov, Covariance):
             self.cov, self.errors, self._root = cov.matrix, self.errors or cov.label, cov._root
+            self._variance = cov._variance
             self.df_resid, self.notes = self.df_resid or cov.df, [*self.notes, *cov.notes]
 
     def wild_draw(self, design: Design, signs: Floats) -> Design:

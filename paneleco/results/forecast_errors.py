@@ -47,6 +47,8 @@ class Periods:
 
     def __init__(self, fit: Result, panel: Panel) -> None:
         design, old = fit.design, fit.design.table.panel
+        if getattr(design.clauses.get("fe"), "varying", ()):
+            raise ValueError("Forecasts leave out the errors of varying slopes. Use predict.")
         self.held, self._ahead = panel, np.zeros(len(panel), np.intp)
         fitted = np.unique(old.period[design.sample.rows])
         ahead = np.maximum((panel.ticks - old.ticks[fitted[-1]]) // old.step, 0)

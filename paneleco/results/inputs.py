@@ -18,6 +18,7 @@ from ..formula.scanner import Span
 from ..formula.terms import parse_terms
 from ..inference.expressions import Evaluated
 from ..inference.intervals import coefficient_table
+from ..panel.codes import take_rows
 from .result import Result
 
 # Central differences are exact for terms up to the second degree, and good to 1e-6 for others.
@@ -230,4 +231,6 @@ class Inputs:
             namespace.probed = False
             block = materialise(terms, namespace, spec)
             columns |= zip(block.names, block.columns, strict=True)
-        return pd.DataFrame(self._panel.sort_columns(list(columns.values())), columns=list(columns))
+        return pd.DataFrame(
+            take_rows(list(columns.values()), self._panel._order), columns=list(columns)
+        )

@@ -326,8 +326,8 @@ class Result(MakeTablesPlugin):
             shown = f"{value:,}" if isinstance(value, int) else str(value)
             shown = numbers.number(value, digits) if isinstance(value, float) else shown
             facts.append((STATISTICS.get(name, (name,))[0], shown))
-        levels = effects.labels if effects else {}
-        return facts + [(f"Levels of {name}", f"{len(v):,}") for name, v in levels.items()]
+        levels = zip(effects.labels, effects.absorber.levels, strict=False) if effects else ()
+        return facts + [(f"Levels of {name}", f"{count:,}") for name, count in levels]
 
     def sections(self, digits: int = 4) -> list[Grid]:
         """The summary's tables. The coefficients come first, and any criteria last."""
@@ -390,11 +390,8 @@ class Result(MakeTablesPlugin):
                 "Its result can override predict_rows."
             )
         parts = [columns[term] * b for term, b in zip(self._terms, self._params, strict=True)]
-        if (fitted := self.design.effects) and isinstance(fe := self.design.clauses["fe"], Effects):
-            levels = zip(
-                self.effects.values(), fe.locate(table, fitted.labels).values(), strict=True
-            )
-            parts += [np.append(values, np.nan)[where] for values, where in levels]
+        if self.design.effects and isinstance(fe := self.design.clauses["fe"], Effects):
+            parts.append(fe.predict(table, self.effects))
         return sum(parts, np.zeros(len(table.panel)))
 
     def for_forecasts(self) -> "Result":
@@ -456,7 +453,7 @@ class Result(MakeTablesPlugin):
     def _absorbed(self) -> list[str]:
         """The fixed effects that the clauses give the model."""
         design, fe = self.design, self.design.clauses.get("fe")
-        names = list(fe.factors(design.table)) if isinstance(fe, Effects) else []
+        names = fe.names(design.table) if isinstance(fe, Effects) else []
         names += [str(design.units.name)] * bool(design.short_run is not None or design.controls)
         names += [str(design.periods.name)] * ("demean" in design.clauses)
         return list(dict.fromkeys(names))

@@ -22,6 +22,8 @@ CASES = {
     "conditional": ("invests ~ lnk + lnh | logit() | fe()", {}),
     "event": (EVENT, {"cluster": "country"}),
     "random iv": ("lny ~ lnk + lnh | re() | iv(lnk ~ log(pop) + csh_i)", {}),
+    "slopes": ("lny ~ lnk + lnh | country[year, csh_i]", {"weights": "pop", "cluster": "country"}),
+    "poisson slopes": ("rgdpna ~ lnk + lnh | poisson() | country[year] + year", {}),
     "pairs": ("lny ~ lnk + lnh | year", {"cluster": "letter:year"}),
 }
 

@@ -29,6 +29,11 @@ for (name in names(panels)) {
   d$binned <- pmin(pmax(d$year, 1995), 2002)
   fit <- feols(lny ~ i(binned, treated, ref = 1998) | country + year, d, fixef.tol = 1e-11)
   keep(paste("event", name), coef(fit), vcov(fit, cluster = ~country))
+  d$time <- d$year - 2000  # fixest loses digits on a slope that is far from zero
+  fit <- feols(lny ~ lnk + lnh | country[time, csh_i], d, weights = ~pop, fixef.tol = 1e-11)
+  keep(paste("slopes", name), coef(fit), vcov(fit, cluster = ~country))
+  fit <- fepois(rgdpna ~ lnk + lnh | country[time] + year, d, glm.tol = 1e-12, fixef.tol = 1e-11, glm.iter = 200)
+  keep(paste("poisson slopes", name), coef(fit), vcov(fit, cluster = ~country, ssc = plain))
   fit <- feols(lny ~ lnk + lnh | year, d)
   keep(paste("pairs", name), coef(fit), vcov(fit, cluster = ~ letter^year))
 }

@@ -12,6 +12,8 @@ COMMANDS = {
     "system": "n L(1:2).n w k | gmm(n, 2:4) gmm(w, 1:3) iv(k)",
     "system one-step": "n L(1:2).n w k | gmm(n, 2:4) gmm(w, 1:3) iv(k) | onestep",
     "system collapsed": "n L1.n w k | gmm(n, 2:4) gmm(w, 2:4) iv(k) | collapse",
+    "orthogonal": "n L(1:2).n w k | gmm(n, 2:4) gmm(w, 1:3) iv(k) | nolevel fod",
+    "orthogonal one-step": "n L(1:2).n w k | gmm(n, 2:4) gmm(w, 1:3) iv(k) | nolevel fod onestep",
 }
 
 data = pd.read_csv(Path(__file__).parents[1] / "data" / "empluk.csv")

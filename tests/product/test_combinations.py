@@ -11,13 +11,14 @@ import paneleco as pe
 from tests.examples import MODELS, data_for
 from tests.plain import fit
 
-CONTROL, DYNAMIC = {"acf", "lp", "op"}, {"gmm", "md"}
+CONTROL, DYNAMIC = {"acf", "lp", "op", "wooldridge"}, {"gmm", "orthogonal", "md"}
 LONG_RUN, SYSTEMS = {"pmg", "dfe", "ardl_mg", "groups"}, {"fgls", "sur"}
 NONLINEAR = {"probit", "logit", "poisson"}
 ANY_ERRORS = {
     "ols",
     "fe",
     "twoways",
+    "trends",
     "fd",
     "ar1",
     "re",
@@ -35,9 +36,12 @@ KEYWORDS = [
     ({"vcov": "hc3"}, ANY_ERRORS | {"between"}),
     *(({"vcov": kind}, ANY_ERRORS) for kind in ("newey_west", "driscoll_kraay", "pcse")),
     ({"vcov": "newey_west", "vcov_lags": 7}, ANY_ERRORS),
-    ({"cluster": "region"}, ANY_ERRORS | CONTROL | NONLINEAR | {"jackknife"}),
-    ({"cluster": ["region", "year"]}, ANY_ERRORS | NONLINEAR | {"jackknife"}),
-    ({"weights": "size"}, {"ols", "fe", "twoways", "jackknife", "fd", "iv", "poisson"}),
+    ({"cluster": "region"}, ANY_ERRORS | CONTROL | NONLINEAR | DYNAMIC - {"md"} | {"jackknife"}),
+    ({"cluster": ["region", "year"]}, ANY_ERRORS | NONLINEAR | {"jackknife", "wooldridge"}),
+    (
+        {"weights": "size"},
+        {"ols", "fe", "twoways", "jackknife", "fd", "iv", "poisson", "trends", "re", "between"},
+    ),
     ({"subset": "country != 3"}, set(MODELS)),
     ({"bootstrap": 4}, set(MODELS)),
     ({"bootstrap": 4, "cluster": "region"}, set(MODELS) - SYSTEMS),
@@ -70,6 +74,7 @@ REFUSED = {
     **dict.fromkeys(["symmetry", "asymmetric_multipliers"], LONG_RUN),
     "slope_homogeneity": DYNAMIC | CONTROL | LEVELS | NONLINEAR | {"amg", "iv", "time_effects"},
     "compare_units": {"sur"},
+    "predict": {"wooldridge"},
     "pretrends": set(MODELS),
     "first_stage": set(MODELS) - {"iv"},
     "for_forecasts": NONLINEAR,
@@ -131,7 +136,11 @@ def test_members_answer_or_refuse_as_due_and_answer_alike_once_saved(name, tmp_p
             answers[member] = (
                 value(*arguments.get(member, [])) if inspect.isroutine(value) else value
             )
-    if name not in ("between", "sur"):  # their fitted values are of means, or by equation
+    if name not in (
+        "between",
+        "sur",
+        "wooldridge",
+    ):  # their fitted values are of means, or by equation
         used = result.resids.notna()
         assert_allclose(answers["predict"][used], result.fitted_values[used], atol=1e-7)
 

@@ -128,6 +128,9 @@ def test_the_length_of_a_gap_changes_nothing(formula):
     if NAMES[formula] == "md":
         with pytest.raises(pe.DataError, match="consecutive periods"):
             fit(formula, long)
+    elif NAMES[formula] == "trends":  # so long a gap makes each trend a step
+        steps = fit("y ~ x + w | country:late + year", data.assign(late=late))
+        assert_allclose(fit(formula, long).params, steps.params, rtol=1e-6)
     else:
         assert_same_slopes(fit(formula, long), fit(formula, short))
 

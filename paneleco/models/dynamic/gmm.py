@@ -1,5 +1,6 @@
 """The `gmm(...)` clause: Arellano and Bond's and Blundell and Bond's estimators."""
 
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any, Literal
 
@@ -7,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ... import toolkit as tk
-from ...toolkit import DataError, Design, Estimate, Floats, OptionError, listing
-from .instruments import Equations, prepare, stack
+from ...toolkit import DataError, Design, Estimate, Floats, Ints, OptionError, listing
+from .equations import Equations, prepare, stack
 from .moments import LinearGmm, Solution
 from .result import DynamicEstimate
 
@@ -19,6 +20,7 @@ tk.statistic("ninstruments", "Instruments", usual=True)
 
 @tk.estimator(
     "gmm",
+    accepts=["vcov"],
     refuses={
         "transformations": "",
         "fe": 'It removes unit effects already; for periods add effects="twoways".',
@@ -42,6 +44,7 @@ def gmm(
     uncorrelated: bool = False,
     effects: Literal["unit", "twoways"] = "unit",
     robust: bool = True,
+    transform: Literal["differences", "orthogonal"] = "differences",
 ) -> Estimate:
     """Terms that hold the response, or a variable named here, are instrumented by its lags."""
     limits = (lags.start, lags.stop - 1) if isinstance(lags, range) else (2, lags)
@@ -60,14 +63,27 @@ def gmm(
     twice = {names[j] for j in design.table.columns_of("endogenous")}
     if twice := twice & {names[j] for j in design.table.columns_of("predetermined")}:
         raise OptionError("predetermined", f"`{min(twice)}` is also named as endogenous.")
-    periods = effects == "twoways"
-    equations = stack(design, limits, system, collapse, periods, uncorrelated)
+    if design.vcov not in (None, "cluster"):
+        raise ValueError("`gmm` takes cluster=, but no other vcov. See its option robust=.")
+    if design.vcov and not robust and steps == 1:
+        raise OptionError("robust", "Classical errors allow for no clusters. Remove cluster=.")
+    forward, (clusters, by) = transform == "orthogonal", _clusters(design)
+    equations = stack(
+        design,
+        limits,
+        system=system,
+        forward=forward,
+        collapse=collapse,
+        periods=effects == "twoways",
+        uncorrelated=uncorrelated,
+    )
     if not equations.y.any():
         raise DataError(f"`{design.response}` never changes within a unit.")
-    model = LinearGmm(equations)
-    if model.nunits < 2 or equations.ndiff <= model.X.shape[1]:
+    model = LinearGmm(equations, clusters, "units" if by is None else "clusters")
+    if model.nclusters < 2 or equations.ndiff <= model.X.shape[1]:
         raise DataError(
-            f"{equations.ndiff} differenced rows from {model.nunits} units are too few for `gmm`."
+            f"{equations.ndiff} differenced rows from {model.nclusters} {model.called} are too few "
+            "for `gmm`."
         )
     if np.abs(model.first.resids).max() <= 1e-11 * np.abs(equations.y).max():
         raise DataError("The model fits exactly, so the moments have no covariance.")
@@ -77,7 +93,8 @@ def gmm(
         errors = "Windmeijer-corrected" if robust else "uncorrected two-step"
     else:
         cov = model.robust_cov() if robust else fit.bread * model.error_variance
-        errors = "robust, by unit" if robust else "classical"
+        errors = "robust" + ", by unit" * (by is None) if robust else "classical"
+    errors += "" if by is None else f", clustered by {by}"
 
     constant = system and design.table.intercept
     labels = [*["Intercept"] * constant, *[""] * (equations.nfixed - constant), *equations.names]
@@ -86,16 +103,23 @@ def gmm(
     if not model.kept[equations.nfixed :].any():
         raise DataError("There is nothing to estimate: the effects absorb every term.")
     tests = _tests(design, model, fit, cov)
+    resids, rows = fit.resids[equations.ndiff :] if system else fit.resids, equations.rows
+    if forward and not system:
+        resids, unit = model.in_levels(fit), design.units_in(design.table)[rows]
+        resids = (resids - tk.means_by(resids[:, None], unit)[unit, 0])[design.sample.used[rows]]
     estimate = DynamicEstimate(
         fit.params[shown],
         cov[np.ix_(shown, shown)],
         names=[kept[j] for j in shown],
-        resids=fit.resids[equations.ndiff :] if system else fit.resids,
-        title=f"{'System' if system else 'Difference'} GMM, {'one' if steps == 1 else 'two'}-step",
+        resids=resids,
+        title=f"{'System' if system else 'Difference'} GMM, {'one' if steps == 1 else 'two'}-step"
+        + ", orthogonal deviations" * forward,
         errors=errors,
         statistics={"ninstruments": model.ninstruments},
         tests=tests,
-        differenced=not system,
+        differenced=not (system or forward),
+        net_of_units=forward and not system,
+        rows=rows,
         absorbs=[str(name) for name in design.table.panel.names][: 1 + (effects == "twoways")],
         period_effects=_period_effects(design, equations, model, fit.params, constant)
         if effects == "twoways"
@@ -110,12 +134,29 @@ def gmm(
     return estimate
 
 
+def _clusters(design: Design) -> tuple[Ints, Hashable | None]:
+    """Each unit's cluster, and their name unless they are the units."""
+    name = design.option("cluster") if design.vcov else None
+    if isinstance(name, list | tuple):
+        if len(name) != 1:
+            raise ValueError("`gmm` takes the clusters of one column.")
+        (name,) = name
+    if name is None or name == design.units.name:
+        return np.arange(design.nunits), None
+    codes = pd.factorize(design.column(name), sort=True)[0]
+    own = codes[design.offsets[:-1]]
+    for row in np.flatnonzero(own[design.unit] != codes)[:1]:
+        raise DataError(
+            f"For `gmm`, each unit must lie in one cluster, and `{name}` changes at "
+            f"{design.locate(row)}."
+        )
+    return own, name
+
+
 def _period_effects(
     design: Design, equations: Equations, model: LinearGmm, params: Floats, constant: bool
 ) -> pd.Series:
-    panel = design.table.panel
-    rows = np.append(equations.rows, equations.rows[: equations.ndiff] - 1)
-    periods = panel.periods[np.unique(panel.period[rows])]
+    periods = design.table.panel.periods[equations.periods]
     full = np.zeros(len(model.kept))
     full[model.kept] = params
     dummies = full[int(constant) : equations.nfixed]
@@ -139,7 +180,7 @@ def _tests(
         stat = model.first.criterion / model.error_variance
         caveat = ["It assumes homoscedastic errors."]
         tests["sargan"] = tk.HypothesisTest("Sargan", stat, df, **valid, notes=caveat)
-    fewer = equations.nlevel and "hansen" in tests and model.ninstruments < model.nunits
+    fewer = equations.nlevel and "hansen" in tests and model.ninstruments < model.nclusters
     if fewer and (rest := model.without_last(equations.nlevel)) and rest[1] < df:
         tests["levels"] = tk.HypothesisTest(
             "Difference-in-Hansen, levels",
@@ -149,9 +190,11 @@ def _tests(
             if_rejected="The extra instruments of system GMM are invalid; use difference GMM.",
             if_not="No sign against the extra instruments of system GMM.",
         )
-    later = equations.rows[: equations.ndiff]
-    position = np.full(len(panel) + 1, -1)
-    position[later] = np.arange(len(later))
+    rows, position = equations.rows, np.full(len(panel) + 1, -1)
+    changes = 1 + np.flatnonzero((np.diff(rows) == 1) & panel.follows[rows[1:]])
+    if equations.variance == 2 and equations.ndiff == len(equations.y):
+        changes = changes[design.sample.used[rows[changes]]]
+    position[rows[changes]], unit = changes, design.units_in(design.table)[rows]
     meanings = {
         1: ("Expected: differencing makes it.", "Unexpected: differencing should make it."),
         2: (
@@ -161,11 +204,11 @@ def _tests(
         ),
     }
     for order, (if_rejected, if_not) in meanings.items():
-        earlier = position[panel.shifted(order)[later]]
-        if earlier.max() >= 0:
+        earlier = position[panel.shifted(order)[rows[changes]]]
+        if (paired := earlier >= 0).any():
             tests[f"ar{order}"] = tk.HypothesisTest(
                 f"Arellano-Bond AR({order})",
-                model.autocorrelation(fit, cov, earlier),
+                model.autocorrelation(fit, cov, changes[paired], earlier[paired], unit),
                 null=f"the differenced errors have no autocorrelation of order {order}",
                 distribution="z",
                 if_rejected=if_rejected,
@@ -178,12 +221,17 @@ def _warnings(
     design: Design, model: LinearGmm, estimate: DynamicEstimate, corrected: bool
 ) -> list[str]:
     notes = []
-    if model.ninstruments >= model.nunits:
-        verb = "outnumber" if model.ninstruments > model.nunits else "are as many as"
+    if model.ninstruments >= model.nclusters:
+        verb = "outnumber" if model.ninstruments > model.nclusters else "are as many as"
         notes.append(
-            f"Warning: the {model.ninstruments:,} instruments {verb} the {model.nunits:,} units. "
+            f"Warning: the {model.ninstruments:,} instruments {verb} the {model.nclusters:,} "
+            f"{model.called}. "
             "The estimates lean towards least squares, the two-step weight matrix needs a "
             "generalised inverse, and Hansen's test cannot reject. Add collapse=True or lags=2:3."
+        )
+    elif model.called != "units" and model.nclusters < 30:
+        notes.append(
+            f"There are only {model.nclusters} clusters, so the standard errors may be too small."
         )
     if "hansen" not in estimate.tests:
         notes.append("There is no spare instrument or too few units, so Hansen's test is missing.")
@@ -196,7 +244,7 @@ def _warnings(
     persistence = sum(
         v for n, v in zip(estimate.names or (), estimate.params, strict=True) if n in lagged
     )
-    if estimate.differenced and persistence > 0.8:
+    if not model.equations.nlevel and persistence > 0.8:
         notes.append("The response is persistent, so its lagged levels may be weak instruments.")
     if not corrected:
         notes.append("Uncorrected two-step standard errors are often far too small.")

@@ -1,4 +1,4 @@
-"""One- and two-step linear GMM with errors correlated within units, and its tests."""
+"""One- and two-step linear GMM with errors correlated within clusters, and its tests."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ... import toolkit as tk
-from ...toolkit import Bools, DataError, Floats
-from .instruments import Equations
+from ..._kernels import tall
+from ...toolkit import Bools, DataError, Floats, Ints
+from .equations import Equations
 
 
 @dataclass(frozen=True)
@@ -20,19 +21,21 @@ class Solution:
     root: Floats
     criterion: float
     resids: Floats
-    scores: Floats  # each unit's moments
+    scores: Floats  # each cluster's moments
 
 
 class LinearGmm:
-    """The first step's weights are those of independent, homoscedastic errors in levels."""
+    """The first step's weights are those of independent, homoscedastic errors in levels.
 
-    def __init__(self, equations: Equations) -> None:
-        self.equations = equations
-        Z = equations.Z
-        in_levels = equations.errors.T @ Z
-        self._root = tk.inverse_root((in_levels.T @ in_levels).toarray())
+    `clusters` has each unit's, and `called` is the word for them.
+    """
+
+    def __init__(self, equations: Equations, clusters: Ints, called: str) -> None:
+        self.equations, self.clusters, self.called = equations, clusters, called
+        Z, self._cluster = equations.Z, clusters[equations.unit]
+        self._root = tk.inverse_root(tall.product_gram(equations.errors.T.tocsr(), Z))
         self.ninstruments = self._root.shape[1]
-        self.nunits = int(equations.unit.max()) + 1
+        self.nclusters = int(clusters.max()) + 1
         self.kept = self._identified(equations.X)
         self.X = equations.X if self.kept.all() else equations.X[:, self.kept]
         self._zx, self._zy = Z.T @ self.X, Z.T @ equations.y
@@ -43,22 +46,19 @@ class LinearGmm:
         return tk.least_squares(X, np.zeros(len(X))).kept
 
     def _solve(self, root: Floats) -> Solution:
-        from scipy import sparse
-
         left = root.T @ self._zx
         fit = tk.least_squares(left, root.T @ self._zy) if len(left) >= left.shape[1] else None
         if fit is None or not fit.kept.all():
             raise DataError(
                 f"The {left.shape[1]} coefficients are not identified by {len(left)} independent "
-                f"moments from {self.nunits} units. Allow more lags, use more units, or try "
-                "steps=1."
+                f"moments from {self.nclusters} {self.called}. Allow more lags, use more "
+                f"{self.called}, or try steps=1."
             )
         equations = self.equations
         resids = equations.y - self.X @ fit.params
-        spread = sparse.csr_array((resids, (equations.unit, np.arange(len(resids)))))
         sensitivity = fit.root @ (left @ fit.root).T @ root.T
         criterion = float(fit.resids @ fit.resids)
-        scores = (spread @ equations.Z).toarray()
+        scores = tall.sparse_sums_by(equations.Z, resids, self._cluster, self.nclusters)
         return Solution(fit.params, fit.bread, sensitivity, root, criterion, resids, scores)
 
     @cached_property
@@ -70,13 +70,14 @@ class LinearGmm:
 
     @staticmethod
     def _reduced(scores: Floats) -> Floats:
-        tall = len(scores) > scores.shape[1]
-        return np.asarray(np.linalg.qr(scores, mode="r")) if tall else scores
+        many = len(scores) > scores.shape[1]
+        return np.asarray(np.linalg.qr(scores, mode="r")) if many else scores
 
     @property
     def error_variance(self) -> float:
         ndiff = self.equations.ndiff
-        return float(np.square(self.first.resids[:ndiff]).sum()) / 2 / (ndiff - self.X.shape[1])
+        squares = float(np.square(self.first.resids[:ndiff]).sum())
+        return squares / self.equations.variance / (ndiff - self.X.shape[1])
 
     def robust_cov(self) -> Floats:
         influence = self.first.scores @ self.first.sensitivity.T
@@ -86,22 +87,28 @@ class LinearGmm:
         """Adds the first step's error, which reaches the second through the weights."""
         first, second, equations = self.first, self.second, self.equations
         weighted = second.root @ (second.root.T @ second.scores.sum(axis=0))
-        by_unit = tk.sums_by(
-            self.X * (equations.Z @ weighted)[:, None], equations.unit, self.nunits
+        by_cluster = tk.sums_by(
+            self.X * (equations.Z @ weighted)[:, None], self._cluster, self.nclusters
         )
-        change = equations.Z.T @ (self.X * (first.scores @ weighted)[equations.unit, None])
-        d = second.sensitivity @ (change + first.scores.T @ by_unit)
+        change = equations.Z.T @ (self.X * (first.scores @ weighted)[self._cluster, None])
+        d = second.sensitivity @ (change + first.scores.T @ by_cluster)
         cross = d @ second.bread
         return np.asarray(second.bread + cross + cross.T + d @ self.robust_cov() @ d.T)
 
-    def autocorrelation(self, fit: Solution, cov: Floats, earlier: np.ndarray) -> float:
-        """Arellano and Bond's m. Differenced equation i is paired with `earlier[i]`, unless -1."""
-        ndiff = self.equations.ndiff
-        lagged = np.where(earlier >= 0, fit.resids[earlier], 0.0)
-        products = np.bincount(
-            self.equations.unit[:ndiff], lagged * fit.resids[:ndiff], self.nunits
-        )
-        slope = lagged @ self.X[:ndiff]
+    def in_levels(self, fit: Solution) -> Floats:
+        """The residuals in the equations' `rows`, with the unit effects still in them."""
+        levels = self.equations.levels
+        return np.asarray(levels[:, 0] - levels[:, 1:][:, self.kept] @ fit.params)
+
+    def autocorrelation(
+        self, fit: Solution, cov: Floats, later: Ints, earlier: Ints, unit: Ints
+    ) -> float:
+        """Arellano and Bond's m, from the changes up to two sets of positions among `rows`."""
+        change = np.diff(self.in_levels(fit), prepend=0.0)
+        lagged = np.zeros(len(change) + 1)
+        lagged[later] = change[earlier]
+        products = np.bincount(self.clusters[unit], lagged[:-1] * change, self.nclusters)
+        slope = -(np.diff(lagged) @ self.equations.levels[:, 1:])[self.kept]
         variance = products @ products + slope @ cov @ slope
         variance -= 2 * slope @ fit.sensitivity @ (products @ fit.scores)
         return float(products.sum() / np.sqrt(variance)) if variance > 0 else np.nan

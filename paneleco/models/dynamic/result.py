@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ... import toolkit as tk
-from ...toolkit import Estimate, Floats
+from ...toolkit import Estimate, Floats, Ints
 
 
 class DynamicResult(tk.Result):
@@ -21,7 +21,9 @@ class DynamicResult(tk.Result):
         As with `fe`, the units carry the constant and the periods average zero.
         """
         design, table, sample = self.design, self.design.table, self.design.sample
-        rows = np.flatnonzero(sample.with_lags(sample.used, int(self.estimate.differenced)))
+        rows = self.estimate.rows
+        if rows is None:
+            rows = np.flatnonzero(sample.with_lags(sample.used, int(self.estimate.differenced)))
         net = (table.values[:, 0] - self._systematic(table))[rows] + self.params.get("Intercept", 0)
         unit = design.units_in(table)[rows]
         found = {
@@ -75,6 +77,7 @@ class DynamicEstimate(Estimate):
     """The residuals are `differenced`, or `net_of_units` effects, or else still hold them."""
 
     period_effects: pd.Series | None = None
+    rows: Ints | None = None  # those of the table that give the unit effects
     differenced: bool = False
     net_of_units: bool = False
     resampling: Sequence[str] | None = ("units",)

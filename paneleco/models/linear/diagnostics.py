@@ -21,6 +21,8 @@ def wooldridge(design: Design) -> tk.HypothesisTest:
     table = design.raw
     if table.functions_of(0) or table.initial_levels(True):
         raise DataError("it is not valid with a lagged response; see the AR tests of gmm()")
+    if design.effects and design.effects.absorber.slopes:
+        raise DataError("it is not valid with varying slopes")
     rows = np.flatnonzero(design.follows)
     second = np.flatnonzero(np.diff(rows) == 1) + 1
     unit = design.unit[rows[second]]
@@ -92,15 +94,18 @@ def f_test(design: Design, resids: Floats, nslopes: int) -> tk.HypothesisTest:
     """All the effects against a constant, and each against the others."""
     fitted = design.effects
     assert fitted is not None
-    codes, names = fitted.absorber.codes, list(fitted.labels)
+    codes, slopes, names = fitted.absorber.codes, fitted.absorber.slopes, list(fitted.labels)
     root = 1.0 if design.weights is None else np.sqrt(design.weights)[:, None]
     rss, df = np.square(resids).sum(), design.nobs - design.absorbed - nslopes
-    kept = {"all": [np.zeros(design.nobs, np.intp)]}
-    if len(codes) > 1:
-        kept |= {name: codes[:e] + codes[e + 1 :] for e, name in enumerate(names)}
+    kept = {"all": ([np.zeros(design.nobs, np.intp)], slopes[:0])}
+    for e in range(len(codes)) if len(codes) > 1 else ():  # an effect takes its slopes along
+        others = [(own - (own > e), column) for own, column in slopes if own != e]
+        kept[names[e]] = codes[:e] + codes[e + 1 :], others
+    for s, name in enumerate(names[len(codes) :]):
+        kept[name] = codes, slopes[:s] + slopes[s + 1 :]
     rows = {}
-    for name, rest in kept.items():
-        absorber = tk.Absorber(rest, design.weights)
+    for name, (rest, sloped) in kept.items():
+        absorber = tk.Absorber(rest, design.weights, sloped)
         net = absorber.absorb([*fitted.raw_X.T, fitted.raw_y], design.n_jobs)
         columns = net.resids * root
         fit = tk.least_squares(columns[:, :-1], columns[:, -1], net.floors[:-1])

@@ -82,7 +82,8 @@ def _check_correlated(design: Design) -> list[str]:
     by_unit = all(
         c.max() + 1 == design.nunits and (c == c[firsts][design.unit]).all() for c in levels
     )
-    if design.table.period_means is not None or not by_unit:
+    sloped = design.effects and design.effects.absorber.slopes
+    if design.table.period_means is not None or sloped or not by_unit:
         raise OptionError(
             "",
             "With correlated units, only unit effects can be absorbed. Period effects make the "
@@ -116,7 +117,8 @@ def _heteroscedastic(design: Design, X: Floats, resids: Floats) -> _Round:
     columns = np.column_stack([X, design.y])
     if design.effects or design.table.period_means is not None:
         codes = design.effects.absorber.codes if design.effects else [design.time]
-        columns = tk.Absorber(codes, weights).absorb(list(columns.T), design.n_jobs).resids
+        slopes = design.effects.absorber.slopes if design.effects else []
+        columns = tk.Absorber(codes, weights, slopes).absorb(list(columns.T), design.n_jobs).resids
     white = columns * np.sqrt(weights)[:, None]
     fit = _full_rank(tk.least_squares(white[:, :-1], white[:, -1]))
     return fit, fit.resids / np.sqrt(weights), -float(np.log(weights).sum())

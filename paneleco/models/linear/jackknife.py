@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ... import toolkit as tk
 from ...toolkit import Bools, DataError, Design, Floats, counted
@@ -64,9 +63,7 @@ def _within(design: Design, X: Floats, rows: Bools, names: list[str]) -> tuple[F
     """The within estimate on some rows, and each of those rows' influence on it."""
     assert design.effects is not None
     weights = None if design.weights is None else design.weights[rows]
-    absorber = tk.Absorber(
-        [pd.factorize(c[rows], sort=True)[0] for c in design.effects.absorber.codes], weights
-    )
+    absorber = design.effects.absorber.on_rows(rows)
     net = absorber.absorb([*X[rows].T, design.effects.raw_y[rows]], design.n_jobs)
     columns = net.resids if weights is None else net.resids * np.sqrt(weights)[:, None]
     fit = tk.least_squares(columns[:, :-1], columns[:, -1], net.floors[:-1])

@@ -25,7 +25,7 @@ def ols(design: Design) -> Estimate:
     estimate = regress(design, X, y, design.names, wild=True, title=title(design, "Pooled OLS"))
     if design.effects and design.effects.bias:
         return jackknife(design, estimate)
-    if design.effects and design.weights is None and set(design.clauses) == {"fe"}:
+    if design.effects and set(design.clauses) == {"fe"}:
         index = {str(design.units.name): "unit", str(design.periods.name): "time"}
         if design.effects.labels.keys() <= index.keys():
             ways = tuple(way for name, way in index.items() if name in design.effects.labels)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats, Ints, listing
-from .regression import regress
+from .regression import means_by, regress, unweighted, weighted
 from .result import LinearEstimate, clustered_kind
 from .strength import Stages
 from .tsls import in_two_stages
@@ -21,7 +21,10 @@ _NULL = "the effects are uncorrelated with the regressors"
 
 @dataclass(frozen=True)
 class Components:
-    """The within fit and the variances behind a random-effects fit, and [X, y] made spherical."""
+    """The within fit and the variances behind a random-effects fit, and [X, y] made spherical.
+
+    All are weighted.
+    """
 
     net: Floats
     within: tk.LeastSquares
@@ -33,7 +36,7 @@ class Components:
 
 @tk.estimator(
     "re",
-    accepts=["vcov", "jackknife", "no_time", "iv"],
+    accepts=["vcov", "jackknife", "weights", "no_time", "iv"],
     refuses=["fe", "ar1", "cce", "demean"],
     copy=False,
     final=True,
@@ -55,22 +58,25 @@ def re(
     notes = [f"The {way} variance came out negative, and is set to zero." for way in parts.negative]
     sigmas = {f"sigma_{way}": np.sqrt(variance) for way, variance in parts.variances.items()}
     sigmas["sigma_error"] = np.sqrt(parts.idiosyncratic)
+    how = ", weighted" * (design.weights is not None)
+    if design.weights is not None:  # for a row of average weight
+        sigmas = {name: own / np.sqrt(design.weights.mean()) for name, own in sigmas.items()}
     if design.instruments:
         staged = instrumented(
             design,
             design.instruments,
-            parts.transformed,
-            parts.within.resids,
+            unweighted(design, parts.transformed),
+            unweighted(design, parts.within.resids),
             partial(replace, clustered=True),
         )
-        title = f"Random effects ({', '.join(ways)}), two-stage least squares"
+        title = f"Random effects ({', '.join(ways)}), two-stage least squares{how}"
         return replace(staged, title=title, statistics=sigmas, notes=[*staged.notes, *notes])
     estimate = regress(
         design,
         parts.transformed[:, :-1],
         parts.transformed[:, -1],
         names,
-        title=f"{'Correlated random' if mundlak else 'Random'} effects ({', '.join(ways)})",
+        title=f"{'Correlated random' if mundlak else 'Random'} effects ({', '.join(ways)}){how}",
         statistics=sigmas,
         notes=notes,
         means=means,
@@ -79,10 +85,11 @@ def re(
     )
     kept = [names.index(name) for name in estimate.names or ()]
     resids = design.y - X[:, kept] @ estimate.params
-    loglik = _loglik(design, parts, estimate.resids)
+    loglik = _loglik(design, parts, weighted(design, estimate.resids))
     count = len(kept) + len(ways) + 1
+    innovations = unweighted(design, parts.within.resids)
     estimate = replace(
-        estimate, resids=resids, innovations=parts.within.resids, loglik=loglik, nparams=count
+        estimate, resids=resids, innovations=innovations, loglik=loglik, nparams=count
     )
     return estimate.compared(design, partial(fixed_against_random, design, ways))
 
@@ -131,9 +138,11 @@ def _mundlak_means(design: Design, ways: tuple[str, ...]) -> dict[str, tuple[str
     With two ways, each is net of the other's effects. That matters in an unbalanced panel.
     """
     found, codes = {}, _codes(design, ways)
-    parts = [tk.means_by(design.X, own) for own in codes]
+    parts = [means_by(design, design.X, own) for own in codes]
     if len(ways) > 1:
-        effects = zip(tk.Absorber(codes).absorb(list(design.X.T)).effects, codes, strict=True)
+        effects = zip(
+            tk.Absorber(codes, design.weights).absorb(list(design.X.T)).effects, codes, strict=True
+        )
         parts = [part - part[own].mean(axis=0) + design.X.mean(axis=0) for part, own in effects]
     for way, own, part in zip(ways, codes, parts, strict=True):
         for name, x, means in zip(design.names, design.X.T, part.T, strict=True):
@@ -147,9 +156,11 @@ def _components(
 ) -> Components:
     """Equate the within and between sums of squares to their expectations (Baltagi and Chang)."""
     codes, n = _codes(design, ways), len(y)
-    absorber = tk.Absorber(codes)
+    absorber = tk.Absorber(codes, design.weights)
     columns, k = np.column_stack([X, y, *([iv.columns] if iv else [])]), X.shape[1]
     net = absorber.absorb(list(columns.T), design.n_jobs)
+    net, columns = replace(net, resids=weighted(design, net.resids)), weighted(design, columns)
+    loadings = [_loadings(own, design.weights)[:, None] for own in codes]
 
     def solve(own: Floats, floors: Floats, side: str) -> tk.LeastSquares:
         Z = np.delete(own, [*map(design.names.index, iv.endogenous), k], axis=1) if iv else None
@@ -165,9 +176,9 @@ def _components(
     idiosyncratic = float(np.square(within.resids).sum()) / df
     expected, observed = np.empty((len(ways), len(ways))), np.empty(len(ways))
     for a, own in enumerate(codes):
-        sizes, means = np.bincount(own), tk.means_by(columns, own)
+        sizes, means = np.bincount(own), tk.means_by(columns * loadings[a], own)
         rows = means * np.sqrt(sizes)[:, None]
-        floors = np.maximum(1e-10 * np.linalg.norm(X, axis=0), noise)
+        floors = np.maximum(1e-10 * np.linalg.norm(columns[:, :k], axis=0), noise)
         between = solve(rows, floors, "between")
         spare = len(sizes) - len(between.params)
         if spare < 1:
@@ -175,21 +186,34 @@ def _components(
                 f"Random effects by {ways[a]} need more levels ({len(sizes)}) than coefficients "
                 f"({X.shape[1]}) to estimate their variance. Use fe() instead."
             )
-        basis = (between.columns(means[:, :k]) @ between.root)[own]
+        basis = (between.columns(means[:, :k]) @ between.root)[own] * loadings[a]
         for b, other in enumerate(codes):
-            explained = np.square(tk.sums_by(basis, other, int(other.max()) + 1)).sum()
-            expected[a, b] = (n if a == b else len(sizes)) - explained
+            explained = np.square(
+                tk.sums_by(basis * loadings[b], other, int(other.max()) + 1)
+            ).sum()
+            shared = np.sum((loadings[a] * loadings[b])[:, 0] ** 2 / sizes[own])
+            expected[a, b] = (n if a == b else shared) - explained
         observed[a] = np.square(between.resids).sum() - spare * idiosyncratic
     solved = np.linalg.solve(expected, observed)
     variances = dict(zip(ways, solved.clip(min=0).tolist(), strict=True))
     negative = [way for way, value in zip(ways, solved, strict=True) if value < 0]
     ratios = [variance / idiosyncratic for variance in variances.values()]
-    return Components(
-        net.resids, within, idiosyncratic, variances, negative, whiten(columns, codes, ratios)[0]
-    )
+    spherical = whiten(columns, codes, ratios, design.weights)[0]
+    return Components(net.resids, within, idiosyncratic, variances, negative, spherical)
 
 
-def whiten(columns: Floats, codes: list[Ints], ratios: list[float]) -> tuple[Floats, float]:
+def _loadings(codes: Ints, weights: Floats | None) -> Floats:
+    """An effect's dummies in the weighted rows. Its variance is inverse to the level's mean weight,
+    so that a weight which is constant within levels scales all of a level's errors alike.
+    """
+    if weights is None:
+        return np.ones(len(codes))
+    return np.sqrt(weights / tk.means_by(weights[:, None], codes)[codes, 0])
+
+
+def whiten(
+    columns: Floats, codes: list[Ints], ratios: list[float], weights: Floats | None = None
+) -> tuple[Floats, float]:
     """Ω^(-1/2) times the columns, and log det Ω, for Ω = I + Σ ratio · DD' over the effects'
     dummies D.
 
@@ -197,12 +221,12 @@ def whiten(columns: Floats, codes: list[Ints], ratios: list[float]) -> tuple[Flo
     """
     large, *small = sorted(range(len(codes)), key=lambda e: -codes[e].max())
     sizes = np.bincount(codes[large])
+    loadings = [_loadings(own, weights)[:, None] for own in codes]
     growth = 1 + ratios[large] * sizes
 
     def quasi_demean(values: Floats) -> Floats:
-        return (
-            values - (tk.means_by(values, codes[large]) * (1 - growth**-0.5)[:, None])[codes[large]]
-        )
+        means = tk.means_by(values * loadings[large], codes[large])
+        return values - (means * (1 - growth**-0.5)[:, None])[codes[large]] * loadings[large]
 
     columns, log_det = quasi_demean(columns), float(np.log(growth).sum())
     for e in small:
@@ -213,14 +237,15 @@ def whiten(columns: Floats, codes: list[Ints], ratios: list[float]) -> tuple[Flo
             raise DataError(
                 f"Two-way random effects need under {_MAX_SMALLER_WAY:,} units or periods."
             )
-        seen = sparse.csr_array(
-            (np.sqrt(ratios[large] / growth)[codes[large]], (codes[large], codes[e]))
+        shares = (
+            np.sqrt(ratios[large] / growth)[codes[large]] * (loadings[large] * loadings[e])[:, 0]
         )
+        seen = sparse.csr_array((shares, (codes[large], codes[e])))
         roots, axes = np.linalg.eigh(np.diag(np.bincount(codes[e])) - (seen.T @ seen).toarray())
         stretch = np.sqrt(1 + ratios[e] * roots)
         shrink = ratios[e] / (stretch * (1 + stretch))  # (1 - 1/stretch) / roots
-        sums = tk.sums_by(quasi_demean(columns), codes[e], count)
-        columns = columns - quasi_demean(((axes * shrink) @ axes.T @ sums)[codes[e]])
+        sums = tk.sums_by(quasi_demean(columns) * loadings[e], codes[e], count)
+        columns = columns - quasi_demean(((axes * shrink) @ axes.T @ sums)[codes[e]] * loadings[e])
         log_det += 2 * float(np.log(stretch).sum())
     return columns, log_det
 
@@ -228,12 +253,16 @@ def whiten(columns: Floats, codes: list[Ints], ratios: list[float]) -> tuple[Flo
 def _loglik(design: Design, parts: Components, spherical: Floats) -> float:
     """The normal log likelihood at the estimates, which do not maximise it."""
     ratios = [variance / parts.idiosyncratic for variance in parts.variances.values()]
-    log_det = whiten(spherical[:, None], _codes(design, tuple(parts.variances)), ratios)[1]
+    codes = _codes(design, tuple(parts.variances))
+    log_det = whiten(spherical[:, None], codes, ratios, design.weights)[1]
+    log_det -= 0.0 if design.weights is None else np.log(design.weights).sum()
     misfit = np.square(spherical).sum() / parts.idiosyncratic
     return float(-0.5 * (design.nobs * np.log(2 * np.pi * parts.idiosyncratic) + log_det + misfit))
 
 
-def fixed_against_random(design: Design, ways: tuple[str, ...], robust: bool) -> tk.HypothesisTest:
+def fixed_against_random(
+    design: Design, ways: tuple[str, ...], robust: bool, sigmamore: bool = False
+) -> tk.HypothesisTest:
     """Hausman's contrast or, if `robust`, a clustered test of the within terms in the GLS
     regression.
     """
@@ -261,13 +290,16 @@ def fixed_against_random(design: Design, ways: tuple[str, ...], robust: bool) ->
         name = f"Hausman test: fixed against random effects, {cov.label}"
         return replace(test, name=name, null=_NULL, table=test.table.rename_axis("term"))
     random = tk.least_squares(gls[:, :-1], gls[:, -1])
-    random_cov = random.bread * np.square(random.resids).sum() / (len(y) - len(random.params))
+    variance = np.square(random.resids).sum() / (len(y) - len(random.params))
+    random_cov = random.bread * variance
+    fixed_cov = within.bread * (variance if sigmamore else parts.idiosyncratic)
     shared = np.flatnonzero(within.kept[random.kept])
     own = np.flatnonzero(random.kept[within.kept])
-    fixed = within.params[own], (within.bread * parts.idiosyncratic)[np.ix_(own, own)]
+    fixed = within.params[own], fixed_cov[np.ix_(own, own)]
     efficient = random.params[shared], random_cov[np.ix_(shared, shared)]
     contrast = tk.Contrast([terms[j] for j in own.tolist()], *fixed, *efficient)
-    return tk.hausman_test({None: contrast}, "Hausman test: fixed against random effects", _NULL)
+    name = "Hausman test: fixed against random effects" + ", one error variance" * sigmamore
+    return tk.hausman_test({None: contrast}, name, _NULL)
 
 
 tk.statistic("sigma_unit", "S.d. of unit effects")

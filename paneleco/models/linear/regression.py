@@ -5,12 +5,24 @@ from typing import Any
 import numpy as np
 
 from ... import toolkit as tk
-from ...toolkit import Design, Floats
+from ...toolkit import Design, Floats, Ints
 from .result import LinearEstimate
 
 
 def weighted(design: Design, values: Floats) -> Floats:
     return values if design.weights is None else (values.T * np.sqrt(design.weights)).T
+
+
+def unweighted(design: Design, values: Floats) -> Floats:
+    return values if design.weights is None else (values.T / np.sqrt(design.weights)).T
+
+
+def means_by(design: Design, values: Floats, codes: Ints) -> Floats:
+    """Each level's weighted means of the columns."""
+    if design.weights is None:
+        return tk.means_by(values, codes)
+    weights = design.weights[:, None]
+    return tk.means_by(values * weights, codes) / tk.means_by(weights, codes)
 
 
 def regress(
@@ -22,8 +34,8 @@ def regress(
     """
     fit, kept, notes = tk.solve(design, X, y, names)
     cov = tk.covariance(design, fit.columns(X), fit.resids, fit.root)
-    rss, n = float(np.square(fit.resids).sum()), len(y)
-    if rss <= 1e-24 * float(np.square(y).sum()):
+    rss, n = _squares(fit.resids), len(y)
+    if rss <= 1e-24 * _squares(y):
         notes.append("The fit is exact, so standard errors and tests reflect only rounding error.")
     rank = len(kept) + design.absorbed
     loglik = float(tk.gaussian_loglik(np.array(rss), np.array(n)))
@@ -31,7 +43,7 @@ def regress(
         loglik += float(np.log(design.weights).sum()) / 2
     defaults: dict[str, Any] = {
         "names": kept,
-        "resids": fit.resids if design.weights is None else fit.resids / np.sqrt(design.weights),
+        "resids": unweighted(design, fit.resids),
         "loglik": loglik,
         "nparams": rank + 1,
     }
@@ -39,14 +51,18 @@ def regress(
         defaults["restricted"] = tk.RestrictedDraws.of(design, fit.columns(X), fit.resids, fit.root)
     constant = X[:, 0] if names[:1] == ("Intercept",) else None
     if constant is None and not design.absorbed:  # dummies may add up to one
-        ones = weighted(design, np.ones(design.nobs))
-        if len(X) == design.nobs and np.abs(tk.least_squares(X, ones).resids).max() < 1e-9:
+        ones = weighted(design, np.ones(len(X)))
+        if np.abs(tk.least_squares(X, ones).resids).max() < 1e-9:
             constant = ones
     statistics = _fit_statistics(design, y, constant, rss, n - rank) | fields.pop("statistics", {})
     notes += fields.pop("notes", ())
     return LinearEstimate(
         fit.params, cov, statistics=statistics, notes=notes, **(defaults | fields)
     )
+
+
+def _squares(values: Floats) -> float:
+    return float(np.einsum("i,i", values, values))
 
 
 def _fit_statistics(
@@ -57,9 +73,14 @@ def _fit_statistics(
     """
 
     def spread(values: Floats, constant: Floats | None) -> float:
+        if constant is not None and not constant.strides[0]:
+            mean = values.mean()
+            return (
+                sum(tk.map_rows(lambda at: _squares(values[at] - mean), len(values), 1)) or np.nan
+            )
         if constant is not None:
-            values = values - constant * ((constant * values).sum() / np.square(constant).sum())
-        return float(np.square(values).sum()) or np.nan
+            values = values - constant * (np.einsum("i,i", constant, values) / _squares(constant))
+        return _squares(values) or np.nan
 
     total, used = spread(y, constant), design.absorbed + (constant is not None)
     within = {}

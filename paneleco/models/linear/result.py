@@ -34,15 +34,22 @@ class LinearResult(tk.Result):
             raise AttributeError('This fit is not corrected. Use `fe(bias="jackknife")`.')
         return (self.estimate.uncorrected - self.params).rename("bias")
 
-    def hausman(self, robust: bool | None = None) -> tk.HypothesisTest:
+    def hausman(self, robust: bool | None = None, *, sigmamore: bool = False) -> tk.HypothesisTest:
         """Fixed against random effects, or two-stage against ordinary least squares.
 
         The `robust` form allows any correlation within clusters. It is the default unless the fit
-        has classical standard errors.
+        has classical standard errors. With `sigmamore`, as in Stata, the classical form takes both
+        covariances from the random effects' error variance, so their difference is never negative.
         """
         if (compare := self.estimate.tests.get("hausman")) is None:
             return super().hausman()
-        test: tk.HypothesisTest = compare() if robust is None else compare(robust=robust)
+        if sigmamore and (robust or self.design.instruments):
+            raise ValueError(
+                "sigmamore= is for the classical test of random effects. For any two fits, use "
+                "pe.hausman(consistent, efficient, sigmamore=True)."
+            )
+        options = {"robust": False, "sigmamore": True} if sigmamore else {"robust": robust}
+        test: tk.HypothesisTest = compare() if options["robust"] is None else compare(**options)
         return test
 
     def innovations(self) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats, counted, listing
-from .regression import title, weighted
+from .regression import title, unweighted, weighted
 from .result import LinearEstimate, clustered_kind
 from .strength import Stages
 
@@ -94,7 +94,7 @@ def in_two_stages(design: Design, judged: Callable[[Stages], Stages | None]) -> 
         params,
         cov,
         names=names,
-        resids=resids if design.weights is None else resids / np.sqrt(design.weights),
+        resids=unweighted(design, resids),
         title=title(design, "", "Two-stage least squares"),
         notes=[
             f"Instrumented: {listing(suspects)}. Excluded instruments: "

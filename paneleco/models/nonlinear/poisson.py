@@ -1,5 +1,6 @@
 """The `poisson()` clause: pseudo-maximum likelihood with any absorbed effects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,12 +12,17 @@ from ... import toolkit as tk
 from ...toolkit import Bools, DataError, Design, Estimate, Floats, Ints, listing
 from .result import IndexEstimate, OwnEffects, levels_of, require_errors
 
+_Absorbing = Callable[[Floats | None], tk.Absorber]  # the effects, at some weights
 _MAX_STEPS = 100
 _SEPARATED = "a zero that is predicted perfectly (separation)"
 
 
+class _Effects(OwnEffects):
+    varying_slopes = True
+
+
 def _step(*, offset: str | None = None) -> tk.Step:
-    return OwnEffects(terms={"offset": offset})
+    return _Effects(terms={"offset": offset})
 
 
 @tk.estimator(
@@ -42,7 +48,10 @@ def poisson(design: Design, *, offset: str | None = None) -> Estimate:
         design, levels = _informative(design)
         if design.nobs <= len(design.names):
             raise DataError(f"{design.nobs} rows are too few for {len(design.names)} terms.")
-        fit = _solve(design, [codes for codes, _ in levels.values()])
+        fe, codes = design.clauses.get("fe"), [own for own, _ in levels.values()]
+        slopes = fe.slopes(design.table, design.sample.rows) if isinstance(fe, tk.Effects) else {}
+        absorbing = partial(tk.Absorber, codes, slopes=list(slopes.values())) if codes else None
+        fit = _solve(design, absorbing)
         if not fit.separated.any():
             break
         design = design.without_rows(fit.separated, _SEPARATED)
@@ -56,21 +65,25 @@ def poisson(design: Design, *, offset: str | None = None) -> Estimate:
         cov = tk.sandwich(design, fit.net @ root * score[:, None], np.eye(len(root)), kind)
         cov = replace(cov, matrix=root @ cov.matrix @ root.T, df=None)
     effects, rank, own = {}, 0, None
-    if levels:
-        absorber = tk.Absorber([codes for codes, _ in levels.values()])
+    if absorbing:
+        absorber, labels = absorbing(None), {name: own for name, (_, own) in levels.items()}
+        labels |= {name: list(labels.values())[e] for name, (e, _) in slopes.items()}
         own = partial(
             _of_effects,
-            absorber.codes,
+            absorbing,
             weights * mean,
             weights * mean if kind == "iid" else score**2,
         )
         rest = fit.index - _offset(design) - design.X[:, fit.kept] @ fit.step.params
         parts, rank = absorber.absorb([rest]).effects, absorber.rank[0]
         effects = {
-            name: pd.Series(part[:, 0], labels, name=name)
-            for part, (name, (_, labels)) in zip(parts, levels.items(), strict=True)
+            name: pd.Series(part[:, 0], labels[name], name=name)
+            for part, name in zip(parts, labels, strict=True)
         }
-    constant, total = weights @ special.gammaln(y + 1), weights @ y
+    factorials = tk.map_rows(
+        lambda at: weights[at] @ special.gammaln(y[at] + 1), len(y), design.n_jobs
+    )
+    constant, total = sum(factorials), weights @ y
     loglik = float(weights @ (y * fit.index - mean) - constant)
     null = total * (np.log(total / weights.sum()) - 1) - constant
     lost = [name for name, ok in zip(design.names, fit.kept, strict=True) if not ok]
@@ -81,7 +94,7 @@ def poisson(design: Design, *, offset: str | None = None) -> Estimate:
         resids=y - mean,
         loglik=loglik,
         nparams=int(fit.kept.sum()) + rank,
-        title="Poisson" + f", fixed effects ({', '.join(levels)})" * bool(levels),
+        title="Poisson" + f", fixed effects ({', '.join(effects)})" * bool(levels),
         statistics={"pseudo_r2": float(1 - loglik / null)},
         notes=[f"Left out as collinear, or absorbed by the effects: {listing(lost, 20)}."]
         * bool(lost),
@@ -91,10 +104,12 @@ def poisson(design: Design, *, offset: str | None = None) -> Estimate:
     )
 
 
-def _of_effects(codes: list[Ints], information: Floats, variances: Floats, sums: Floats) -> float:
+def _of_effects(
+    absorbing: _Absorbing, information: Floats, variances: Floats, sums: Floats
+) -> float:
     """Rows count as independent here, since the scores of each level add up to zero."""
     each = sums / information
-    reach = each - tk.Absorber(codes, information).resids(each[:, None])[:, 0]
+    reach = each - absorbing(information).resids(each[:, None])[:, 0]
     return float(reach**2 @ variances)
 
 
@@ -139,43 +154,62 @@ class _Solution:
     separated: Bools
 
 
-def _solve(design: Design, codes: list[Ints]) -> _Solution:
+def _solve(design: Design, absorbing: _Absorbing | None) -> _Solution:
     """Iterated least squares. Each step absorbs what the last one left, which takes few sweeps.
 
     The index of a separated row falls by a like amount in every step, when all else has settled.
     """
     y, weights, offset = design.y, _weights(design), _offset(design)
     net, floors = np.asfortranarray(design.X), design.floors(design.names)
-    if codes and net.size:
-        plain = tk.Absorber(codes, design.weights).absorb(list(net.T), design.n_jobs)
+    if absorbing and net.size:
+        plain = absorbing(design.weights).absorb(list(net.T), design.n_jobs)
         net, floors = plain.resids, np.maximum(floors, plain.floors)
     kept = tk.least_squares(net * np.sqrt(weights)[:, None], y, floors).kept
     if not kept.any():
         raise DataError("There is nothing to estimate: no term varies beside the effects.")
-    net, total = net[:, kept], weights @ y
-    index = np.log((y + total / weights.sum()) / 2)
-    mean, absorbed, objective = np.exp(index), 0.0, -np.inf
+    net, total, threads = net if kept.all() else net[:, kept], weights @ y, design.n_jobs
+    mean = (y + total / weights.sum()) / 2
+    index, own, objective = np.log(mean), weights * mean, -np.inf
+    left, (moved, reached) = net, np.empty((2, len(y)))
+    target = index - offset + y / mean - 1
+
+    def factor(at: slice) -> Floats:
+        return tk.triangular_factor(left[at] * np.sqrt(own[at])[:, None])
+
+    def aim(at: slice) -> None:
+        moved[at] = y[at] / mean[at] - 1 - left[at] @ signs
+
+    def attempt(at: slice) -> tuple[float, float]:
+        trial = index[at] + moved[at]
+        with np.errstate(over="ignore"):
+            np.maximum(np.exp(trial), 1e-300, out=reached[at])
+        return weights[at] @ (y[at] * trial - reached[at]), own[at] @ moved[at] ** 2
+
+    def advance(at: slice) -> None:  # the working response changes, and what was absorbed stays out
+        target[at] = left[at, -1] + moved[at] + y[at] * (1 / reached[at] - 1 / mean[at])
+        index[at] += moved[at]
+        own[at] = weights[at] * reached[at]
+
     for _ in range(_MAX_STEPS):
-        working, own = index - offset + y / mean - 1, weights * mean
-        target = working - absorbed
-        if codes:
-            left = tk.Absorber(codes, own).absorb([*net.T, target], design.n_jobs).resids
-            net, target = left[:, :-1], left[:, -1]
-            absorbed = working - target
-        scale = np.sqrt(own)
-        step = tk.least_squares(net * scale[:, None], target * scale)
-        moved = (y / mean - 1) - step.resids / scale
+        columns = [*left.T[: kept.sum()], target]
+        left = absorbing(own).absorb(columns, threads).resids if absorbing else np.array(columns).T
+        r = np.vstack(tk.map_rows(factor, len(y), threads))
+        step = tk.least_squares(r[:, :-1], r[:, -1])
+        signs = np.append(np.zeros(kept.sum()), 1.0)
+        signs[:-1][step.kept] = -step.params
+        tk.map_rows(aim, len(y), threads)
         for _ in range(30):
-            with np.errstate(over="ignore"):
-                trial = np.maximum(np.exp(index + moved), 1e-300)
-            if (value := weights @ (y * (index + moved) - trial)) >= objective - 1e-10 * total:
+            value, change = np.sum(tk.map_rows(attempt, len(y), threads), axis=0)
+            if value >= objective - 1e-10 * total:
                 break
             moved /= 2
-        index, mean, objective = index + moved, trial, value
-        falling = (moved < -0.01) & (y == 0)
-        if own @ moved**2 < (1e-10 if falling.any() else 1e-15) * total or not step.kept.all():
+        if change < 1e-10 * total or not step.kept.all():
+            falling = (moved < -0.01) & (y == 0)
             separated = falling & (own < 1e-8 * total)
-            if step.kept.all() or separated.any():
-                return _Solution(index, step, net, kept, separated)
-            break
+            if not step.kept.all() and not separated.any():
+                break
+            if falling.any() or change < 1e-15 * total:
+                return _Solution(index + moved, step, left[:, :-1], kept, separated)
+        tk.map_rows(advance, len(y), threads)
+        mean, reached, objective = reached, mean, value
     raise DataError("The Poisson fit did not converge. Look for extreme values among the terms.")

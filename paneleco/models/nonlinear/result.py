@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
 
@@ -62,10 +61,7 @@ class IndexResult(tk.Result):
             :, table.columns_of("offset")
         ].sum(axis=1)
         if isinstance(fe, tk.Effects):
-            for name, where in fe.locate(
-                table, {k: own.index for k, own in levels.items()}
-            ).items():
-                index += np.append(levels[name], np.nan)[where]
+            index += fe.predict(table, levels)
         return mean(index)
 
     def for_forecasts(self) -> tk.Result:

@@ -1,3 +1,3 @@
 """Production functions with a control function for productivity, and rates of return."""
 
-from . import clauses
+from . import clauses, wooldridge

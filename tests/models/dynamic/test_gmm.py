@@ -1,6 +1,9 @@
 """Dynamic GMM against plm, pydynpd and a dense calculation."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -21,6 +24,8 @@ CASES = {
     "pgmm system twosteps": SYSTEM.format(""),
     "pgmm gappy": "lny ~ lag(lny) + lnk | gmm(lags=2:4, effects=twoways)",
     "pydynpd difference": SHORT.format(""),
+    "pydynpd orthogonal": SHORT.format(", transform=orthogonal"),
+    "pydynpd orthogonal one-step": SHORT.format(", transform=orthogonal, steps=1"),
     "pydynpd system": SHORT.format(", system=True, uncorrelated=True"),
     "pydynpd system one-step": SHORT.format(", system=True, uncorrelated=True, steps=1"),
     "pydynpd system collapsed": "n ~ lag(n) + w + k | gmm(system=True, lags=2:4, endogenous=w, "
@@ -38,7 +43,7 @@ def test_peers(case, empluk, gappy, peers):
     assert tests["hansen"].df == peer["df"][0]
     if "steps=1" not in CASES[case] or "pydynpd" in case:  # plm keeps the one-step residuals
         assert_allclose(tests["hansen"].stat, peer["hansen"], rtol=1e-6)
-    if case != "pydynpd system one-step":  # it mixes the second step's moments into these
+    if not re.match("pydynpd.*one-step", case):  # it mixes the second step's moments into these
         for key in {"ar1", "ar2"} & peer.keys():
             assert_allclose(tests[key].stat, peer[key], rtol=1e-6)
 
@@ -168,3 +173,49 @@ def test_effects_add_up_to_what_the_slopes_leave(system):
     )
     left -= data.country.map(result.effects["country"]) + data.year.map(result.effects["year"])
     assert_allclose(left.groupby(data.country).mean(), 0, atol=1e-9)
+
+
+def test_orthogonal_deviations_against_dense_matrices_with_gaps():
+    data = pe.datasets.simulate_dynamic(150, 8, seed=1).sample(frac=0.85, random_state=1)
+    y, x = (data.pivot(index="country", columns="year", values=v).to_numpy() for v in "yx")
+    rows, Z, unit = [], [], []
+    for i in range(len(y)):
+        own = np.column_stack([y[i, 1:], y[i, :-1], x[i, 1:]])
+        known = np.flatnonzero(~np.isnan(own).any(axis=1))
+        for at, t in enumerate(known[:-1]):
+            later = own[known[at + 1 :]]
+            rows.append((own[t] - later.mean(axis=0)) * np.sqrt(len(later) / (len(later) + 1)))
+            Z.append([y[i, t], np.nan_to_num(y[i, t - 1]) * (t > 0), rows[-1][2]])
+            unit.append(i // 3)
+    (Y, X), Z = np.split(np.array(rows), [1], axis=1), np.array(Z)
+    projected = Z @ np.linalg.lstsq(Z, X, rcond=None)[0]
+    bread = np.linalg.inv(projected.T @ X)
+    params = bread @ projected.T @ Y
+    scores = pd.DataFrame(projected * (Y - X @ params)).groupby(unit).sum().to_numpy() @ bread
+    data["region"] = pd.factorize(data.country, sort=True)[0] // 3
+    formula = "y ~ lag(y) + x | gmm(transform=orthogonal, steps=1, lags=2:3, collapse=True)"
+    result = fit(formula, data, cluster="region")
+    assert result.nobs == len(Y)
+    assert_allclose(result.params, params[:, 0])
+    assert_allclose(result.cov, scores.T @ scores)
+
+
+@pytest.mark.parametrize("system", [False, True])
+def test_with_all_lags_and_no_gaps_the_two_transformations_agree(system):
+    data = pe.datasets.simulate_dynamic(300, 6, seed=4)
+    formula = f"y ~ lag(y) + x | gmm(predetermined=x, effects=twoways, system={system}"
+    plain, forward = fit(formula + ")", data), fit(formula + ", transform=orthogonal)", data)
+    assert_allclose(forward.tidy().iloc[:, 1:], plain.tidy().iloc[:, 1:], atol=1e-8)
+    assert_allclose(forward.effects["year"], plain.effects["year"], atol=1e-8)
+    assert_allclose(forward.diagnostics()["ar2"].stat, plain.diagnostics()["ar2"].stat)
+
+
+def test_copies_of_a_unit_in_one_cluster_add_nothing(empluk):
+    twice = pd.concat([empluk, empluk.assign(country=-empluk.country)])
+    once = fit(STANDARD.format(""), empluk)
+    both = fit(STANDARD.format(""), twice.assign(pair=twice.country.abs()), cluster="pair")
+    assert_allclose(both.tidy().iloc[:, 1:], once.tidy().iloc[:, 1:], rtol=1e-6)
+    for key in ("hansen", "ar2"):
+        assert_allclose(both.diagnostics()[key].stat, once.diagnostics()[key].stat)
+    with pytest.raises(pe.DataError, match="each unit must lie in one cluster"):
+        fit(STANDARD.format(""), empluk, cluster="year")

@@ -100,7 +100,7 @@ def test_weights_equal_repeated_rows_and_bad_ones_are_handled(small):
     assert set(result.dropped.reason) == {"zero weight"}
     with pytest.raises(pe.DataError, match="weight is -1 at country C01"):
         fit("lny ~ lnk", small, weights=small.w - 1)
-    for formula in ("lny ~ lnk | re()", "lny ~ lnk | demean()"):
+    for formula in ("lny ~ lnk | mg()", "lny ~ lnk | demean()"):
         with pytest.raises(ValueError, match="weights="):
             fit(formula, small, weights="w")
 
