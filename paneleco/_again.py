@@ -27,8 +27,9 @@ def with_vcov(
 ) -> Result:
     """The same fit with other errors, which are asked for as in `pe.fit`.
 
-    Terms are not evaluated and effects not absorbed again. A column to cluster by that the fit has
-    not read comes from its data frame if that still exists, or else from `data`.
+    Terms are not evaluated, effects not absorbed and a Poisson model not iterated again. A column
+    to cluster by that the fit has not read comes from its data frame if that still exists, or else
+    from `data`.
     """
     design, kept = fit.design, fit.design.table._data
     asked = {"vcov": vcov, "cluster": cluster, "vcov_lags": vcov_lags}
@@ -51,7 +52,7 @@ def with_vcov(
         parse_formula(fit.formula), index, design.weights is not None, fit._recipe.frame(design.raw)
     )[0]
     tables = {"table": replace(design.table, _data=own), "raw": replace(design.raw, _data=own)}
-    again = replace(design, _settings=settings, _read=set(), **tables)  # type: ignore[arg-type]
+    again = replace(design, _settings=settings, _read=set(), earlier=fit.estimate, **tables)  # type: ignore[arg-type]
     return finish(clause, fit.formula, fit._recipe, lambda: again)
 
 

@@ -115,6 +115,8 @@ class Design:
         table: The columns in all rows of the data, after `fd`, `demean` and `ar1`.
         raw: The same before them.
         sample: Which of those rows the design has.
+        earlier: In `with_vcov`, the `Estimate` with the other errors, which need not be found
+            again.
         original: In a bootstrap draw, the `Estimate` on the real data; else None.
     """
 
@@ -144,6 +146,7 @@ class Design:
     table: Table
     raw: Table
     sample: Sample
+    earlier: Any = None
     original: Any = None
     _places: Mapping[str, Mapping[str, Span]]
     _settings: Settings

@@ -1,7 +1,7 @@
 """The `fe(...)` clause."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -81,7 +81,7 @@ class Effects(Step):
         index = [(panel.unit, panel.units), (panel.period, panel.periods)]
         labels = [str(name) for name in panel.names]
         found: dict[frozenset[str], tuple[str, list[tuple[Ints, pd.Index]]]] = {}
-        for effect in self.effects:
+        for effect in (own for written in self.effects for own in _meant(written, table)):
             names, parts = [], []
             for part in effect:
                 panel.require(part + 1 if isinstance(part, int) else 0, "This form of `fe`")
@@ -108,6 +108,8 @@ class Effects(Step):
         keys = [frozenset(own.name for _, own in parts) for parts in self.factors(table).values()]
         keys = [frozenset(map(str, key)) for key in keys]
         for slope in self.varying:
+            for part in slope.effect:
+                Slope((), part.text.strip("`"), 1, part).coded(table)  # it must be a column
             e = keys.index(frozenset(part.text.strip("`") for part in slope.effect))
             found[f"{names[e]}[{slope.label}]"] = e, slope.values(table, rows)
         return found
@@ -258,6 +260,16 @@ class Effects(Step):
             )
             positions[name] = np.where(np.min([codes for codes, _ in parts], axis=0) < 0, -1, found)
         return positions
+
+
+def _meant(effect: _Effect, table: Table) -> Sequence[_Effect]:
+    """Without quotes, `twoways` and the like are columns if the data have them."""
+    if len(effect) == 1 and isinstance(part := effect[0], Span) and part.text in _WORDS:
+        try:
+            table.codes(part.text)
+        except DataError:
+            return _WORDS[part.text]
+    return [effect]
 
 
 def _is_shorter(column: Floats, weights: Floats | None, floor: float) -> bool:

@@ -293,10 +293,12 @@ def fixed_against_random(
     variance = np.square(random.resids).sum() / (len(y) - len(random.params))
     random_cov = random.bread * variance
     fixed_cov = within.bread * (variance if sigmamore else parts.idiosyncratic)
-    shared = np.flatnonzero(within.kept[random.kept])
+    # Within the levels, a term that others span shows in their coefficients, as experience does
+    # in those of the years.
+    shows = (within.root @ within.r[within.kept])[random.kept[within.kept]][:, random.kept]
     own = np.flatnonzero(random.kept[within.kept])
     fixed = within.params[own], fixed_cov[np.ix_(own, own)]
-    efficient = random.params[shared], random_cov[np.ix_(shared, shared)]
+    efficient = shows @ random.params, shows @ random_cov @ shows.T
     contrast = tk.Contrast([terms[j] for j in own.tolist()], *fixed, *efficient)
     name = "Hausman test: fixed against random effects" + ", one error variance" * sigmamore
     return tk.hausman_test({None: contrast}, name, _NULL)

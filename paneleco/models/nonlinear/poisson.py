@@ -51,7 +51,7 @@ def poisson(design: Design, *, offset: str | None = None) -> Estimate:
         fe, codes = design.clauses.get("fe"), [own for own, _ in levels.values()]
         slopes = fe.slopes(design.table, design.sample.rows) if isinstance(fe, tk.Effects) else {}
         absorbing = partial(tk.Absorber, codes, slopes=list(slopes.values())) if codes else None
-        fit = _solve(design, absorbing)
+        fit = design.earlier.solution if design.earlier else _solve(design, absorbing)
         if not fit.separated.any():
             break
         design = design.without_rows(fit.separated, _SEPARATED)
@@ -101,6 +101,7 @@ def poisson(design: Design, *, offset: str | None = None) -> Estimate:
         design=design,
         link=tk.Link(fit.index, np.exp, np.exp, np.exp, fit.net, own),
         levels=effects,
+        solution=fit,
     )
 
 

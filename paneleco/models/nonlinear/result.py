@@ -82,6 +82,7 @@ class IndexResult(tk.Result):
 @dataclass(eq=False, kw_only=True)
 class IndexEstimate(tk.Estimate):
     link: tk.Link | None
+    solution: Any = None  # what `with_vcov` can use again
     levels: Mapping[str, pd.Series] = field(default_factory=dict)
     resampling: Sequence[str] | None = ("units",)
     result: type | None = IndexResult

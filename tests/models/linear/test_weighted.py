@@ -85,3 +85,12 @@ def test_sigmamore_is_the_score_form_of_mundlaks_test(balanced):
         assert_allclose(test.stat, (len(star) - 3) * (1 - more / fewer))
     with pytest.raises(ValueError, match="classical errors"):
         pe.hausman(fixed.with_vcov("cluster"), random, sigmamore=True)
+
+
+def test_hausman_compares_only_what_fixed_effects_identify(balanced):
+    data = balanced.assign(age=balanced.year - balanced.groupby("country").lnh.transform("first"))
+    model = "lny ~ lnk + age + C(year) | "
+    test = fit(model + "re()", data).hausman(sigmamore=True)
+    assert test.df == 1  # the years repeat age within units, and do not vary between them
+    assert_allclose(test.stat, test.table["stat"]["lnk"])
+    assert fit("lny ~ lnk | fe(twoways)", data).effects.keys() == set(INDEX)
