@@ -15,6 +15,10 @@ cdef extern from "compiler.h" nogil:
     lanes gather "paneleco_gather"(const double** rows, Py_ssize_t column)
     double lane_total "paneleco_total"(lanes x)
     lanes reciprocal "paneleco_reciprocal"(lanes x)
+    lanes root "paneleco_root"(lanes x)
+    lanes where_above "paneleco_where_above"(lanes x, lanes y, lanes a)  # a if x > y, else 0
+    lanes signed_as "paneleco_signed"(lanes x, lanes y)  # x, not negative, with the sign of y
+    lanes in_all "paneleco_all"(double x)
 
 
 cdef inline Py_ssize_t check_offsets(const Py_ssize_t[::1] offsets, Py_ssize_t nrows) except -1:

@@ -2,6 +2,7 @@
 #ifndef PANELECO_COMPILER_H
 #define PANELECO_COMPILER_H
 
+#include <math.h>
 #include <stdlib.h> /* defines __GLIBC__ */
 
 /* Compile a function twice and let the loader pick the AVX2 copy where the processor has it. */
@@ -29,6 +30,20 @@ typedef double paneleco_lanes __attribute__((vector_size(32), aligned(8), may_al
 typedef double paneleco_lanes;
 #define paneleco_lane(x, i) (x)
 #define paneleco_gather(p, j) ((p)[0][j])
+#endif
+#if PANELECO_LANES == 1
+#define paneleco_root(x) sqrt(x)
+#define paneleco_where_above(x, y, a) ((x) > (y) ? (a) : 0.0)
+#define paneleco_signed(x, y) copysign(x, y)
+#define paneleco_all(x) (x)
+#else
+typedef long long paneleco_mask __attribute__((vector_size(32)));
+#define paneleco_root(x) ((paneleco_lanes){sqrt((x)[0]), sqrt((x)[1]), sqrt((x)[2]), sqrt((x)[3])})
+#define paneleco_where_above(x, y, a) \
+    ((paneleco_lanes)((paneleco_mask)(a) & (paneleco_mask)((x) > (y))))
+#define paneleco_signed(x, y) \
+    ((paneleco_lanes)((paneleco_mask)(x) | ((paneleco_mask)(y) & (-0x7FFFFFFFFFFFFFFFLL - 1))))
+#define paneleco_all(x) ((paneleco_lanes){x, x, x, x})
 #endif
 #define paneleco_reciprocal(x) (1.0 / (x))
 #define paneleco_total(x) \

@@ -6,12 +6,16 @@ periods `first[b] <= t < stop[b]`. So `columns` is (c, 4), `orders`, `first`, `s
 `bandwidths` are (series), and `weights` is (series, c).
 """
 
-from libc.math cimport sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from .common cimport LANES, dispatched, lane_total, lanes
+from .common cimport (
+    LANES, dispatched, in_all, lane_total, lanes, reciprocal, root, where_above,
+)
+from .wide cimport PARTS, WIDE, subtract_along, wide_squares
+
+from .weighted import aligned_zeros
 
 cdef enum:
     LEVEL, DIFFERENCE, CONSTANT, TREND
@@ -32,11 +36,10 @@ cdef inline Py_ssize_t padded(Py_ssize_t n) noexcept nogil:
     return (n // LANES + 1) * LANES if n % LANES or n == 0 else n
 
 
-cdef inline double load(
+cdef inline void load(
     const double* values, Py_ssize_t nperiods, const Py_ssize_t* column,
     Py_ssize_t first, Py_ssize_t n, double* out,
 ) noexcept nogil:
-    # Returns the squared size of the level behind a difference, and 0 for other columns.
     cdef const double* x = values + column[1] * nperiods + first - column[2]
     cdef Py_ssize_t t
     if column[0] == CONSTANT:
@@ -48,38 +51,81 @@ cdef inline double load(
     elif column[0] == LEVEL:
         for t in range(n):
             out[t] = x[t]
-    elif n:
+    else:
         for t in range(n):
             out[t] = x[t] - x[t - 1]
-        return 0.5 * n * (x[0] * x[0] + x[n - 1] * x[n - 1])
-    return 0
 
 
-cdef dispatched orthogonalise(
-    double* a, Py_ssize_t n, Py_ssize_t width, const double* floors, double* r
+cdef dispatched factor_some(
+    const double* values, Py_ssize_t nvariables, Py_ssize_t nperiods, Py_ssize_t count,
+    const Py_ssize_t* columns, Py_ssize_t width, const Py_ssize_t* orders, const Py_ssize_t* first,
+    const Py_ssize_t* stop, double* work, double* r,
 ) noexcept nogil:
-    # Modified Gram-Schmidt. A negative floor marks a column that is not used.
-    cdef Py_ssize_t j, k, t
-    cdef double size, inverse, weight
-    cdef double* q
-    cdef double* other
+    # Modified Gram-Schmidt on up to WIDE series, with zeros for what a series does not use.
+    cdef Py_ssize_t longest = 1, apart, lane, own, j, k, t, h, n, lag
+    for lane in range(count):
+        longest = max(longest, stop[lane] - first[lane])
+    apart = longest * PARTS
+    cdef Py_ssize_t before = 0, after = 0
     for j in range(width):
-        if floors[j] < 0:
-            continue
-        q = a + j * n
-        size = wide_dot(q, q, n)
-        if not size > floors[j]:
-            continue
-        r[j * width + j] = sqrt(size)
-        inverse = 1 / r[j * width + j]
-        for k in range(j + 1, width):
-            if floors[k] < 0:
-                continue
-            other = a + k * n
-            r[j * width + k] = wide_dot(q, other, n) * inverse
-            weight = r[j * width + k] * inverse
-            for t in range(n):
-                other[t] -= weight * q[t]
+        before, after = max(before, columns[4 * j + 2] + 1), max(after, -columns[4 * j + 2])
+    before, after = min(before, nperiods), min(after, nperiods)
+    cdef Py_ssize_t span = before + longest + after
+    cdef lanes* a = <lanes*>work
+    cdef lanes* floors = a + width * apart
+    cdef lanes* products = floors + width * PARTS
+    cdef lanes* x = products + width * PARTS  # by variable and period, from `before` the first row
+    cdef lanes* source
+    cdef lanes* q
+    cdef lanes[PARTS] rows, order, begins, size, scale, inverse
+    cdef lanes value, at, zero = in_all(0)
+    for lane in range(WIDE):
+        own = min(lane, count - 1)
+        (<double*>rows)[lane], (<double*>order)[lane] = stop[own] - first[own], orders[own] + 0.5
+        (<double*>begins)[lane], lag = first[own], first[own] - before
+        for j in range(nvariables):
+            for t in range(span):
+                k = min(max(lag + t, 0), nperiods - 1)
+                (<double*>x)[(j * span + t) * WIDE + lane] = (
+                    values[(own * nvariables + j) * nperiods + k]
+                )
+    for j in range(width):
+        lag, q = max(min(columns[4 * j + 2], before - 1), -after), a + j * apart
+        source = x + (columns[4 * j + 1] * span + before - lag) * PARTS
+        for h in range(PARTS):
+            at = where_above(order[h], in_all(<double>columns[4 * j + 3]), rows[h])  # rows to come
+            size[h] = zero
+            if columns[4 * j] == DIFFERENCE:  # rounding is relative to the level behind it
+                size[h] = at * source[h] * source[h]
+            for t in range(longest):
+                if columns[4 * j] == DIFFERENCE:
+                    value = source[t * PARTS + h] - source[(t - 1) * PARTS + h]
+                elif columns[4 * j] == LEVEL:
+                    value = source[t * PARTS + h]
+                elif columns[4 * j] == CONSTANT:
+                    value = in_all(1)
+                else:
+                    value = begins[h] + in_all(<double>t)
+                q[t * PARTS + h] = where_above(at, zero, value)
+                at = at - in_all(1)
+        wide_squares(q, longest, scale)
+        for h in range(PARTS):
+            floors[j * PARTS + h] = (size[h] + scale[h]) * 1e-20
+    for j in range(width):
+        q, n = a + j * apart, width - j
+        wide_squares(q, longest, products)
+        for h in range(PARTS):
+            value = products[h]
+            at = root(value)
+            inverse[h] = where_above(value, floors[j * PARTS + h], reciprocal(at))
+            scale[h] = inverse[h] * inverse[h]
+        subtract_along(q, scale, q + apart, longest, apart, n - 1, products + PARTS)
+        for k in range(n):
+            for h in range(PARTS):
+                products[k * PARTS + h] = products[k * PARTS + h] * inverse[h]
+        for lane in range(count):
+            for k in range(n):
+                r[(lane * width + j) * width + j + k] = (<double*>products)[k * WIDE + lane]
 
 
 cdef int check(
@@ -109,24 +155,18 @@ def factor(
 ):
     """Each series' triangular factor. An unused or collinear column has a zero row."""
     check(values, columns, orders, first, stop)
-    cdef Py_ssize_t width = columns.shape[0], nperiods = values.shape[2], b, j, n, rows
-    result = np.zeros((values.shape[0], width, width))
+    cdef Py_ssize_t width = columns.shape[0], p = values.shape[1], nperiods = values.shape[2], b
+    cdef Py_ssize_t count = values.shape[0], block
+    result = np.zeros((count, width, width))
     cdef double[:, :, ::1] r = result
-    cdef double[::1] a = np.empty(width * padded(nperiods)), floors = np.empty(width)
-    cdef double* column
-    cdef double level
+    cdef double[::1] work = aligned_zeros((width * (nperiods + 2) + 3 * p * nperiods) * WIDE)
     with nogil:
-        for b in range(values.shape[0]):
-            n = stop[b] - first[b]
-            rows = padded(n)
-            for j in range(width):
-                floors[j] = -1
-                if columns[j, 3] <= orders[b]:
-                    column = &a[j * rows]
-                    memset(column + n, 0, (rows - n) * sizeof(double))
-                    level = load(&values[b, 0, 0], nperiods, &columns[j, 0], first[b], n, column)
-                    floors[j] = 1e-20 * (level + wide_dot(column, column, rows))
-            orthogonalise(&a[0], rows, width, &floors[0], &r[b, 0, 0])
+        for block in range((count + WIDE - 1) // WIDE):
+            b = block * WIDE
+            factor_some(
+                &values[b, 0, 0], p, nperiods, min(count - b, <Py_ssize_t>WIDE), &columns[0, 0],
+                width, &orders[b], &first[b], &stop[b], &work[0], &r[b, 0, 0],
+            )
     return result
 
 
@@ -153,29 +193,43 @@ def combine(
     return result
 
 
+cdef dispatched smooth_products(
+    const double* x, Py_ssize_t width, Py_ssize_t rows, Py_ssize_t before, Py_ssize_t bandwidth,
+    double* smooth, double* out,
+) noexcept nogil:
+    # Each row of x follows `before` zeros.
+    cdef Py_ssize_t i, j, k, t
+    cdef const double* own
+    cdef double weight
+    for i in range(width):
+        own = x + i * (before + rows) + before
+        memset(smooth, 0, rows * sizeof(double))
+        for j in range(min(bandwidth, before) + 1):
+            weight = 1 - j / (bandwidth + 1.0)
+            for t in range(rows // LANES):
+                (<lanes*>smooth)[t] = (<lanes*>smooth)[t] + (<const lanes*>(own - j))[t] * weight
+        for k in range(width):
+            out[i * width + k] = wide_dot(smooth, x + k * (before + rows) + before, rows)
+
+
 def one_sided_sums(const double[:, :, ::1] values, const Py_ssize_t[::1] bandwidths):
     """Σ_j w_j Σ_t x_(t-j) x_t' for each series, from lag 0 on, with Bartlett's weights."""
     cdef Py_ssize_t count = values.shape[0], width = values.shape[1], nperiods = values.shape[2]
-    cdef Py_ssize_t b, i, k, j, t, q, rows = padded(nperiods)
-    cdef double weight
+    cdef Py_ssize_t b, i, rows = padded(nperiods)
     if bandwidths.shape[0] != count or (count and np.min(bandwidths) < 0):
         raise ValueError("each series needs a bandwidth of 0 or more")
     result = np.zeros((count, width, width))
+    if not result.size * nperiods:
+        return result
+    cdef Py_ssize_t before = min(np.max(bandwidths), nperiods)
     cdef double[:, :, ::1] sums = result
-    cdef double[:, ::1] x = np.zeros((width, rows))
+    cdef double[:, ::1] x = np.zeros((width, before + rows))
     cdef double[::1] smooth = np.zeros(rows)
     with nogil:
         for b in range(count):
-            q = bandwidths[b]
             for i in range(width):
-                for t in range(nperiods):
-                    x[i, t] = values[b, i, t]
-            for i in range(width):
-                memset(&smooth[0], 0, rows * sizeof(double))
-                for j in range(min(q + 1, nperiods)):
-                    weight = 1 - j / (q + 1.0)
-                    for t in range(j, nperiods):
-                        smooth[t] += weight * x[i, t - j]
-                for k in range(width):
-                    sums[b, i, k] = wide_dot(&smooth[0], &x[k, 0], rows)
+                memcpy(&x[i, before], &values[b, i, 0], nperiods * sizeof(double))
+            smooth_products(
+                &x[0, 0], width, rows, before, bandwidths[b], &smooth[0], &sums[b, 0, 0]
+            )
     return result

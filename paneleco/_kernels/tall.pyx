@@ -69,6 +69,14 @@ def factor(const double[:, :] x, const double[:] y):
     return np.asarray(r)
 
 
+cdef dispatched add_multiple(
+    double* out, double weight, const double* x, Py_ssize_t n
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] += weight * x[i]
+
+
 def sums_by(
     const double[:, :] x, const double[:] scale, const Py_ssize_t[:] codes, Py_ssize_t count
 ):
@@ -82,10 +90,18 @@ def sums_by(
     cdef const double* p[2]
     cdef Py_ssize_t step = x.strides[0] // <Py_ssize_t>sizeof(double), c, first
     cdef double run[2]
+    cdef bint by_rows = k > 3 and x.strides[1] == sizeof(double)
     if not (n and k):
         return result
     with nogil:
-        for c in range((k + 1) // 2):  # two columns at a time, each run of a code in registers
+        for i in range(n if by_rows else 0):
+            if not 0 <= codes[i] < count:
+                valid = False
+                break
+            if scale[i] != 0:
+                add_multiple(&sums[codes[i], 0], scale[i], &x[i, 0], k)
+        # Otherwise two columns at a time, with each run of a code summed in registers.
+        for c in range(0 if by_rows else (k + 1) // 2):
             first, code = 2 * c, -1
             for j in range(2):
                 p[j], run[j] = &x[0, min(first + j, k - 1)], 0
@@ -127,8 +143,8 @@ def counts(const Py_ssize_t[:] codes, Py_ssize_t count):
 
 
 def spacing(const Py_ssize_t[:] major, const Py_ssize_t[:] minor, const Py_ssize_t[::1] ticks):
-    """How far `ticks[minor]` rises from row to row within a `major`: first 1 if it always
-    does, 0 if it may stay, or less if the rows are not sorted; then the rises' common divisor.
+    """Whether `ticks[minor]` rises from row to row within a `major`: 1 if it always does, 0 if it
+    may stay, or less if the rows are not sorted. Also returns the rises' common divisor.
     """
     cdef Py_ssize_t n = major.shape[0], i, gap, least = 1, divisor = 0
     if minor.shape[0] != n:
@@ -138,9 +154,10 @@ def spacing(const Py_ssize_t[:] major, const Py_ssize_t[:] minor, const Py_ssize
             if not 0 <= minor[i] < ticks.shape[0] or (i and major[i] < major[i - 1]):
                 least = -1
                 break
-            gap = ticks[minor[i]] - ticks[minor[i - 1]] if i and major[i] == major[i - 1] else divisor
-            if gap < 0 or (gap == 0 and i and major[i] == major[i - 1]):
-                least = min(least, gap)
+            if not i or major[i] != major[i - 1]:
+                continue
+            gap = ticks[minor[i]] - ticks[minor[i - 1]]
+            least = min(least, gap)
             while divisor != 1 and gap > 0 and gap != divisor:
                 divisor, gap = gap, divisor % gap
     return least, divisor

@@ -9,8 +9,13 @@ from libc.string cimport memcmp, memcpy, memset
 
 import numpy as np
 
-from .common cimport LANES, dispatched, dot, lane_total, lanes, solve_normal_equations
+from .common cimport (
+    LANES, dispatched, dot, in_all, lane_total, lanes, reciprocal, solve_normal_equations,
+    where_above,
+)
 from .objective cimport Objective
+
+from .weighted import aligned_zeros
 
 # A unit is a block of series, each padded to `span` and zero where unobserved: 1, y, then each x.
 # After them comes its cross-product of (y, x).
@@ -50,14 +55,83 @@ cdef dispatched score_units(
         seen += seen_stride
 
 
+cdef inline void score_rows(
+    const double* blocks, Py_ssize_t nunits, Py_ssize_t width, Py_ssize_t span, Py_ssize_t k,
+    bint gaps, const double* center, double* scores,
+) noexcept nogil:
+    cdef Py_ssize_t i, j, t, steps = span // LANES
+    cdef const lanes* alpha = <const lanes*>(center + k)
+    cdef const lanes* y
+    cdef lanes total, resid
+    for i in range(nunits):
+        y, total = <const lanes*>(blocks + i * width + span), in_all(0)
+        for t in range(steps):
+            resid = y[t] - y[t - steps] * alpha[t] if gaps or t + 1 == steps else y[t] - alpha[t]
+            for j in range(k):
+                resid = resid - y[(j + 1) * steps + t] * center[j]
+            total = total + resid * resid
+        scores[i] = -0.5 * lane_total(total)
+
+
+cdef dispatched score_with_slopes(
+    const double* blocks, Py_ssize_t nunits, Py_ssize_t width, Py_ssize_t span, Py_ssize_t k,
+    bint gaps, const double* center, double* scores,
+) noexcept nogil:
+    # A literal count lets the compiler keep the slopes in registers.
+    if k == 1:
+        score_rows(blocks, nunits, width, span, 1, gaps, center, scores)
+    elif k == 2:
+        score_rows(blocks, nunits, width, span, 2, gaps, center, scores)
+    elif k == 3:
+        score_rows(blocks, nunits, width, span, 3, gaps, center, scores)
+    else:
+        score_rows(blocks, nunits, width, span, k, gaps, center, scores)
+
+
+cdef dispatched subtract_means(
+    const double* sums, Py_ssize_t span, Py_ssize_t k, double* system
+) noexcept nogil:
+    # Adds x'y, then x'x, about the members' period means.
+    cdef Py_ssize_t a, b, t, steps = span // LANES
+    cdef const lanes* series = <const lanes*>sums
+    cdef const double* moments = sums + (k + 2) * span
+    cdef lanes* shares = <lanes*>(system + k * (k + 1))
+    cdef lanes total
+    cdef double within
+    for t in range(steps):
+        shares[t] = where_above(series[t], in_all(0), reciprocal(series[t]))
+    for a in range(1, k + 1):
+        for b in range(a + 1):
+            total = in_all(0)
+            for t in range(steps):
+                total = total + (
+                    series[(a + 1) * steps + t] * series[(b + 1) * steps + t] * shares[t]
+                )
+            within = moments[a * (k + 1) + b] - lane_total(total)
+            # A lone unit leaves only rounding error, which must not set any slope.
+            if within * within > 1e-24 * moments[a * (k + 2)] * moments[b * (k + 2)]:
+                system[a - 1 if b == 0 else a * k + b - 1] += within
+
+
 cdef dispatched add_blocks(
     const double* blocks, Py_ssize_t width, const int* members, Py_ssize_t count,
     const double* weights, double* sums,
 ) noexcept nogil:
     cdef Py_ssize_t m, j
     cdef const double* block
+    cdef const double* more[3]
+    cdef Py_ssize_t done = 0 if weights else count - count % 4
     memset(sums, 0, width * sizeof(double))
-    for m in range(count):
+    for m in range(done // 4):
+        block = blocks + members[4 * m] * width
+        for j in range(3):
+            more[j] = blocks + members[4 * m + 1 + j] * width
+        for j in range(width // LANES):
+            (<lanes*>sums)[j] = (<lanes*>sums)[j] + (
+                ((<const lanes*>block)[j] + (<const lanes*>more[0])[j])
+                + ((<const lanes*>more[1])[j] + (<const lanes*>more[2])[j])
+            )
+    for m in range(done, count):
         block = blocks + members[m] * width
         if weights:
             for j in range(width):
@@ -95,7 +169,9 @@ cdef class TimeEffectsObjective(Objective):
         padded[:, 0, :nperiods] = np.asarray(seen, dtype=bool)
         padded[:, 1:, :nperiods] = series * padded[:, :1, :nperiods]
         moments = padded[:, 1:] @ padded[:, 1:].transpose(0, 2, 1)
-        self.blocks = np.hstack([padded.reshape(nunits, -1), moments.reshape(nunits, -1)])
+        rest = np.zeros((nunits, (LANES - 1) * nseries**2 % LANES))
+        blocks = np.hstack([padded.reshape(nunits, -1), moments.reshape(nunits, -1), rest])
+        self.blocks = np.add(blocks, 0, out=aligned_zeros(blocks.size).reshape(blocks.shape))
         self.width = self.blocks.shape[1]
         self.seen_stride = 0 if np.all(seen) else self.width  # a balanced panel reads one row
         self.nunits = nunits
@@ -104,6 +180,7 @@ cdef class TimeEffectsObjective(Objective):
         self.curvature_size = self.span
         # Work holds a flag, the slopes last scored, y net of them, then scratch.
         self.work_size = 1 + self.k + nunits * self.span + self.width + self.k * (self.k + 1)
+        self.work_size += self.span
 
     cdef const double* net_response(self, const double* slopes, double* work) noexcept nogil:
         """y - xβ for every unit, kept between calls since shared slopes seldom change."""
@@ -123,21 +200,6 @@ cdef class TimeEffectsObjective(Objective):
         add_blocks(&self.blocks[0, 0], self.width, members, count, weights, sums)
         return sums
 
-    cdef void add_within_moments(self, const double* sums, double* system) noexcept nogil:
-        """Add x'y, then x'x, about the members' period means."""
-        cdef Py_ssize_t a, b, t, k = self.k, span = self.span
-        cdef const double* moments = sums + (k + 2) * span
-        cdef double within
-        for a in range(1, k + 1):
-            for b in range(a + 1):
-                within = moments[a * (k + 1) + b]
-                for t in range(self.nperiods):
-                    if sums[t] > 0:
-                        within -= sums[(a + 1) * span + t] * sums[(b + 1) * span + t] / sums[t]
-                # A lone unit leaves only rounding error, which must not set any slope.
-                if within * within > 1e-24 * moments[a * (k + 2)] * moments[b * (k + 2)]:
-                    system[a - 1 if b == 0 else a * k + b - 1] += within
-
     cdef double step_slopes(self, double* system, const double* slopes) noexcept nogil:
         """Turn the start of `system` into the step from `slopes`, and return its gain."""
         cdef Py_ssize_t a, b, k = self.k
@@ -147,6 +209,12 @@ cdef class TimeEffectsObjective(Objective):
         return solve_normal_equations(system + k, system, k)
 
     cdef void score(self, const double* center, double* scores, double* work) noexcept nogil:
+        if self.k > self.nshared:
+            score_with_slopes(
+                &self.blocks[0, 0], self.nunits, self.width, self.span, self.k,
+                self.seen_stride > 0, center, scores,
+            )
+            return
         score_units(
             self.net_response(center, work), &self.blocks[0, 0], self.seen_stride, self.nunits,
             self.span, center + self.k, scores,
@@ -163,7 +231,7 @@ cdef class TimeEffectsObjective(Objective):
         memset(step, 0, self.dim * sizeof(double))
         if k > self.nshared:
             memset(system, 0, k * (k + 1) * sizeof(double))
-            self.add_within_moments(sums, system)
+            subtract_means(sums, span, k, system)
             gain = self.step_slopes(system, center)
             memcpy(step, system, k * sizeof(double))
         for t in range(self.nperiods):
@@ -182,13 +250,14 @@ cdef class TimeEffectsObjective(Objective):
         const double* weights, double* work,
     ) noexcept nogil:
         cdef Py_ssize_t g, k = self.k
-        cdef double* system = work + self.work_size - k * (k + 1)
+        cdef double* system = work + self.work_size - k * (k + 1) - self.span
         cdef const double* own
         memset(system, 0, k * (k + 1) * sizeof(double))
         for g in range(ngroups):
             own = weights + g * self.nunits if weights else NULL
-            self.add_within_moments(
-                self.sum_members(members + g * self.nunits, sizes[g], own, work), system
+            subtract_means(
+                self.sum_members(members + g * self.nunits, sizes[g], own, work), self.span, k,
+                system,
             )
         # From zero, so that the same partition always gives the very same slopes.
         solve_normal_equations(system + k, system, k)

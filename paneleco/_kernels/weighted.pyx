@@ -8,7 +8,9 @@ from libc.math cimport sqrt
 import numpy as np
 
 from .blocks cimport BLOCK, add_lower_products
-from .common cimport dispatched, factor_skipping, solve_lower, solve_upper
+from .common cimport (
+    LANES, dispatched, dot, factor_skipping, in_all, lane_total, lanes, solve_lower, solve_upper,
+)
 
 
 def aligned_zeros(Py_ssize_t size):
@@ -51,22 +53,30 @@ def gram(const double[:, ::1] x, const double[::1] weights):
     return result
 
 
-def combine(const double[:, :] x, const double[:, ::1] slopes):
+cdef dispatched combine_rows(
+    const double* x, Py_ssize_t n, Py_ssize_t stride, const double* slopes, Py_ssize_t width,
+    double* out,
+) noexcept nogil:
+    cdef Py_ssize_t i, j, done = width - width % LANES
+    cdef lanes total
+    for i in range(n):
+        total = in_all(0)
+        for j in range(width // LANES):
+            total = total + (<const lanes*>x)[j] * (<const lanes*>slopes)[j]
+        out[i] = lane_total(total) + dot(x + done, slopes + done, width - done)
+        x += stride
+
+
+def combine(const double[:, ::1] x, const double[:, ::1] slopes):
     """A row of sums for each row of `slopes`, over the first columns of x."""
-    cdef Py_ssize_t width = slopes.shape[1], i, j, q
-    cdef double even, odd
-    if width > x.shape[1]:
+    cdef Py_ssize_t width = slopes.shape[1], q
+    if width > x.shape[1] or not x.shape[1]:
         raise ValueError("x and the slopes disagree in shape")
-    result = np.empty((slopes.shape[0], x.shape[0]))
+    result = np.zeros((slopes.shape[0], x.shape[0]))
     cdef double[:, ::1] sums = result
     with nogil:
-        for i in range(x.shape[0]):
-            for q in range(slopes.shape[0]):
-                even, odd = x[i, width - 1] * slopes[q, width - 1] if width % 2 else 0, 0
-                for j in range(width // 2):
-                    even += x[i, 2 * j] * slopes[q, 2 * j]
-                    odd += x[i, 2 * j + 1] * slopes[q, 2 * j + 1]
-                sums[q, i] = even + odd
+        for q in range(slopes.shape[0] if x.shape[0] and width else 0):
+            combine_rows(&x[0, 0], x.shape[0], x.shape[1], &slopes[q, 0], width, &sums[q, 0])
     return result
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels import series, unit_qr
+from ..._kernels import series, systems, unit_qr
 from ...toolkit import Bools, Floats, Ints
 
 LEVEL, DIFFERENCE, CONSTANT, TREND = range(4)
@@ -58,14 +58,22 @@ class Batch:
 
     def holding(self, values: Floats) -> "Batch":
         """Other values on the same periods."""
-        return replace(self, values=values * self.present()[:, None])
+        whole = not self.start.any() and (self.stop == self.values.shape[-1]).all()
+        return replace(self, values=values if whole else values * self.present()[:, None])
 
     def units(self, chosen: Bools | Ints) -> "Batch":
         return Batch(self.values[:, chosen], self.start[chosen], self.stop[chosen])
 
     def differenced(self) -> "Batch":
-        later = replace(self, start=self.start + 1)
-        return later.holding(np.diff(self.values, prepend=0.0))
+        flat, changes = self.values.ravel(), np.empty(self.values.shape)
+        np.subtract(flat[1:], flat[:-1], out=changes.ravel()[1:])
+        return replace(self, start=self.start + 1).zeroed(changes)
+
+    def zeroed(self, values: Floats) -> "Batch":
+        """As `holding`, but it writes the zeros into `values`."""
+        unit, t = np.nonzero(~self.present())
+        values[:, unit, :, t] = 0.0
+        return replace(self, values=values)
 
     def period_means(self) -> Floats:
         counts = np.maximum(self.present().sum(axis=0), 1)
@@ -89,6 +97,30 @@ class Batch:
         fit, p = Regression(self, [Column(CONSTANT)] * centred + changes), self.nvariables
         return fit.r[..., -p:, -p:].swapaxes(-1, -2) / np.sqrt(fit.nobs)[..., None, None]
 
+    @cached_property
+    def whitener(self) -> Floats:
+        """The inverse of those factors."""
+        return np.ascontiguousarray(
+            inverse(self.innovation_factors().swapaxes(2, 3)).swapaxes(2, 3)
+        )
+
+
+def inverse(upper: Floats) -> Floats:
+    """Of triangular matrices."""
+    return systems.invert_upper(upper.reshape(-1, *upper.shape[-2:])).reshape(upper.shape)
+
+
+def eigenvalues(matrices: Floats) -> Floats:
+    """Of symmetric matrices, in rising order."""
+    flat = np.ascontiguousarray(matrices).reshape(-1, *matrices.shape[-2:])
+    return systems.eigen(flat, False)[0].reshape(matrices.shape[:-1])
+
+
+def eigenvectors(matrices: Floats) -> Floats:
+    """In columns, in that order."""
+    flat = np.ascontiguousarray(matrices).reshape(-1, *matrices.shape[-2:])
+    return systems.eigen(flat, True)[1].reshape(matrices.shape)
+
 
 @dataclass(frozen=True)
 class Regression:
@@ -104,7 +136,9 @@ class Regression:
     leads: Ints | int = 0
 
     def _each(self, values: Any) -> Ints:
-        return np.ascontiguousarray(np.broadcast_to(values, self._shape), np.intp).ravel()
+        each = np.empty(self._shape, np.intp)
+        each[:] = values
+        return each.ravel()
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -127,11 +161,11 @@ class Regression:
         r = series.factor(*self._arguments)
         return r.reshape(*self._shape, *r.shape[1:])
 
-    @property
+    @cached_property
     def nobs(self) -> Ints:
         return np.broadcast_to(self.batch.lengths - self.skip - self.lags - self.leads, self._shape)
 
-    @property
+    @cached_property
     def used(self) -> Bools:
         """Which columns are neither beyond the unit's lag order nor collinear."""
         return np.diagonal(self.r, axis1=2, axis2=3) > 0
@@ -211,14 +245,18 @@ class Lags:
         longest = Regression(batch, [*nested, *columns[k:]], limits, leads=leads)
         n, scores = longest.nobs, []
         penalty = nresponses * (2.0 if self.ic == "aic" else np.log(n))
+        taken = np.zeros(n.shape, np.intp)
         for order in range(self.most + 1):
+            for j, column in enumerate(nested):
+                if column.order == order:
+                    taken += longest.used[..., j]
             width = sum(column.order <= order for column in nested)
             left = longest.r[..., width:, k:]
             if nresponses == 1:
                 size = np.log(np.einsum("dnij,dnij->dn", left, left))
             else:
                 size = np.linalg.slogdet(left.swapaxes(2, 3) @ left)[1]
-            score = n * size + penalty * longest.used[..., :width].sum(axis=2)
+            score = n * size + penalty * taken
             # A tie, as when a lag is collinear, goes to the shorter order.
             scores.append(np.where(order <= limits, score + 1e-8 * order, np.inf))
         return Regression(batch, columns, np.argmin(scores, axis=0), leads=leads)

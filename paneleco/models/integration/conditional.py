@@ -7,7 +7,7 @@ null however slowly the chains mix.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,12 +63,17 @@ class Conditional:
         return cls(sample, fixed, plans, hub, factors, stuck, notes)
 
     def __call__(self, generator: np.random.Generator, count: int) -> Batch:
-        batch = self.sample.batch
-        white = redraw.redraw(self.hub, self.fixed, self.plans, count, _bits(generator), False)
-        white[:, self.stuck] = generator.standard_normal(white[:, self.stuck].shape)
-        white *= batch.present(1)[:, None]
-        first = batch.values[0, np.arange(len(batch.start)), :, batch.start, None]
-        return self.sample.prepared(batch.holding(first + (self.factors @ white).cumsum(axis=3)))
+        batch, factors = self.sample.batch, np.ascontiguousarray(self.factors)
+        first = np.ascontiguousarray(batch.values[0, np.arange(len(batch.start)), :, batch.start])
+        chains = self.hub, self.fixed, self.plans, count, _bits(generator)
+        values = redraw.redraw(*chains, False, factors, first)
+        if (stuck := self.stuck).any():
+            white = (
+                generator.standard_normal(values[:, stuck].shape) * batch.present(1)[stuck, None]
+            )
+            levels = first[stuck, :, None] + (factors[stuck] @ white).cumsum(axis=3)
+            values[:, stuck] = levels * batch.present()[stuck, None]
+        return self.sample.prepared(replace(batch, values=values))
 
 
 def has_drift(sample: Sample, lags: Lags) -> bool:

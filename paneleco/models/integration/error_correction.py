@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._kernels import systems
 from ...toolkit import Floats
 
 _LARGEST_ROOT = 0.97
@@ -34,7 +35,8 @@ class Models:
         limit = max(_LARGEST_ROOT, (1 + (persistence or 0)) / 2)
         for left in range(20, 0, -1):
             part = cls(alpha[unstable], beta[unstable], short_run[unstable], covariance[unstable])
-            unstable = unstable[part.largest_roots() > limit]
+            if not len(unstable := unstable[part.largest_roots() > limit]):
+                break
             alpha[unstable] += (plain - alpha)[unstable] / left
             short_run[unstable] *= 1 - 1 / left
         return cls(alpha, beta, short_run, covariance)
@@ -68,18 +70,13 @@ class Models:
 
     def paths(self, generator: np.random.Generator, count: int, nperiods: int) -> Floats:
         """By draw, unit, variable and period."""
-        nunits, order, p, _ = self.short_run.shape
+        p = self.beta.shape[1]
         level = -np.eye(p) - self.alpha @ self.beta.swapaxes(1, 2)
         steps = np.array([level, *self.short_run.swapaxes(0, 1), 0 * level])
         # The VAR in levels, oldest lag first, and then the shocks.
         blocks = [*np.diff(steps, axis=0)[::-1], np.linalg.cholesky(self.covariance)]
-        weights = np.ascontiguousarray(np.concatenate(blocks, axis=2).transpose(1, 2, 0))
-        x = generator.standard_normal((order + 1 + _BURN_IN + nperiods, p, count, nunits))
-        x[: order + 1] = 0
-        for t in range(order + 1, len(x)):
-            window = x[t - order - 1 : t + 1].reshape(-1, count, nunits)
-            x[t] = np.einsum("ijn,jdn->idn", weights, window)
-        return np.ascontiguousarray(x[-nperiods:].transpose(2, 3, 1, 0))
+        weights, seed = np.concatenate(blocks, axis=2), int(generator.integers(2**63))
+        return systems.var_paths(np.ascontiguousarray(weights), count, nperiods, _BURN_IN, seed)
 
     def largest_roots(self) -> Floats:
         return np.asarray(np.abs(np.linalg.eigvals(self._state_space()[0])).max(axis=1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .batch import Batch, Lags
 from .sample import Statistic
 
 Draw = Callable[[np.random.Generator, int], Batch]
+_Found = TypeVar("_Found")
 DEFAULT_DRAWS = 499
 _CHUNK_VALUES = 200_000
 _MOST_LAGS = 50
@@ -47,19 +49,30 @@ class Null:
         return float((observed - self.draws[name].mean()) / self.draws[name].std(ddof=1))
 
 
+def in_chunks(
+    function: Callable[[Batch], _Found],
+    draw: Draw,
+    like: Batch,
+    count: int,
+    settings: tk.Work,
+    stream: Sequence[int],
+) -> list[_Found]:
+    """Chunks and their seeds depend on the panel's size alone, never on the number of threads."""
+    size = 8 * max(_CHUNK_VALUES // (8 * like.values.size), 1)  # the chains run eight at a time
+
+    def run(first: int) -> _Found:
+        generator = np.random.default_rng([settings.seed, first, *stream])
+        with np.errstate(all="ignore"):
+            return function(draw(generator, min(size, count - first)))
+
+    with settings.runner() as runner:
+        return runner.map(run, range(0, count, size), "Simulating the null")
+
+
 def simulate_null(
     statistic: Statistic, draw: Draw, like: Batch, count: int, settings: tk.Work
 ) -> Null:
-    """Chunks and their seeds depend on the panel's size alone, never on the number of threads."""
-    size = 4 * max(_CHUNK_VALUES // (4 * like.values.size), 1)  # the chains run four at a time
-
-    def run(first: int) -> dict[str, Floats]:
-        generator = np.random.default_rng([settings.seed, first, 0x6E756C6C])
-        with np.errstate(all="ignore"):
-            return statistic(draw(generator, min(size, count - first))).stats
-
-    with settings.runner() as runner:
-        chunks = runner.map(run, range(0, count, size), "Simulating the null")
+    chunks = in_chunks(lambda b: statistic(b).stats, draw, like, count, settings, [0x6E756C6C])
     draws = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
     valid = np.isfinite(list(draws.values())).all(axis=0)
     if valid.mean() < 0.99:

@@ -15,7 +15,7 @@ from ...toolkit import DataError
 from .batch import LEAST_DF
 from .null import DEFAULT_DRAWS, read_draws, read_lags
 from .outcome import PanelTest, pvalue_fact
-from .rank_rows import Options, Row, first_row, later_row, unit_traces
+from .rank_rows import Options, Row, first_row, later_row, matched, unit_traces
 from .rank_statistics import count_terms
 from .sample import Sample
 
@@ -122,9 +122,12 @@ def cointegration_rank(
     sample, outcome = sample.evaluate(statistic := partial(unit_traces, options=options))
     rows = [first_row(sample, options)]
     max_rank = 0 if rows[0].cells["pvalue"] > 0.05 else p
+    with settings.runner() as runner:
+        models = runner.map(partial(matched, sample, options), range(1, p), "Matching the data")
     for rank in range(1, p + 1):
         if rank < p or max_rank == p:
-            rows.append(later_row(sample, options, rank, with_pc=rank <= max_rank))
+            draw = models[rank - 1] if rank < p else matched(sample, options, p)
+            rows.append(later_row(sample, options, draw, with_pc=rank <= max_rank))
             if rows[-1].cells.get("pvalue", 0) > 0.05:
                 max_rank = min(max_rank, rank)
     units = outcome.units | {name: part for row in rows for name, part in row.units.items()}

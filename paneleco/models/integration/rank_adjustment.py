@@ -19,9 +19,10 @@ _RIDGE = 0.01**2  # traits are of order 1, and one that barely varies says nothi
 def traits(batch: Batch, eigenvalues: Floats, lags: int, drift: bool) -> Floats:
     """By draw, unit and trait. None changes when the variables are mixed."""
     changes, n = batch.differenced(), batch.lengths - 1
-    white = np.linalg.inv(batch.innovation_factors()) @ changes.values
-    mean = white.sum(axis=3, keepdims=True) / n[:, None, None]
-    white = changes.holding(white - mean).values
+    white = batch.whitener @ changes.values
+    mean = np.einsum("dnvt->dnv", white)[..., None] / n[:, None, None]
+    white -= mean
+    changes.zeroed(white)
     first = white[..., 1:] @ white[..., :-1].swapaxes(2, 3) / n[:, None, None]
     even = (first + first.swapaxes(2, 3)) / 2
     parts = [np.trace(even, axis1=2, axis2=3), _inner(even, even), _inner(even @ even, even)]

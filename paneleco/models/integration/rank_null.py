@@ -19,6 +19,7 @@ from .batch import (
     Batch,
     Column,
     Regression,
+    inverse,
     lagged_differences,
 )
 from .error_correction import Models
@@ -95,7 +96,9 @@ class Matched:
         x -= free @ x.swapaxes(2, 3)[:, np.arange(nunits), like.start, :, None]
         drifts, origins = (_turned(part[..., None], free) for part in (self.drifts, self.origins))
         lines = origins + drifts * (np.arange(nperiods) - like.start[:, None, None])
-        return like.holding(self.sample.prepared(like.holding(x)).values + lines)
+        x = self.sample.prepared(like.zeroed(x)).values
+        x += lines
+        return like.zeroed(x)
 
 
 def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -118,7 +121,7 @@ def _turned(vectors: Floats, projections: Floats) -> Floats:
 
 
 def _whitened(batch: Batch) -> Batch:
-    return replace(batch, values=np.linalg.inv(batch.innovation_factors()) @ batch.values)
+    return replace(batch, values=batch.whitener @ batch.values)
 
 
 def _arranged(batch: Batch, order: int, rank: int) -> Batch:
@@ -161,7 +164,7 @@ def _estimate(batch: Batch, order: int) -> Estimates:
     fit = Regression(white.units(long), columns, order)
     # A collinear regressor gets a coefficient of zero.
     square = fit.r[..., 1:-p, 1:-p] + np.eye(p * (order + 1)) * ~fit.used[..., None, 1:-p]
-    slopes = np.linalg.solve(square, fit.r[..., 1:-p, -p:])
+    slopes = inverse(square) @ fit.r[..., 1:-p, -p:]
     errors = fit.r[..., -p:, -p:] / np.sqrt(fit.nobs - len(columns) + p)[..., None, None]
     matrices = np.full((*drifts.shape[:2], order + 2, p, p), np.nan)
     matrices[:, long, :-1] = slopes.reshape(len(slopes), -1, order + 1, p, p).swapaxes(3, 4)

@@ -11,7 +11,7 @@ from ...toolkit import Floats
 from . import tables
 from .batch import Batch, Lags
 from .conditional import Conditional
-from .null import Null, simulate_null
+from .null import Null, in_chunks, simulate_null
 from .rank_adjustment import Adjustment, traits
 from .rank_null import Matched
 from .rank_statistics import harris, johansen
@@ -60,16 +60,26 @@ def first_row(sample: Sample, options: Options) -> Row:
     return Row(_lr_bar(sample.raw, options.trend, 0, mean, mean, null), {}, tuple(draw.notes))
 
 
-def later_row(sample: Sample, options: Options, rank: int, with_pc: bool) -> Row:
-    parts, seed = partial(_parts, options, rank, with_pc), options.settings.seed
-    generator = np.random.default_rng([seed, rank, 0x747261696E])
-    count, lags = _training_panels(sample.raw, options.draws), options.lags.most
+def matched(sample: Sample, options: Options, rank: int) -> Matched:
+    count, seed = -(-_training_panels(sample.raw, options.draws) // 4), options.settings.seed
     with np.errstate(all="ignore"):
-        draw = Matched.of(
-            sample, options.trend, lags, rank, options.persistence, -(-count // 4), seed
-        )
-        adjustment = Adjustment.of(*parts(draw(generator, count)))
+        lags, persistence = options.lags.most, options.persistence
+        return Matched.of(sample, options.trend, lags, rank, persistence, count, seed)
+
+
+def later_row(sample: Sample, options: Options, draw: Matched, with_pc: bool) -> Row:
+    rank = draw.models.beta.shape[2]
+    parts, count = (
+        partial(_parts, options, rank, with_pc),
+        _training_panels(sample.raw, options.draws),
+    )
+    training = in_chunks(parts, draw, sample.raw, count, options.settings, [rank, 0x747261696E])
+    with np.errstate(all="ignore"):
         own, stats = parts(sample.batch)
+        adjustment = Adjustment.of(
+            np.concatenate([found for found, _ in training]),
+            {name: np.concatenate([found[name] for _, found in training]) for name in stats},
+        )
 
     def statistic(batch: Batch) -> Outcome:
         return Outcome(adjustment.means(*parts(batch)), {})

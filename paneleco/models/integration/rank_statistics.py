@@ -1,6 +1,6 @@
 """Johansen's trace statistic and Harris's principal component statistic, unit by unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from .batch import (
     Batch,
     Column,
     Lags,
-    Regression,
     bandwidths,
     deterministic,
+    eigenvalues,
+    eigenvectors,
+    inverse,
     lagged_differences,
     one_sided_sums,
 )
@@ -53,8 +55,8 @@ def johansen(batch: Batch, trend: str, lags: Lags) -> Johansen:
     explained = fit.r[..., len(controls) : -p, -p:]
     unexplained = np.where(valid[..., None, None], fit.r[..., -p:, -p:], np.eye(p))
     # The eigenvalues of this ratio are λ / (1 - λ).
-    ratio = explained @ np.linalg.inv(unexplained)
-    odds = np.linalg.eigvalsh(ratio.swapaxes(2, 3) @ ratio).clip(min=0)
+    ratio = explained @ inverse(unexplained)
+    odds = eigenvalues(ratio.swapaxes(2, 3) @ ratio).clip(min=0)
     odds[~valid] = np.nan
     traces = fit.nobs[..., None] * np.log1p(odds).cumsum(axis=2)
     reimers = 1 - (np.asarray(fit.lags) + 1) * p / fit.nobs
@@ -67,15 +69,15 @@ def harris(batch: Batch, trend: str, rank: int, bandwidth: int | None) -> Floats
     Principal components depend on units of measurement, so the differences are first made white.
     """
     terms = deterministic("c" if trend == "rc" else trend)
-    levels = ([*terms, Column(LEVEL, v)] for v in range(batch.nvariables))
-    z = np.stack([Regression(batch, columns, skip=0).residuals() for columns in levels], axis=2)
-    z = np.linalg.inv(batch.innovation_factors()) @ z
-    later, width = batch.present(1)[:, None], bandwidths(batch, bandwidth)
-    vectors = np.linalg.eigh(_cross(z))[1].swapaxes(2, 3)
+    z = _detrended(batch, batch.whitener @ batch.values, len(terms))
+    width = bandwidths(batch, bandwidth)
+    vectors = eigenvectors(_cross(z)).swapaxes(2, 3)
     rotated = vectors @ z
     # ζ: the r smallest components, and the differences of the others.
-    zeta = np.concatenate([rotated[:, :, :rank], np.diff(rotated[:, :, rank:], prepend=0.0)], 2)
-    zeta *= later
+    later = replace(batch, values=rotated).differenced()
+    zeta = later.values
+    zeta[:, :, :rank] = rotated[:, :, :rank]
+    later.zeroed(zeta)
     square, half = _cross(zeta), one_sided_sums(zeta, width)
     omega = half + half.swapaxes(2, 3) - square
     variance = omega[..., :rank, :rank]
@@ -84,19 +86,28 @@ def harris(batch: Batch, trend: str, rank: int, bandwidth: int | None) -> Floats
         variance = variance - slopes @ omega[..., rank:, :rank]
         rotated[:, :, :rank] -= slopes @ zeta[:, :, rank:]
         rotated[:, :, rank:] -= half[..., rank:, :] @ np.linalg.inv(square) @ zeta
-    modified = rotated * later
-    time = np.arange(z.shape[3]) - (batch.start + batch.stop)[:, None, None] / 2
-    for term in (1.0 * later, time * later)[: len(terms)]:  # the two are orthogonal
-        modified -= (
-            modified @ term.swapaxes(1, 2) / np.square(term).sum(axis=2, keepdims=True) * term
-        )
-    vectors = np.linalg.eigh(_cross(modified))[1][..., :rank]
+    modified = _detrended(later, later.zeroed(rotated).values, len(terms))
+    vectors = eigenvectors(_cross(modified))[..., :rank]
     # The long-run variance belongs to the first estimate's basis, so the second is turned to it.
-    left, _, right = np.linalg.svd(vectors[..., :rank, :])
-    errors = left @ right @ vectors.swapaxes(2, 3) @ modified
-    sums = _cross(errors.cumsum(axis=3) * later)
-    stat = np.trace(np.linalg.solve(variance, sums), axis1=2, axis2=3)
+    if rank == 1:
+        errors = vectors.swapaxes(2, 3) @ modified
+    else:
+        left, _, right = np.linalg.svd(vectors[..., :rank, :])
+        errors = left @ right @ vectors.swapaxes(2, 3) @ modified
+    sums = _cross(later.zeroed(errors.cumsum(axis=3)).values)
+    ratio = sums / variance if rank == 1 else np.linalg.solve(variance, sums)
+    stat = np.trace(ratio, axis1=2, axis2=3)
     return np.asarray(stat / (batch.lengths - 1))
+
+
+def _detrended(batch: Batch, values: Floats, nterms: int) -> Floats:
+    """In place: less a constant and then a trend, as many as `nterms`, on the batch's periods."""
+    present = batch.present()
+    time = np.arange(values.shape[3]) - (batch.start + batch.stop - 1)[:, None] / 2
+    for term in (1.0 * present, time * present)[:nterms]:  # the two are orthogonal
+        shares = term / np.square(term).sum(axis=1, keepdims=True)
+        values -= np.einsum("dnvt,nt->dnv", values, shares)[..., None] * term[:, None]
+    return values
 
 
 def _cross(values: Floats) -> Floats:

@@ -25,12 +25,17 @@ def _published() -> dict:
 
 def ips_moments(trend: str, nobs: Ints, lags: Ints) -> tuple[Floats, Floats]:
     """The mean and variance of an ADF t ratio, or NaN outside the table. Past 100 rows, its end."""
-    periods, moments = table("ips", "periods"), np.full((2, *nobs.shape), np.nan)
-    for order in range(0 if trend == "n" else min(lags.max(), 8) + 1):
-        rows = (lags == order) & (nobs >= periods[0])
-        for values, name in zip(moments, ("mean", "variance"), strict=True):
-            values[rows] = np.interp(nobs[rows], periods, table("ips", trend, name)[order])
-    return moments[0], moments[1]
+    mean, variance = _ips_grid(trend)[:, np.minimum(lags, 9), nobs.clip(0, 100)]
+    return mean, variance
+
+
+@cache
+def _ips_grid(trend: str) -> Floats:
+    grid, periods = np.full((2, 10, 101), np.nan), table("ips", "periods")
+    for values, name in zip(grid, ("mean", "variance"), strict=True):
+        for order in range(0 if trend == "n" else 9):
+            values[order] = np.interp(range(101), periods, table("ips", trend, name)[order], np.nan)
+    return grid
 
 
 def llc_adjustments(trend: str, periods: int) -> tuple[float, float]:

@@ -75,7 +75,7 @@ class Coefficients:
     used: Bools
 
     def fitted(self, columns: Floats, codes: list[Ints]) -> Floats:
-        total = weighted.combine(columns, np.ascontiguousarray(self.slopes))
+        total = weighted.combine(np.ascontiguousarray(columns), np.ascontiguousarray(self.slopes))
         for effects, levels in zip(self.effects, codes, strict=True):
             total += effects.take(levels, axis=1)
         return np.asarray(total.T)
