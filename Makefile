@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 KERNELS := $(wildcard paneleco/_kernels/*.pyx paneleco/_kernels/*.pxd paneleco/_kernels/*.h)
 
-.PHONY: demo test lint docs check-install check-memory check-oldest bench clean
+.PHONY: demo test lint docs check-install check-wheel check-memory check-oldest bench clean
 
 demo: $(VENV)/.built
 	$(BIN)/python examples/demo.py
@@ -25,14 +26,17 @@ docs: $(VENV)/.built $(VENV)/.dev
 check-install: $(VENV)/.built $(VENV)/.dev
 	bash tools/check_install.sh $(CURDIR)/$(BIN)/python
 
+check-wheel: $(VENV)/.built $(VENV)/.dev
+	bash tools/check_wheel.sh $(CURDIR)/$(BIN)/python
+
 check-memory: $(VENV)/.built $(VENV)/.dev
 	bash tools/check_memory.sh $(CURDIR)/$(BIN)/python
 
 check-oldest: $(VENV)/.built $(VENV)/.dev
 	bash tools/check_oldest.sh $(CURDIR)/$(BIN)/python
 
-bench: $(VENV)/.built
-	$(BIN)/python -m pip install --quiet --group bench
+bench: $(VENV)/.built $(VENV)/.dev
+	$(PIP) --group bench
 	$(BIN)/python -m benchmarks --write
 
 clean:
@@ -40,13 +44,16 @@ clean:
 
 $(VENV)/.created:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet "pip>=25.1"
 	touch $@
 
+# The dependencies download while the kernels compile.
 $(VENV)/.built: $(VENV)/.created pyproject.toml setup.py $(KERNELS)
-	$(BIN)/python -m pip install --quiet --editable .
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml > $(VENV)/requirements.txt
+	$(PIP) --no-compile --requirement $(VENV)/requirements.txt & fetching=$$!; \
+		$(PIP) --no-deps --editable . ; built=$$?; wait $$fetching && exit $$built
 	touch $@
 
-$(VENV)/.dev: $(VENV)/.created pyproject.toml
-	$(BIN)/python -m pip install --quiet --group dev
+$(VENV)/.dev: pyproject.toml | $(VENV)/.built
+	$(PIP) "pip>=25.1"
+	$(PIP) --no-compile --group dev
 	touch $@

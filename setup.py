@@ -1,5 +1,6 @@
 """Build the Cython kernels. Everything else is declared in pyproject.toml."""
 
+import multiprocessing
 import os
 import sys
 from pathlib import Path
@@ -19,6 +20,8 @@ CHECKED = os.environ.get("PANELECO_CHECKED") == "1"
 
 # Cython's memoryview code is compiled once, into this module, and not into every kernel.
 SHARED = "paneleco._kernels._shared"
+GLUE_FLAGS = FLAGS + ["-O1"] * (sys.platform != "win32")
+CORES = os.cpu_count() or 1
 
 extensions = [
     Extension(
@@ -28,12 +31,14 @@ extensions = [
         depends=[header.as_posix() for header in KERNELS.glob("*.h")],
         extra_compile_args=FLAGS,
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    # The longest compile first, so that the cores finish together.
+    for source in sorted(KERNELS.glob("*.pyx"), key=lambda path: -path.stat().st_size)
 ]
 
 setup(
     ext_modules=cythonize(
-        [*extensions, Extension(SHARED, [], extra_compile_args=FLAGS)],
+        [*extensions, Extension(SHARED, [], extra_compile_args=GLUE_FLAGS)],
+        nthreads=CORES if multiprocessing.get_start_method() == "fork" else 0,
         build_dir="build/checked" if CHECKED else "build/cython",
         shared_utility_qualified_name=SHARED,
         compiler_directives={
@@ -43,7 +48,8 @@ setup(
             "initializedcheck": CHECKED,
             "cdivision": True,
             "auto_pickle": False,
+            "binding": False,
         },
     ),
-    options={"build_ext": {"parallel": os.cpu_count() or 1}},
+    options={"build_ext": {"parallel": CORES}},
 )

@@ -19,8 +19,9 @@
 #define PANELECO_FLATTENED
 #endif
 
-/* Several doubles that arithmetic treats side by side; one where the compiler has no such type. */
-#if defined(__GNUC__)
+/* Several doubles that arithmetic treats side by side; one where the compiler has no such type.
+   PANELECO_PLAIN tests that path, which is MSVC's. */
+#if defined(__GNUC__) && !defined(PANELECO_PLAIN)
 #define PANELECO_LANES 4
 typedef double paneleco_lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define paneleco_lane(x, i) ((x)[i])

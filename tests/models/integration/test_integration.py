@@ -134,9 +134,9 @@ def test_simulated_series_have_the_published_moments():
 
 @pytest.mark.parametrize("test", ["ips", "llc", "fisher", "choi", "hadri", "cips"])
 def test_orders_of_integration(test):
-    """A true null is rejected one time in twenty, so three panels vote."""
+    """A true null is rejected one time in twenty, so five panels vote."""
     orders = []
-    for seed in range(3):
+    for seed in range(5):
         data = walks(30, 40, seed)
         data["twice"] = data.groupby("country").y.cumsum()
         found = roots("e + x + twice", data, test=test, simulate=39)
