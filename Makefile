@@ -21,7 +21,7 @@ lint: $(VENV)/.built $(VENV)/.dev
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.built $(VENV)/.dev
-	$(BIN)/mkdocs build --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --quiet
 
 check-install: $(VENV)/.built $(VENV)/.dev
 	bash tools/check_install.sh $(CURDIR)/$(BIN)/python

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._errors import DataError as DataError
     from ._errors import FormulaError as FormulaError
     from ._fit import fit as fit
+    from ._help import help as help
     from .design.design import Design as Design
     from .design.extending import estimator as estimator
     from .design.extending import function as function
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from .models.integration.rank import cointegration_rank as cointegration_rank
     from .models.integration.unit_root import unit_root as unit_root
     from .models.production.returns import rates_of_return as rates_of_return
+    from .report.mathematics import tex as tex
     from .results.collection import Results as Results
     from .results.derived import hausman as hausman
     from .results.describe import describe as describe
@@ -59,6 +61,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "._errors": "DataError FormulaError",
     "._fit": "fit",
+    "._help": "help",
     ".design.design": "Design",
     ".design.extending": "estimator function transformation",
     ".economics.capital": "implied_depreciation perpetual_inventory",
@@ -78,6 +81,7 @@ _HOMES = {
     ".models.integration.rank": "cointegration_rank",
     ".models.integration.unit_root": "unit_root",
     ".models.production.returns": "rates_of_return",
+    ".report.mathematics": "tex",
     ".results.collection": "Results",
     ".results.derived": "hausman",
     ".results.describe": "describe",

@@ -30,6 +30,15 @@ def with_vcov(
     Terms are not evaluated, effects not absorbed and a Poisson model not iterated again. A column
     to cluster by that the fit has not read comes from its data frame if that still exists, or else
     from `data`.
+
+    Args:
+        vcov: The kind.
+        cluster: What to cluster by.
+        vcov_lags: The lags of `"newey_west"` and `"driscoll_kraay"`.
+        data: The fit's data, if its frame no longer exists.
+
+    Examples:
+        >>> fit.with_vcov("driscoll_kraay").std_errors
     """
     design, kept = fit.design, fit.design.table._data
     asked = {"vcov": vcov, "cluster": cluster, "vcov_lags": vcov_lags}
@@ -58,10 +67,15 @@ def with_vcov(
 
 @method
 def refit(fit: Result, model: str, without: Sequence[str] = ()) -> Result:
-    """`model`, as in `"x ~ z"`, on this fit's rows, with its keywords and its clauses but
-    `without`.
+    """Another model on this fit's rows, with its keywords and clauses. It can use the columns that
+    this fit has read.
 
-    It can use the columns that this fit has read.
+    Args:
+        model: The response and terms, as `"x ~ z"`.
+        without: The names of clauses to leave out.
+
+    Examples:
+        >>> fit.refit("lny ~ lnk").params
     """
     design, panel = fit.design, fit.design.raw.panel
     parts = [c.span.text for c in parse_formula(fit.formula).clauses if c.name not in without]

@@ -76,7 +76,7 @@ def shared_notes(notes: Mapping[Any, Iterable[str]], everyone: Iterable[Any]) ->
         for note in own:
             owners.setdefault(note, []).append(owner)
     return [
-        note if set(everyone) <= set(names) else f"{listing(names)}: {note}"
+        note if set(everyone) <= set(names) else type(note)(f"{listing(names)}: {note}")
         for note, names in owners.items()
     ]
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 import pandas as pd
 from formulaic.utils.context import capture_context
@@ -29,7 +29,34 @@ from .results import forecast, unit_table  # noqa: F401
 from .results.collection import Results
 from .results.result import Result
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
+    from ._typed import Fit
+
+
+class _Keywords(TypedDict, total=False):
+    index: Sequence[Hashable] | None
+    vcov: str | None
+    cluster: Hashable | Sequence[Hashable] | None
+    vcov_lags: int | None
+    weights: Any
+    subset: Any
+    bootstrap: int | None
+    bootstrap_method: str | None
+    seed: int
+    n_jobs: int | None
+    progress: bool | None
+    time_step: int | str | None
+    engine: str
+
+
+@overload
+def fit(formula: str, data: Any, *, by: None = None, **keywords: "Unpack[_Keywords]") -> "Fit": ...
+@overload
+def fit(
+    formula: str, data: Any, *, by: Hashable | Sequence[Hashable], **keywords: "Unpack[_Keywords]"
+) -> Results: ...
 def fit(
     formula: str,
     data: Any,
@@ -52,14 +79,14 @@ def fit(
     """Fit `response ~ terms | clause(...) | ...` to a panel.
 
     Args:
-        formula: For example `"y ~ lag(y) + x*w | fe(firm, year)"`. Terms are Python code.
-            `y1 + y2 ~`, `sw(a, b)` and `csw(a, b)` ask for several fits.
+        formula: For example `"y ~ lag(y) + x*w | fe(firm, year)"`. Terms are Python code. `y1 + y2
+            ~`, `sw(a, b)` and `csw(a, b)` ask for several fits.
         data: A pandas frame, a polars or Arrow table, or a file's path. It is never modified.
         index: The unit and time columns. A two-level MultiIndex serves without it. Models without
             lags may have a unit alone, and those of a cross-section need neither.
         vcov: For least-squares models: `"iid"`, `"hc1"`, `"hc3"`, `"cluster"`, `"newey_west"`,
-            `"driscoll_kraay"` or `"pcse"`. For OLS, pooled long runs and groups: `"jackknife"`,
-            the default for latent groups. `"classical"` is another name for `"iid"`.
+            `"driscoll_kraay"` or `"pcse"`. For OLS, pooled long runs and groups: `"jackknife"`, the
+            default for latent groups. `"classical"` is another name for `"iid"`.
         cluster: The column, interaction (`"a:b"`) or columns to cluster by, or to resample by; by
             default the unit.
         vcov_lags: The lags of `"newey_west"` and `"driscoll_kraay"`.
@@ -70,7 +97,7 @@ def fit(
         bootstrap_method: `"units"`, `"wild"`, `"wild_unit"` or `"wild_period"`.
         seed: Seeds the searches and the draws.
         n_jobs: The number of threads; by default all cores. It never changes the numbers.
-        progress: Whether to show a progress bar; by default only for long work.
+        progress: Whether to show a progress bar; by default only for long work on a screen.
         time_step: The length of one period, where the spacing of the data would mislead.
         engine: What encodes the terms: `"formulaic"` or `"patsy"`.
 
@@ -80,6 +107,10 @@ def fit(
     Raises:
         FormulaError: The formula has a mistake.
         DataError: The data cannot support it.
+
+    Examples:
+        >>> formula = "lny ~ lnk + lnh | country + year"
+        >>> pe.fit(formula, data, index=index, cluster="country").summary()
     """
     if not isinstance(formula, str):
         raise TypeError(f"formula must be a string such as 'y ~ x', not {type(formula).__name__}.")

@@ -28,9 +28,12 @@ def count_threads(n_jobs: int | None) -> int:
 
 
 class Progress:
-    """A progress bar. With `wanted=None` it appears only once the work proves long."""
+    """A progress bar. With `wanted=None` it appears only on a screen, once the work proves long."""
 
     def __init__(self, wanted: bool | None) -> None:
+        terminal = getattr(sys.stderr, "isatty", None)
+        self._watched = bool(terminal and terminal()) or "ipykernel" in sys.modules
+        wanted = wanted if self._watched else bool(wanted)
         delay = {None: _QUIET_SECONDS, True: 0.0, False: float("inf")}[wanted]
         self._due = time.monotonic() + delay
         self._bar: Any = None
@@ -48,14 +51,13 @@ class Progress:
                 return
             from tqdm import tqdm
 
-            watched = sys.stderr.isatty() or "ipykernel" in sys.modules  # else it goes to a log
             self._bar = tqdm(
                 desc=label,
                 total=total,
                 initial=done,
                 leave=False,
                 miniters=0,
-                mininterval=0.1 if watched else 5.0,
+                mininterval=0.1 if self._watched else 5.0,
                 bar_format="{desc}: {n_fmt}/{total_fmt} |{bar:20}| {elapsed}",
             )
         self._bar.total = total

@@ -46,6 +46,9 @@ def robustness(
         windows: The number of windows, evenly spaced.
         window: Their length in periods; by default three quarters of the fit's.
         level: The coverage of the intervals. A conclusion is whether one excludes zero.
+
+    Examples:
+        >>> fit.robustness().summary()
     """
     require_whole("units", units, 0)
     require_whole("windows", windows, 0)

@@ -14,6 +14,7 @@ from ._errors import (
     shared_notes,
     suggest,
 )
+from ._notes import routine, warning
 from ._parallel import Runner, map_rows
 from ._typing import Bools, Floats, Ints
 from .design.cce import Averages
@@ -61,7 +62,7 @@ from .report.grids import frame_grid, side_by_side
 from .report.summary import Printable
 from .results.bootstrap import Draws
 from .results.by_unit import Grouping, OwnErrors, UnitEstimate, UnitResult
-from .results.derived import delta_method, method
+from .results.derived import delta_method, label, method
 from .results.estimate import Estimate
 from .results.events import staggered_notes
 from .results.inputs import Inputs, Link

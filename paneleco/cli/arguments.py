@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 from ..design.settings import COVARIANCES
 
-FORMATS = ("text", "markdown", "html", "latex", "csv", "excel")
+FORMATS = ("text", "markdown", "html", "latex", "csv", "excel", "word")
 READING = (
     "long",
     "value_labels",
@@ -64,7 +64,11 @@ def build_parser(version: str) -> argparse.ArgumentParser:
     add("--bootstrap-method", metavar="NAME", help="units, wild, wild_unit or wild_period")
     add("--engine", choices=("formulaic", "patsy"), help="what encodes the terms")
     add("--digits", type=int, choices=range(1, 13), metavar="N", help="decimal places")
-    add("--table", action="store_true", help="only the coefficients, as latex, csv and excel have")
+    add(
+        "--table",
+        action="store_true",
+        help="only the coefficients, as latex, csv, excel and word have",
+    )
     add("--save", metavar="FILE", help="also save the result, for pe.load")
     _add_shared(add)
 
@@ -80,6 +84,9 @@ def build_parser(version: str) -> argparse.ArgumentParser:
     _add_shared(add)
 
     command("demo", "fit latent groups to simulated data")
+    own = commands.add_parser("help", help="list the clauses and functions, or explain one")
+    own.add_argument("topic", nargs="?", metavar="NAME", help="such as groups")
+    own.set_defaults(traceback=False)
     return parser
 
 

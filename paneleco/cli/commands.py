@@ -21,6 +21,9 @@ _FLAGS = (*READING, "time_step", "subset", "bootstrap_method", "cluster", "vcov_
 
 
 def run(arguments: Namespace) -> None:
+    if arguments.command == "help":
+        import_module("paneleco").help(arguments.topic)
+        return
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     kind = _format(given)
     if arguments.command == "demo":
@@ -41,7 +44,7 @@ def run(arguments: Namespace) -> None:
         digits = {"digits": given["digits"]} if "digits" in given else {}
         if "save" in given:
             result.save(given["save"])
-        if given.get("table") or kind in ("latex", "csv", "excel"):
+        if given.get("table") or kind in ("latex", "csv", "excel", "word"):
             report = table(result, **digits)
             print("".join(f"Note: {note}\n" for note in result.notes), end="", file=sys.stderr)
         else:
@@ -62,8 +65,8 @@ def _format(given: dict[str, Any]) -> str:
     if suffix and suffix not in SUFFIXES and "format" not in given:
         raise ValueError(f"No format is known for {suffix}. Name one with --format.")
     kind = str(given.get("format") or SUFFIXES.get(suffix, "text"))
-    if kind == "excel" and "output" not in given:
-        raise ValueError("--format excel needs --output.")
+    if kind in ("excel", "word") and "output" not in given:
+        raise ValueError(f"--format {kind} needs --output.")
     return kind
 
 

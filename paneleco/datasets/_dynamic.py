@@ -15,6 +15,16 @@ def simulate_dynamic(
 
     x is strictly exogenous, autoregressive and correlated with the effect. The errors' variance
     differs by unit. Both series start from their steady state.
+
+    Args:
+        n_units: How many.
+        n_periods: For each.
+        gamma: The coefficient on the lagged response.
+        beta: That on x.
+        seed: Seeds the random numbers.
+
+    Examples:
+        >>> pe.datasets.simulate_dynamic(200, 8, gamma=0.9)
     """
     require_whole("n_units", n_units, 1)
     require_whole("n_periods", n_periods, 1)

@@ -36,8 +36,21 @@ def simulate_firms(
 
     `details` adds what their descriptive tables and robustness checks use: `state_owned`,
     `exporter`, `eastern`, an industry's `deflator`, and the region's `regional_gdp` and log
-    `capital_per_worker`, whose share in output is a half. One firm in a hundred then moves
-    each year.
+    `capital_per_worker`, whose share in output is a half. One firm in a hundred then moves each
+    year.
+
+    Args:
+        n_firms: In each industry and year.
+        n_industries: How many.
+        n_regions: How many.
+        n_years: How many.
+        demand: The direct effect of g on revenue.
+        spillover: From 0 to 1, as above.
+        details: Whether to add those further columns.
+        seed: Seeds the random numbers.
+
+    Examples:
+        >>> pe.datasets.simulate_firms(100, 2, demand=0.03)
     """
     for name, value in (("n_firms", n_firms), ("n_industries", n_industries)):
         require_whole(name, value, 1)

@@ -21,6 +21,9 @@ def penn_world_table() -> pd.DataFrame:
 
     Source: Feenstra, Inklaar and Timmer (2015), "The Next Generation of the Penn World Table",
     American Economic Review 105(10), 3150-3182. Licence: CC BY 4.0.
+
+    Examples:
+        >>> pe.datasets.penn_world_table().head()
     """
     with files(__package__).joinpath("pwt91.csv.gz").open("rb") as file:
         data = pd.read_csv(file, compression="gzip")

@@ -20,7 +20,11 @@ _BURN_IN = 20
 
 
 def true_long_run() -> pd.DataFrame:
-    """The long-run coefficients behind `simulate_groups`, with a row for each group."""
+    """The long-run coefficients behind `simulate_groups`, with a row for each group.
+
+    Examples:
+        >>> pe.datasets.true_long_run()
+    """
     groups = pd.RangeIndex(1, len(_SIZES) + 1, name="group")
     return pd.DataFrame(_LONG_RUN, groups, ["lnk", "z", "s", "z:s"], copy=True)
 
@@ -31,10 +35,19 @@ def simulate_groups(
     """Simulated data, not real countries, from `lny ~ lnk + z*s | ardl(2,2) | groups(5)`.
 
     The columns are `country`, `year`, `lny`, `lnk`, `z`, `s`, and the true `group`. Groups have the
-    numbers, shares and long-run coefficients (`true_long_run`) that Iziga and Takagi (2022)
-    report. The paper gives no short run, so the rest is made up: the regressors are independent
-    random walks with drift, each unit's phi lies between -0.7 and -0.3, and its errors are normal
-    with a standard deviation between 0.01 and 0.03, times `noise`. There are no period effects.
+    numbers, shares and long-run coefficients (`true_long_run`) that Iziga and Takagi (2022) report.
+    The paper gives no short run, so the rest is made up: the regressors are independent random
+    walks with drift, each unit's phi lies between -0.7 and -0.3, and its errors are normal with a
+    standard deviation between 0.01 and 0.03, times `noise`. There are no period effects.
+
+    Args:
+        n_units: How many.
+        n_periods: For each.
+        noise: Multiplies the errors.
+        seed: Seeds the random numbers.
+
+    Examples:
+        >>> pe.datasets.simulate_groups(60, 40, seed=1)
     """
     if n_units < len(_SIZES) or n_periods < 1 or not noise >= 0:
         raise ValueError("simulate_groups needs 5 units or more, 1 period or more, and noise >= 0.")

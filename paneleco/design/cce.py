@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._errors import DataError, OptionError, listing
+from .._notes import warning
 from .._typing import Floats, Ints
 from ..formula.parser import Unquoted
 from ..formula.terms import MAX_LAG
@@ -34,8 +35,16 @@ def cce(
 ) -> Step:
     """Give each unit its own coefficients on the period means of the response and regressors.
 
-    `of` chooses other terms to average, and `common` adds observed factors. `lags` may have an
-    entry for each average. With `unit_effects` the means are the period effects of a two-way fit.
+    Args:
+        lags: Of the means, or a list with an entry for each. By default none, or in an
+            error-correction model the cube root of the number of periods.
+        of: Other terms to average, as `y + x`. `[]` leaves only the `common` ones.
+        common: Observed factors, on which each unit gets a coefficient.
+        unit_effects: Take the means from a two-way fit, so that they do not jump as units enter or
+            leave.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | cce(unit_effects=True)", data, index=index)
     """
     if not all(0 <= order <= MAX_LAG for order in np.atleast_1d(lags or 0)):
         raise OptionError("lags", f"lags counts lags of the averages, from 0 to {MAX_LAG}.")
@@ -121,7 +130,7 @@ class Averages(Step):
         return replace(table, averages=averages, average_names=tuple(columns))
 
     def caveats(self, sample: Sample) -> list[str]:
-        note = (
+        note = warning(
             "Units enter or leave, so the cross-section averages jump, and the estimates depend on "
             "those units' levels. Prefer cce(unit_effects=True)."
         )

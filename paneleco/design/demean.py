@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import DataError
+from .._notes import warning
 from .._typing import Bools, Floats
 from ..panel.codes import compact
 from ..panel.effects import Absorber
@@ -22,8 +23,12 @@ from .table import Table
 def demean(*, unit_effects: bool = False) -> Step:
     """Subtract period means from the finished columns, over the units in the sample.
 
-    With `unit_effects` they are the period effects of a two-way fit, which do not jump when a unit
-    enters or leaves.
+    Args:
+        unit_effects: Subtract the period effects of a two-way fit, which do not jump when a unit
+            enters or leaves. In a balanced panel they are the same.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | demean(unit_effects=True)", data, index=index)
     """
     return _Demean(unit_effects)
 
@@ -94,7 +99,7 @@ class _Demean(Step):
         return replace(self, keeps_shared=keeps_shared(steps))
 
     def caveats(self, sample: Sample) -> list[str]:
-        note = (
+        note = warning(
             "Units enter or leave, so the period means jump, and the estimates depend on those "
             "units' levels. Prefer demean(unit_effects=True)."
         )

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .._errors import DataError, OptionError, counted, listing
+from .._notes import routine, warning
 from .._typing import Bools, Floats, Ints
 from ..panel.codes import is_nested
 from ..panel.effects import Absorber
@@ -21,7 +22,11 @@ from .table import Table
 
 @clause("fd", accepts=["fe", "weights"], final=True)
 def fd() -> Step:
-    """First differences of the finished columns. The intercept stays, as a drift."""
+    """First differences of the finished columns. The intercept stays, as a drift.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | fd()", data, index=index)
+    """
     return _Differences(shift=1)
 
 
@@ -43,7 +48,19 @@ def ar1(
     rho: Literal["dw", "residuals"] | float = "dw",
     by_unit: bool = False,
 ) -> Step:
-    """Remove first-order serial correlation, with ρ given, or estimated from least squares."""
+    """Remove first-order serial correlation, with ρ given, or estimated from least squares.
+
+    Args:
+        method: What becomes of a row without a lag: `"prais_winsten"` rescales it, and
+            `"cochrane_orcutt"` loses it. The first is the default, but is wrong with `fe`, and
+            refused there.
+        rho: `"dw"` for 1 - DW/2, which without unit effects is biased up by about 1/T;
+            `"residuals"` for their slope on their own lag; or a number.
+        by_unit: Estimate a ρ for each unit.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | fe() | ar1()", data, index=index)
+    """
     if not isinstance(rho, str) and not -1 < rho < 1:
         raise OptionError("rho", "rho must lie between -1 and 1. For 1, use fd().")
     if by_unit and not isinstance(rho, str):
@@ -171,15 +188,19 @@ class _QuasiDifferences(Step):
         )
         method = "Cochrane-Orcutt" if self.shift else "Prais-Winsten"
         notes = [
-            f"{method} AR(1) correction with rho {value} ({source}). Fit statistics and residuals "
-            "are those of the transformed model."
+            routine(
+                f"{method} AR(1) correction with rho {value} ({source}). Fit statistics and "
+                "residuals are those of the transformed model."
+            )
         ]
         if self.rho == "dw" and not self.effects:
             short = short_panel_warning(design.nobs + self.shift * design.nunits, design.nunits)
             notes += [f'{note} Prefer rho="residuals".' for note in short]
         if explosive := int((np.abs(rho) >= 1).sum()):
             notes.append(
-                f"rho is 1 or more in size for {counted(explosive, 'unit')}: the errors are not "
-                "stationary."
+                warning(
+                    f"rho is 1 or more in size for {counted(explosive, 'unit')}: the errors are "
+                    "not stationary."
+                )
             )
         return replace(design, notes=(*design.notes, *notes))

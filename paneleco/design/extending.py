@@ -42,11 +42,17 @@ def estimator(
             `accepts` does not name. A mapping adds a sentence of advice to each.
         terms: The parameters that hold terms, for `design.terms`.
         step: Instead of `terms`, a function from the clause's arguments to a `Step`.
-        orders: The parameters that count lags, which `robustness()` varies; by default any that
-            are called `lags` or `leads`.
+        orders: The parameters that count lags, which `robustness()` varies; by default any that are
+            called `lags` or `leads`.
         example: A formula on a built-in data set, for `pe.testing`.
         copy: Whether it gets its own `X` and `y`. Without, it must not write to them.
         final: Whether to forbid registering the name again, which otherwise replaces it.
+
+    Examples:
+        >>> @pe.estimator("mean_ratio")
+        ... def mean_ratio(design):
+        ...     return pe.Estimate([design.y.mean() / design.X[:, -1].mean()], names=["ratio"])
+        >>> pe.fit("lny ~ lnk | mean_ratio()", data, index=index).params
     """
     registry.require_name(name)
 
@@ -74,6 +80,12 @@ def transformation(
         accepts: The clauses that it may be combined with, beside those that accept all
             transformations; and `"weights"`, if it allows for them.
         example: A formula on a built-in data set, for `pe.testing`.
+
+    Examples:
+        >>> @pe.transformation("centred")
+        ... def centred(design):
+        ...     return design.transformed(lambda x: x - x.mean(axis=0), absorbed=1)
+        >>> pe.fit("lny ~ lnk | centred()", data, index=index).params
     """
     registry.require_name(name)
 
@@ -113,8 +125,17 @@ def clause(
 def function(name: str | Callable[..., Any]) -> Any:
     """Let terms call a function of time series, as `@pe.function` or `@pe.function("growth")`.
 
-    It is called for each unit. A column arrives as a Series with an entry for each period from
-    the unit's first to its last, numbered from 0, with NaN in any gaps. It returns as many values.
+    It is called for each unit. A column arrives as a Series with an entry for each period from the
+    unit's first to its last, numbered from 0, with NaN in any gaps. It returns as many values.
+
+    Args:
+        name: The name that formulas use, or the function itself.
+
+    Examples:
+        >>> @pe.function
+        ... def change_in_percent(x):
+        ...     return 100 * (x / x.shift() - 1)
+        >>> pe.fit("change_in_percent(rgdpna) ~ csh_i", data, index=index).params
     """
     own = name.__name__ if callable(name) else name
     if not own.isidentifier() or (own != "i" and own in (*FUNCTIONS, *ALONG_TIME)):

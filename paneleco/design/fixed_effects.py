@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, OptionError, counted, listing
+from .._notes import warning
 from .._typing import Bools, Floats, Ints
 from ..formula.parser import Unquoted
 from ..formula.scanner import Span
@@ -29,9 +30,15 @@ _Effect = tuple[int | Span, ...]
 
 @clause("fe", accepts=["weights", "no_index"], final=True)
 def fe(*effects: str, bias: Literal["jackknife"] | None = None) -> Step:
-    """Absorb the unit's effect, or those of the columns and interactions given.
+    """Absorb fixed effects. `| firm + year` is short for `| fe(firm, year)`.
 
-    `firm[year]` also gives each firm a slope on the year.
+    Args:
+        *effects: Columns, interactions (`industry:year`) and varying slopes (`firm[year]`), or
+            `"unit"`, `"time"` or `"twoways"`. By default the unit.
+        bias: `"jackknife"` corrects the bias from a lagged response, by half panels.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk + lnh | fe(country[year], year)", data, index=index)
     """
     found: list[_Effect] = []
     slopes: list[Slope] = []
@@ -219,8 +226,8 @@ class Effects(Step):
         if not exact:
             notes.append(
                 f"With {'slopes and other' if slopes else 'three or more'} large effects, some "
-                "redundant levels may be counted as "
-                "parameters, which makes the standard errors slightly too large."
+                "redundant levels may be counted as parameters, which makes the standard errors "
+                "slightly too large."
             )
         columns = [*np.flatnonzero(kept), k]
         return replace(
@@ -289,7 +296,9 @@ def _fractional(levels: Mapping[str, tuple[Ints, pd.Index]], table: Table) -> li
         if part.name not in table.panel.names and part.dtype.kind == "f" and (part % 1).any()
     }
     return [
-        f"`{name}` holds fractions, and is absorbed as {count:,} categories, not as a slope. For "
-        "a slope, write it among the terms."
+        warning(
+            f"`{name}` holds fractions, and is absorbed as {count:,} categories, not as a slope. "
+            "For a slope, write it among the terms."
+        )
         for name, count in found.items()
     ]

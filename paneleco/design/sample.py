@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, counted, listing
+from .._notes import routine
 from .._typing import Bools, Ints
 from ..panel.codes import tally
 from ..panel.index import Panel
@@ -142,13 +143,18 @@ class Sample:
             f"{counted(len(units), 'unit')} left out, {reason}: {listing(panel.units[units])}."
             for reason, units in by_reason.items()
         ]
+        notes[-1:] = [routine(note) if emptied and panel.known else note for note in notes[-1:]]
         counts = self.reasons.value_counts(sort=False)
         counts = counts[[not reason.startswith("unit ") for reason in counts.index]]
         if len(counts):
             parts = "; ".join(f"{reason} ({count:,})" for reason, count in counts.items())
-            notes.append(f"{counted(counts.sum(), 'row')} not used: {parts}. See fit.dropped.")
+            notes.append(
+                routine(f"{counted(counts.sum(), 'row')} not used: {parts}. See fit.dropped.")
+            )
         if panel.step != 1 or panel.tick == "business day":
-            notes.append(f"One period is a step of {panel.step_in_words} in {panel.names[1]}.")
+            notes.append(
+                routine(f"One period is a step of {panel.step_in_words} in {panel.names[1]}.")
+            )
         return notes + self.panel.calendar_codes_note()
 
     def _require_rows(self) -> None:

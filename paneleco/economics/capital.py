@@ -29,14 +29,21 @@ def perpetual_inventory(
     """K_t = (1 - δ) K_t-1 + I_t for each unit, aligned with the data.
 
     Args:
-        investment: A column or term. Each unit's series starts at its first value, and may have
-            no gaps before its last.
+        investment: A column or term. Each unit's series starts at its first value, and may have no
+            gaps before its last.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
         depreciation: δ for one period: a number, a column, or a value for each unit.
         initial: The stock in each unit's first period: a number, a column, or a value for each
             unit. Without it, the stock is back-cast.
         backcast: Project investment this many periods back at the unit's mean growth rate, and
             accumulate it from nothing. The default is 30, as in Calderón, Moral-Benito and Servén.
         timing: With `"start"`, stocks are dated at the start of the period, so K_t adds I_t-1.
+        time_step: The length of one period, as in `pe.fit`.
+
+    Examples:
+        >>> rows = data.query("country == 'KOR'")
+        >>> pe.perpetual_inventory("I(csh_i * rgdpna)", rows, index=index, depreciation=0.05)
     """
     require_choice("timing", timing, ("end", "start"))
     if initial is not None and backcast is not None:
@@ -104,13 +111,22 @@ def implied_depreciation(
 ) -> pd.Series:
     """Each period's rate, common to the units, at which their stocks add up to a known total.
 
-    It is aligned with the data, for `perpetual_inventory` with the same `initial` and `timing`.
-    The one period whose rate plays no part has none. This is Stephan's Appendix A.2.
+    It is aligned with the data, for `perpetual_inventory` with the same `initial` and `timing`. The
+    one period whose rate plays no part has none. This is Stephan's Appendix A.2.
 
     Args:
         investment: A column or term, known for every unit and period.
+        data: A frame or a file's path, as in `pe.fit`.
         total: The stock of all units together: a column, or a value for each period.
         initial: The stock in each unit's first period, as in `perpetual_inventory`.
+        index: The unit and time columns.
+        timing: As in `perpetual_inventory`.
+        time_step: The length of one period, as in `pe.fit`.
+
+    Examples:
+        >>> rows = data.query("country in ['CAN', 'USA']").eval("invested = csh_i * rgdpna")
+        >>> total = rows.groupby("year").rnna.sum()
+        >>> pe.implied_depreciation("invested", rows, total=total, initial="rnna", index=index)
     """
     require_choice("timing", timing, ("end", "start"))
     read = Reader(data, index, time_step, capture_context(1)).column

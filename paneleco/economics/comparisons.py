@@ -15,6 +15,7 @@ from ..panel.index import show_period
 from ..report import clouds
 from ..report.document import Document
 from ..report.grids import frame_grid
+from ..report.labels import labelled
 from ..report.summary import Printable
 
 _ByUnit: TypeAlias = pd.Series | Mapping[Hashable, Any] | None
@@ -59,7 +60,17 @@ def first_and_last(
 ) -> FirstAndLast:
     """Compare each unit's mean of a term in the data's last `periods` with that in the first.
 
-    `by` gives each unit's group, as `fit.groups` does. This is Iziga and Takagi's Figure 2.
+    This is Iziga and Takagi's Figure 2.
+
+    Args:
+        term: As in a formula.
+        data: A frame or a file's path, as in `pe.fit`.
+        by: Each unit's group, as `fit.groups` has it.
+        periods: How many to average at each end.
+        index: The unit and time columns.
+
+    Examples:
+        >>> pe.first_and_last("lny", data, periods=5, index=index)
     """
     series = Reader(data, index, None, capture_context(1)).column(term)
     panel, values = series.panel, pd.Series(series.values[:, 0])
@@ -107,6 +118,9 @@ def classify(values: pd.Series, edges: Sequence[float], *, by: _ByUnit = None) -
         values: A number for each unit.
         edges: Where one class ends and the next begins, in rising order.
         by: Each unit's group, such as its continent.
+
+    Examples:
+        >>> pe.classify(data.groupby("country").lny.mean(), [9, 10, 11])
     """
     if not len(edges) or not (np.diff(edges) > 0).all():
         raise ValueError("edges must be rising numbers, such as [5, 10, 15].")
@@ -126,12 +140,20 @@ def scatter(table: pd.DataFrame, ax: Any = None) -> Any:
 
     Two columns give the second against the first, with the rows' names and the least-squares line.
     More give a matrix of all pairs with their correlations, for which `ax` is a square array.
+
+    Args:
+        table: Numeric columns. Any `attrs["labels"]` name the axes.
+        ax: The axes to draw on; by default new ones.
+
+    Examples:
+        >>> pe.scatter(data.groupby("country")[["lnk", "lny"]].mean())
     """
     if not isinstance(table, pd.DataFrame) or table.select_dtypes("number").shape[1] < max(
         table.shape[1], 2
     ):
         raise TypeError("scatter takes a frame of two numeric columns or more.")
-    table = table.astype(float)
+    labels = table.attrs.get("labels", {})
+    table = table.astype(float).rename(columns=lambda name: labelled(str(name), labels))
     if table.shape[1] > 2:
         return clouds.matrix(table, table.corr(), ax)
     x, y = table.dropna().to_numpy().T

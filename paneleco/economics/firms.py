@@ -22,7 +22,14 @@ def exits(
 ) -> pd.Series:
     """1 where a unit is absent in the next period, else 0; NaN where no unit has a next period.
 
-    With `permanent`, a unit that comes back after a gap has not exited.
+    Args:
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
+        permanent: Whether a unit that comes back after a gap counts as having stayed.
+        time_step: The length of one period, as in `pe.fit`.
+
+    Examples:
+        >>> pe.exits(firms, index=("firm", "year")).mean()
     """
     frame = as_frame(data)
     panel = index_panel(frame, index, time_step)
@@ -39,7 +46,18 @@ def market_shares(
     market: Hashable | Sequence[Hashable] = (),
     time_step: int | str | None = None,
 ) -> pd.Series:
-    """Each row's share of the period's `revenue`, a term in levels, within its `market` columns."""
+    """Each row's share of its market's revenue in the period.
+
+    Args:
+        revenue: A term in levels.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
+        market: The columns that make a market, beside the period.
+        time_step: The length of one period, as in `pe.fit`.
+
+    Examples:
+        >>> pe.market_shares("exp(y)", firms, index=("firm", "year"), market=["region"])
+    """
     frame = as_frame(data)
     series = Reader(frame, index, time_step, capture_context(1)).column(revenue)
     panel, values = series.panel, series.values[:, 0]
@@ -52,7 +70,16 @@ def market_shares(
 
 
 def movers(column: Hashable, data: Any, *, index: Sequence[Hashable] | None = None) -> pd.Series:
-    """True in every row of the units whose `column`, such as their region, ever changes."""
+    """True in every row of the units whose `column` ever changes.
+
+    Args:
+        column: Such as the region.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
+
+    Examples:
+        >>> pe.movers("region", firms, index=("firm", "year")).sum()
+    """
     frame = as_frame(data)
     panel = index_panel(frame, index, None)
     places = get_column(frame, column).groupby(panel.unit[panel.position]).transform("nunique")
@@ -71,6 +98,16 @@ def largest(
 
     With `within`, units are ranked among those seen in each value of that column. The count is
     rounded up, and units that tie are in or out together.
+
+    Args:
+        size: A term.
+        data: A frame or a file's path, as in `pe.fit`.
+        share: Of the units.
+        within: A column.
+        index: The unit and time columns.
+
+    Examples:
+        >>> pe.largest("exp(y)", firms, share=0.05, index=("firm", "year")).mean()
     """
     if not 0 < share < 1:
         raise ValueError(f"share must lie between 0 and 1, as in 0.01; got {share!r}.")

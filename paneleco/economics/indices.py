@@ -45,6 +45,16 @@ def principal_index(
     As in Calderón, Moral-Benito and Servén, the weights are the first principal component of the
     correlation matrix of first differences, scaled to sum to one, and apply to the indicators as
     they are, not standardised. `differences=False` uses the correlations of the levels.
+
+    Args:
+        terms: The indicators.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
+        differences: Whether the weights come from their changes, or their levels.
+        time_step: The length of one period, as in `pe.fit`.
+
+    Examples:
+        >>> pe.principal_index("lnk + lnh", data, index=index)
     """
     series = Reader(data, index, time_step, capture_context(1)).series(terms)
     levels, names, panel = series.values, list(series.names), series.panel

@@ -19,9 +19,14 @@ def gini(
     That ignores inequality within each class, so it is a lower bound.
 
     Args:
+        data: A frame or a file's path, as in `pe.fit`.
         bottom: For a percentage of the population, the column with the income share of the poorest
             so many, as a fraction: `{50: "bottom50"}`.
         top: The same for the richest: `{10: "top10", 1: "top1"}`.
+
+    Examples:
+        >>> shares = pd.DataFrame({"poor": [0.2], "rich": [0.3]})
+        >>> pe.gini(shares, bottom={50: "poor"}, top={10: "rich"})
     """
     frame, points = as_frame(data), {}
     for given, richest in ((bottom, False), (top, True)):

@@ -13,7 +13,7 @@ from formulaic.utils.context import capture_context
 from .._errors import listing
 from ..inference.hypothesis import TestSet
 from ..report import plots
-from ..results.derived import method
+from ..results.derived import label, method
 from ..results.figures import by_group, one_of
 from ..results.members import plot_kind, saved
 from ..results.result import Result
@@ -24,7 +24,14 @@ from .production import Responses
 @method
 @saved
 def production_tests(fit: Result, *inputs: str) -> TestSet:
-    """Wald tests of constant returns, homogeneity, Cobb-Douglas, and of each input's terms."""
+    """Wald tests of constant returns, homogeneity, Cobb-Douglas, and of each input's terms.
+
+    Args:
+        *inputs: In logs, as in `elasticities`.
+
+    Examples:
+        >>> fit.production_tests("lnk", "lnh")
+    """
     terms = fit._meanings()
     asked = technology.restrictions(terms, _inputs(fit, inputs)).items()
     tests = {
@@ -43,8 +50,13 @@ def elasticities(
 ) -> pd.DataFrame:
     """The response's derivative in each input and row, through all the terms that hold it.
 
-    An input is in logs: a column such as `"z"`, or a factor such as `"log(K / L)"`. With
-    `by="unit"` the rows are averaged for each unit.
+    Args:
+        *inputs: Each is in logs: a column such as `"z"`, or a factor such as `"log(K / L)"`.
+        by: `"unit"` averages each unit's rows.
+        level: The coverage of the intervals.
+
+    Examples:
+        >>> fit.elasticities("lnk", by="unit")
     """
     effects = Responses(fit, capture_context(1))
     parts = [effects.elasticity(name) for name in _inputs(fit, inputs)]
@@ -55,7 +67,16 @@ def elasticities(
 def marginal_products(
     fit: Result, *inputs: str, by: str | None = None, level: float = 0.95
 ) -> pd.DataFrame:
-    """The elasticities times observed output over the input, both taken out of logs."""
+    """The elasticities times observed output over the input, both taken out of logs.
+
+    Args:
+        *inputs: In logs, as in `elasticities`.
+        by: `"unit"` for a row for each unit, or None for one for each row.
+        level: The coverage of the intervals.
+
+    Examples:
+        >>> fit.marginal_products("lnk", by="unit")
+    """
     effects = Responses(fit, capture_context(1))
     parts = [effects.marginal_product(name) for name in _inputs(fit, inputs)]
     return effects.frame([effects.average(part, by) for part in parts], level, by)
@@ -73,8 +94,16 @@ def cross_derivative(
 ) -> pd.DataFrame:
     """How one input's marginal product moves with another. Positive means complements.
 
-    With `scale_free` it is multiplied by AB/Y, as in Iziga and Takagi's tables, so that the units
-    of measurement drop out.
+    Args:
+        first: An input in logs.
+        second: Another.
+        by: `"unit"` for a row for each unit, or None for one for each row.
+        level: The coverage of the intervals.
+        scale_free: Multiply it by AB/Y, as in Iziga and Takagi's tables, so that the units of
+            measurement drop out.
+
+    Examples:
+        >>> fit.cross_derivative("lnk", "lnh", by="unit")
     """
     effects = Responses(fit, capture_context(1))
     effect = effects.cross_derivative(first, second, scale_free)
@@ -85,8 +114,15 @@ def cross_derivative(
 def allen_elasticities(
     fit: Result, *inputs: str, by: str | None = "unit", level: float = 0.95
 ) -> pd.DataFrame:
-    """Allen's partial elasticities of substitution for each pair of inputs, at each
-    unit's means.
+    """Allen's partial elasticities of substitution for each pair of inputs, at each unit's means.
+
+    Args:
+        *inputs: In logs, as in `elasticities`.
+        by: `"unit"` for a row for each unit, or None for one for each row.
+        level: The coverage of the intervals.
+
+    Examples:
+        >>> fit.allen_elasticities("lnk", "lnh")
     """
     effects = Responses(fit, capture_context(1))
     return effects.frame(effects.allen(_inputs(fit, inputs), by), level, by)
@@ -98,7 +134,13 @@ def sign_counts(
 ) -> pd.DataFrame:
     """How many rows have positive and negative marginal products and cross derivatives.
 
-    With `scale_free` the means are those of the elasticities and of scale-free cross derivatives.
+    Args:
+        *inputs: In logs, as in `elasticities`.
+        level: The coverage of the intervals.
+        scale_free: Give the means of the elasticities and of scale-free cross derivatives.
+
+    Examples:
+        >>> fit.sign_counts("lnk", "lnh")
     """
     return Responses(fit, capture_context(1)).sign_counts(_inputs(fit, inputs), level, scale_free)
 
@@ -115,7 +157,9 @@ def _inputs(fit: Result, named: Sequence[str]) -> Sequence[str]:
 def _marginal_products(fit: Result, ax: Any, input: str | None = None) -> Any:
     name = one_of(input, [input] if input else list(fit.params.index.unique(-1)), "input")
     table = fit.marginal_products(name, by="unit")
-    return plots.ranked(by_group(table, table.get("group")), f"Marginal product of {name}", ax)
+    return plots.ranked(
+        by_group(table, table.get("group")), f"Marginal product of {label(fit, name)}", ax
+    )
 
 
 @plot_kind("elasticities")
@@ -127,4 +171,9 @@ def _elasticities(
     effects = Responses(fit, {})
     table = effects.frame([effects.elasticity(input)], 0.95).set_axis(effects.level(against))
     table = table.sort_index()
-    return plots.paths(by_group(table, table.get("group")), against, f"Elasticity of {input}", ax)
+    return plots.paths(
+        by_group(table, table.get("group")),
+        label(fit, against),
+        f"Elasticity of {label(fit, input)}",
+        ax,
+    )

@@ -27,6 +27,12 @@ def tfp_growth(
         output: A column or term, in logs.
         shares: Each input, in logs, and its cost share: a column, a term or a number. One share may
             be None, for what the others leave of one.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
+        time_step: The length of one period, as in `pe.fit`.
+
+    Examples:
+        >>> pe.tfp_growth("lny", {"lnk": 1 / 3, "lnh": None}, data, index=index)
     """
     if not isinstance(shares, Mapping) or not shares or list(shares.values()).count(None) > 1:
         raise ValueError('shares maps each input to its share, as in {"l": "labsh", "k": None}.')

@@ -33,8 +33,13 @@ def spatial_weights(
         coordinates: A frame indexed by region, with latitude and then longitude in degrees.
         neighbours: Each region's neighbours, which get equal weights.
         region: The data's column of regions; by default the name of the frame's index.
+        power: Weights fall with the distance to this power.
         planar: Whether the coordinates are on a plane, and not on the globe.
         normalise: Whether each row sums to one.
+
+    Examples:
+        >>> places = firms.groupby("region")[["latitude", "longitude"]].first()
+        >>> pe.spatial_weights(coordinates=places)
     """
     if sum(given is not None for given in (distances, coordinates, neighbours)) != 1:
         raise ValueError("Give one of distances=, coordinates= and neighbours=.")
@@ -111,6 +116,17 @@ def regional_shocks(
 
     The data may be a panel of regions, or one of firms with a `region` column. Each region and
     period counts once. This is the proxy of Wu, Feng and Wang's section 2.3.3.
+
+    Args:
+        term: As in a formula.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
+        region: The column of regions, unless they are the units.
+        trend: Whether each region has a trend.
+        time_step: The length of one period, as in `pe.fit`.
+
+    Examples:
+        >>> pe.regional_shocks("output_per_worker", firms, index=("firm", "year"), region="region")
     """
     frame = as_frame(data)
     series = Reader(frame, index, time_step, capture_context(1)).column(term)

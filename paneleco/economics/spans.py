@@ -100,14 +100,20 @@ def spans(
     """A row for each unit at the end of each span, and one at `start` to supply the first lag.
 
     Args:
+        data: A frame or a file's path, as in `pe.fit`.
         length: The periods in a span.
         levels: Columns or terms to take at the span's end.
         averages: Columns or terms to average within the span.
         growth: Columns or terms whose log growth per period is wanted, as `<name>_growth`.
+        index: The unit and time columns.
         start: The first period; by default that of the data.
         end: The last period, likewise.
         window: For the span 1960-65, `"start"` averages 1960-64, `"end"` 1961-65, `"both"` 1960-65.
         min_periods: The values that an average needs; by default all.
+        time_step: The length of one period, as in `pe.fit`.
+
+    Examples:
+        >>> pe.spans(data, 5, levels="lny", averages="csh_i", growth="pop", index=index)
     """
     caller = capture_context(1)
     asked = {"levels": levels, "averages": averages, "growth": growth}
@@ -147,13 +153,22 @@ def solow(
     """Islam's variables from annual data: `ln_y`, `ln_s`, `ln_ngd`, `x` = ln_s - ln_ngd, `ln_h`.
 
     Args:
+        data: A frame or a file's path, as in `pe.fit`.
+        length: The periods in a span.
         income: Income per head, not in logs; a column or a term such as `"I(gdp / pop)"`.
         saving: The share of income that is invested, as a fraction. It is averaged within spans.
         population: Its log growth over the span is n.
         human_capital: A stock, not in logs, taken at the span's end.
         g_delta: Technical progress plus depreciation, per year.
+        index: The unit and time columns.
+        start: As in `spans`.
+        end: The same.
+        window: The same.
+        min_periods: The same.
 
-    The other arguments are those of `spans`.
+    Examples:
+        >>> series = {"income": "I(rgdpo / pop)", "saving": "csh_i", "population": "pop"}
+        >>> pe.solow(data.query("country == 'KOR'"), 5, **series, index=index)
     """
     read = Reader(data, index, None, capture_context(1)).column
     output = read(income)

@@ -33,7 +33,13 @@ def summarise(
             `sd`, `min` or `max` of a term; or, from the term's mean in each period, its `first`,
             its `last` or its compound `growth` for each period between them; or `per_period`, the
             count over the data's number of periods.
+        data: A frame or a file's path, as in `pe.fit`.
         by: A column or several. Without any, there is one row.
+        index: The unit and time columns.
+        time_step: The length of one period, as in `pe.fit`.
+
+    Examples:
+        >>> pe.summarise(["mean(diff(lny))", "sd(lny)"], data, by="year", index=index)
     """
     reader = Reader(data, index, time_step, capture_context(1))
     asked = [statistics] if isinstance(statistics, str) else statistics

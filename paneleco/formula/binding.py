@@ -131,3 +131,23 @@ def _describe(hint: Any) -> str:
     words = [f'"{choice}"' for choice in _choices(hint)]
     words += [_DESCRIPTIONS[kind] for kind in kinds if kind in _DESCRIPTIONS]
     return " or ".join(word for word in words if word != "None")
+
+
+def describe_parameters(function: Callable[..., Any], skip: int) -> list[tuple[str, str, str]]:
+    """Each one's name, its choices if they are few, and its default if it has one."""
+    try:
+        parameters, hints = _signature(function, skip)
+    except ValueError:  # some built-in functions have no signature
+        return []
+    stars: dict[Any, str] = {
+        inspect.Parameter.VAR_POSITIONAL: "*",
+        inspect.Parameter.VAR_KEYWORD: "**",
+    }
+    return [
+        (
+            stars.get(p.kind, "") + p.name,
+            _describe(hints[p.name]) if _choices(hints.get(p.name)) else "",
+            "" if p.default is p.empty else repr(p.default).replace("'", '"'),
+        )
+        for p in parameters
+    ]

@@ -3,13 +3,14 @@
 import inspect
 import warnings
 from collections.abc import Callable, Container, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
 from itertools import combinations, permutations
 from typing import Any, TypeVar
 
-from .._errors import suggest
+from .._errors import FormulaError, suggest
 from .binding import BoundClause, bind
 from .parser import Clause, ParsedFormula
 from .scanner import Span
@@ -81,6 +82,14 @@ def _is_installed(name: str) -> bool:
 
 def knows(name: str) -> bool:
     return name in clauses or name in functions or _is_installed(name)
+
+
+def load_installed() -> None:
+    """Register what all installed packages offer. One that fails says so when it is used."""
+    for name in entry_points(group=_ENTRY_POINTS).names:
+        place = Span(name, 0, len(name))
+        with suppress(FormulaError):
+            _look_up(Clause(name, (), place), ())
 
 
 def load_plugin(name: str, place: Span) -> Any:

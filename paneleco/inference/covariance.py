@@ -10,6 +10,7 @@ from scipy import special
 
 from .._errors import DataError, counted
 from .._kernels import tall
+from .._notes import warning
 from .._typing import Bools, Floats, Ints
 from ..design.design import Design
 from ..panel.codes import combine, is_nested
@@ -119,12 +120,14 @@ def covariance(
             )
         if (count := len(design.periods)) < _FEW_PERIODS:
             notes.append(
-                f"There are only {count} periods, so the standard errors may be too small."
+                warning(f"There are only {count} periods, so the standard errors may be too small.")
             )
     elif kind in ("hc3", "newey_west") and absorbed > n / _FEW_PERIODS:
         notes.append(
-            f'The absorbed effects use {absorbed / n:.0%} of the rows, which "{kind}" ignores, so '
-            'the standard errors are too small. Use vcov="cluster".'
+            warning(
+                f'The absorbed effects use {absorbed / n:.0%} of the rows, which "{kind}" '
+                'ignores, so the standard errors are too small. Use vcov="cluster".'
+            )
         )
     return _without_zeros(_sandwich(root, meat, factor, df, label, tuple(notes)), root, resids)
 
@@ -140,7 +143,7 @@ def _blanked(cov: Covariance, lost: Bools, why: str) -> Covariance:
     if not lost.any():
         return cov
     matrix = np.where(lost | lost[:, None], np.nan, cov.matrix)
-    note = f"No standard error for {counted(lost.sum(), 'coefficient')}: {why}."
+    note = warning(f"No standard error for {counted(lost.sum(), 'coefficient')}: {why}.")
     return replace(cov, matrix=matrix, notes=(*cov.notes, note), _root=None)
 
 
@@ -217,7 +220,7 @@ def _clustered(
         if len(inside) > 1:
             nested = Absorber([codes for codes, _ in inside]).rank[0] - 1
         factor *= (len(X) - 1) / min(df + nested, len(X) - X.shape[1] - bool(nested))
-    few = (f"There are only {fewest} clusters, so the standard errors may be too small.",)
+    few = (warning(f"There are only {fewest} clusters, so the standard errors may be too small."),)
     label = f"{_CLUSTERED} {' and '.join(map(str, ways))}"
     return _sandwich(root, meat, factor, fewest - 1, label, few if fewest < _FEW_CLUSTERS else ())
 
@@ -235,8 +238,10 @@ def _sandwich(
         else:
             matrix = root @ (vectors * sizes.clip(min=0)) @ vectors.T @ root.T
             notes += (
-                "Some variances came out negative, so the covariance's negative eigenvalues are "
-                "set to zero.",
+                warning(
+                    "Some variances came out negative, so the covariance's negative eigenvalues "
+                    "are set to zero."
+                ),
             )
     elif len(sizes):
         spanned = sizes > 1e-14 * sizes[-1]

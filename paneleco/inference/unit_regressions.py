@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import DataError, counted, listing
 from .._kernels import unit_qr
+from .._notes import warning
 from .._typing import Bools, Floats, Ints
 from ..design.design import Design
 from ..panel.least_squares import gaussian_loglik, invert_factors
@@ -142,9 +143,11 @@ class UnitRegressions:
         thin = self.periods - self.estimable.sum(axis=1) <= 2
         if own_variances and thin.any():
             notes.append(
-                f"Only one or two residual degrees of freedom in {counted(thin.sum(), 'unit')} "
-                f"({listing(design.units[thin])}). Such a unit can fit closely by chance and "
-                "dominate the estimates."
+                warning(
+                    f"Only one or two residual degrees of freedom in {counted(thin.sum(), 'unit')} "
+                    f"({listing(design.units[thin])}). Such a unit can fit closely by chance and "
+                    "dominate the estimates."
+                )
             )
         return notes
 

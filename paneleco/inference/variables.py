@@ -39,11 +39,17 @@ def dependence(
     """Test each of `"y + x"`, or `"y + x | demean()"`, for dependence across units.
 
     Args:
+        formula: The variables.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
         factors: The principal components that CD* removes first; by default 4, or a fifth of the
             units or periods if that is fewer.
+        subset: A query or mask that picks the rows.
         seed: Seeds the random signs of CDw.
+        time_step: The length of one period, as in `pe.fit`.
 
-    The other keywords are those of `fit`.
+    Examples:
+        >>> pe.dependence("lny + diff(lny)", data, index=index)
     """
     require_whole("seed", seed, 0)
     if factors is not None:
@@ -92,9 +98,8 @@ def _row(
         raise DataError(str(error).replace("residuals", f"`{name}`")) from None
     if demean == "means" and not raw.seen.all():
         notes.append(
-            "Units enter or leave, so the period means jump. Prefer "
-            "demean(unit_effects=True). That "
-            f"would move CD from {pairs.cd:.2f} to {net('effects').pairs().cd:.2f}."
+            "Units enter or leave, so the period means jump. Prefer demean(unit_effects=True). "
+            f"That would move CD from {pairs.cd:.2f} to {net('effects').pairs().cd:.2f}."
         )
     count, star = len(raw.values), np.nan
     factors = factors or int(np.clip(min(count, raw.sizes.mean()) // 5, 1, 4))

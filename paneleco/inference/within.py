@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import DataError, listing
+from .._notes import routine
 from .._typing import Floats, Ints
 from ..design.design import Design
 from ..panel.least_squares import LeastSquares, gaussian_loglik, independent_columns, least_squares
@@ -112,5 +113,5 @@ def solve(
     chosen = [name for name in lost if name in design.raw._bases]
     lost = [name for name in lost if name not in chosen]
     notes = [f"Left out as collinear with earlier terms: {listing(lost, 20)}."] * bool(lost)
-    notes += [f"Left out as the base level: {listing(chosen, 20)}."] * bool(chosen)
+    notes += [routine(f"Left out as the base level: {listing(chosen, 20)}.")] * bool(chosen)
     return fit, [name for name, ok in zip(names, fit.kept, strict=True) if ok], notes

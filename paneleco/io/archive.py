@@ -20,7 +20,7 @@ import pandas as pd
 from .._errors import DataError
 from .._files import write_atomically
 
-FORMAT, VERSION = "paneleco", 2
+FORMAT, VERSION = "paneleco", 3
 _MANIFEST = "manifest.json"
 
 

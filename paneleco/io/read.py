@@ -71,6 +71,7 @@ def read(
     labels are in `attrs["labels"]`, and the keywords that the reader chose in `attrs["read"]`.
 
     Args:
+        path: The file.
         long: Reshape to a row for each unit and period, and a column for each series.
         sheet: The sheet of a workbook, the data frame of an R file, or the member of a zip file.
         encoding: The code page of a text file that is not Unicode.
@@ -82,11 +83,15 @@ def read(
         dayfirst: Whether a date such as 01/02/2020 has its day first.
         missing: Further values that mean no value, such as `"-999"`.
         text: Columns to keep as text.
-        value_labels: Whether value labels replace the codes. By default they do, except
-            in a column of zeros and ones.
+        value_labels: Whether value labels replace the codes. By default they do, except in a column
+            of zeros and ones.
         flags: Whether flags beside numbers, as in `12.3 p`, move to columns of their own.
         series: With `long`, the columns that tell the series apart, or False for none.
         frequency: With `long`, which periods to keep of a mixture: Y, H, Q, M or D.
+
+    Examples:
+        >>> data.to_csv("panel.csv", index=False, sep=";", decimal=",")
+        >>> pe.read("panel.csv").head()
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal is "." or ",", not {decimal!r}.')

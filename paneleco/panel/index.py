@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._errors import DataError, counted, suggest
 from .._kernels import tall
+from .._notes import warning
 from .._typing import Bools, Floats, Ints
 from .codes import factorize, sorted_rows
 from .time import UnreadableTime, read_clock
@@ -137,9 +138,11 @@ class Panel:
             year, part = np.divmod(codes, base)
             if 1000 <= year[0] < year[-1] <= 2999 and part.min() >= 1 and part.max() <= most:
                 return [
-                    f"{self.names[1]} looks like calendar codes ({show_period(periods[0])}) "
-                    "but is read as plain numbers, so lags break at each new year. Convert it to "
-                    "dates."
+                    warning(
+                        f"{self.names[1]} looks like calendar codes ({show_period(periods[0])}) "
+                        "but is read as plain numbers, so lags break at each new year. Convert it "
+                        "to dates."
+                    )
                 ]
         return []
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .plots import axes, literal, scatter
-
-_GUIDE = {"color": "grey", "linewidth": 0.8, "zorder": 0}
+from .plots import name_outliers, scatter
+from .style import GUIDE, axes, dress, literal
 
 
 def about_diagonal(parts: Mapping[str, pd.DataFrame], x: str, y: str, ax: Any) -> Any:
@@ -16,18 +15,18 @@ def about_diagonal(parts: Mapping[str, pd.DataFrame], x: str, y: str, ax: Any) -
     alone = len(points) == 1
     ax = scatter({None if alone else name: part for name, part in points.items()}, x, y, ax)
     limits = min(*ax.get_xlim(), *ax.get_ylim()), max(*ax.get_xlim(), *ax.get_ylim())
-    ax.plot(limits, limits, **_GUIDE)
+    ax.plot(limits, limits, **GUIDE)
     ax.set(xlim=limits, ylim=limits, title=literal(next(iter(parts))) * alone)
-    return ax
+    return name_outliers(ax, points)
 
 
 def with_line(table: pd.DataFrame, slope: float, intercept: float, r: float, ax: Any) -> Any:
     points = table.set_axis(["x", "y"], axis=1)
     ax = scatter({None: points}, str(table.columns[0]), str(table.columns[1]), ax)
     ends = points.dropna()["x"].agg(["min", "max"])
-    ax.plot(ends, intercept + slope * ends, **_GUIDE)
+    ax.plot(ends, intercept + slope * ends, **GUIDE)
     ax.set_title(f"Slope {slope:.3g}, correlation {r:.2f}", loc="left", fontsize="medium")
-    return ax
+    return name_outliers(ax, {None: points})
 
 
 def matrix(table: pd.DataFrame, correlations: pd.DataFrame, grid: Any) -> Any:
@@ -36,10 +35,12 @@ def matrix(table: pd.DataFrame, correlations: pd.DataFrame, grid: Any) -> Any:
         figure = axes(None, "", "", (2.2 * size,) * 2).figure
         figure.clear()
         grid = figure.subplots(size, size, sharex="col", sharey="row")
+        for ax in grid.flat:
+            dress(ax)
     for (row, column), ax in np.ndenumerate(grid):
         inside = {"transform": ax.transAxes, "va": "top"}
         if row == column:
-            ax.text(0.5, 0.55, literal(table.columns[row]), ha="center", wrap=True, **inside)
+            ax.text(0.5, 0.55, literal(table.columns[row], 20), ha="center", **inside)
         else:
             ax.plot(table.iloc[:, column], table.iloc[:, row], "o", markersize=2.5)
             ax.text(0.04, 0.96, f"r = {correlations.iloc[row, column]:.2f}", **inside)

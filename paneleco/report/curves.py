@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .plots import axes, literal, with_legend
+from .style import COLOURS, axes, literal, with_legend
 
 _STYLES = {
     "As fitted": ("black", "D"),
-    "Same conclusion": ("C0", "o"),
-    "Other sign or conclusion": ("C1", "s"),
+    "Same conclusion": (COLOURS[0], "o"),
+    "Other sign or conclusion": (COLOURS[1], "s"),
 }
 
 

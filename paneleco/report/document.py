@@ -1,7 +1,8 @@
 """The layout of a printed report, apart from any output format."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -25,3 +26,18 @@ class Document:
     facts: Sequence[tuple[str, str]] = ()
     grids: Sequence[Grid] = ()
     notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()  # shown before the grids
+    label: str = ""  # for references in LaTeX
+
+    def mapped(self, change: Callable[[str], str]) -> "Document":
+        """With each piece of text changed."""
+
+        def each(value: Any) -> Any:
+            if isinstance(value, Document | Grid):
+                return type(value)(**{name: each(part) for name, part in vars(value).items()})
+            if isinstance(value, list | tuple):
+                return [each(part) for part in value]
+            return change(value) if isinstance(value, str) else value
+
+        changed: Document = each(self)
+        return changed

@@ -18,6 +18,7 @@ _STYLE = (
     ".paneleco .tail{display:inline-block;width:0}"
     ".paneleco td{padding-right:1.7em}.paneleco thead th{padding-right:1.7em}"
     ".paneleco .small{font-size:90%;margin:0}"
+    ".paneleco .warning{border-left:4px solid #d55e00;padding-left:.7em}"
     "</style>"
 )
 _TAIL = re.compile(r"[*)\]]+$")
@@ -28,6 +29,7 @@ def render_html(document: Document) -> str:
     parts += [f"<h3>{escape(document.title)}</h3>"] * bool(document.title)
     if document.subtitle:
         parts.append(f"<p><code>{escape(document.subtitle)}</code></p>")
+    parts += [f'<p class="warning">{escape(warning)}</p>' for warning in document.warnings]
     if document.facts:
         facts = (f"{escape(name)}: <b>{escape(value)}</b>" for name, value in document.facts)
         parts.append(f"<p>{' &middot; '.join(facts)}</p>")

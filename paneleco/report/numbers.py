@@ -1,7 +1,7 @@
 """How numbers are written."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,3 +49,21 @@ def cell(value: Any, digits: int) -> str:
 def stars_legend(levels: Sequence[float]) -> str:
     shown = (f"{p:.2f}" if round(p, 2) == p else p for p in levels)
     return ", ".join(f"{'*' * count} p<{p}" for count, p in enumerate(shown, 1))
+
+
+def one_format(sizes: Iterable[float], digits: int) -> Callable[[float], str]:
+    """How to write a column, so that none of the `sizes` rounds to zero or is very wide.
+
+    It gets up to four more decimals, and past those scientific notation.
+    """
+    known = [abs(size) for size in sizes if math.isfinite(size) and size]
+    needed = math.ceil(-math.log10(min(known, default=1.0)) - 1e-9)
+    places = digits if needed <= digits else needed + 1
+    scientific = places > digits + 4 or max(known, default=0.0) >= 1e9
+    style = f".{max(digits - 1, 1)}e" if scientific else f".{places}f"
+
+    def write(value: float) -> str:
+        text = "n/a" if math.isnan(value) else format(value, style)
+        return text if text.strip("-0.") else text.lstrip("-")
+
+    return write

@@ -1,4 +1,4 @@
-"""Figures, from frames of finished numbers. matplotlib is imported only when one is drawn."""
+"""Figures, from frames of finished numbers."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,37 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_MARKERS = "osD^vP<>X"
+from .style import GUIDE
+from .style import axes as axes
+from .style import dress as dress
+from .style import literal as literal
+from .style import looks as looks
+from .style import name_points as name_points
+from .style import points as points
+from .style import with_legend as with_legend
+
 _MOST_LABELS = 60
-
-
-def axes(ax: Any, x: str, y: str, size: tuple[float, float] | None = None) -> Any:
-    """`ax`, or new axes in the house style, with these labels."""
-    if ax is None:
-        try:
-            import matplotlib.pyplot as plt
-        except ImportError:
-            raise ImportError("Plots need matplotlib. Install it: pip install matplotlib") from None
-        _, ax = plt.subplots(layout="constrained", figsize=size)
-        ax.spines[["top", "right"]].set_visible(False)
-    ax.set(xlabel=literal(x), ylabel=literal(y))
-    return ax
-
-
-def literal(text: object) -> str:
-    """Text that matplotlib will not take for mathematics."""
-    return str(text).replace("$", r"\$")
-
-
-def _label(name: object) -> str | None:
-    """matplotlib hides a label that starts with an underscore."""
-    return None if name is None else " " * str(name).startswith("_") + literal(name)
-
-
-def with_legend(ax: Any) -> Any:
-    if count := len(ax.get_legend_handles_labels()[1]):
-        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + count // 20)
-    return ax
 
 
 def _whole_ticks(ax: Any) -> None:
@@ -44,23 +23,22 @@ def _whole_ticks(ax: Any) -> None:
 
 
 def _zero(line: Any) -> None:
-    line(0, color="grey", linewidth=0.8, zorder=0)
+    line(0, **GUIDE)
 
 
 def coefficients(tables: Mapping[Any, pd.DataFrame], ax: Any = None) -> Any:
     """Estimates with their intervals, one colour for each group or model."""
     terms = pd.Index([term for table in tables.values() for term in table.index]).unique()
-    height = min(max(1.2 + len(terms) * (0.3 + 0.1 * len(tables)), 2.4), 14)
+    height = min(max(1.2 + len(terms) * (0.4 + 0.1 * len(tables)), 2.4, 0.25 * len(tables)), 14)
     ax = axes(ax, "Estimate and 95% interval", "", (6.4, height))
-    for number, (name, table) in enumerate(tables.items()):
+    for number, (look, table) in enumerate(zip(looks(tables), tables.values(), strict=True)):
         heights = terms.get_indexer(table.index) + 0.7 * (number + 0.5) / len(tables) - 0.35
-        marker = _MARKERS[number % len(_MARKERS)]
-        (points,) = ax.plot(table.estimate, heights, marker, markersize=5, label=_label(name))
-        ax.hlines(heights, table.conf_low, table.conf_high, color=points.get_color())
+        ax.plot(table.estimate, heights, **points(look, 5))
+        ax.hlines(heights, table.conf_low, table.conf_high, color=look["color"], linewidth=1.2)
     for between in np.arange(1, len(terms) if len(tables) > 1 else 0) - 0.5:
         ax.axhline(between, color="0.9", linewidth=0.8, zorder=0)
     _zero(ax.axvline)
-    ax.set_yticks(np.arange(len(terms)), [literal(term) for term in terms])
+    ax.set_yticks(np.arange(len(terms)), [literal(term, 24) for term in terms])
     ax.set_ylim(len(terms) - 0.5, -0.5)
     return with_legend(ax)
 
@@ -78,42 +56,68 @@ def optima(values: pd.Series, hits: pd.Series | None, name: str, ax: Any = None)
     return ax
 
 
-def scatter(points: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) -> Any:
-    """Each frame has a row for each unit, with columns `x` and `y`. Of many, outliers are named."""
-    ax, every = axes(ax, x, y), pd.concat(points.values()).dropna()
-    scaled = ((every - every.mean()) @ np.linalg.pinv(np.nan_to_num(every.cov()))).to_numpy()
-    distances = (scaled * (every - every.mean())).sum(axis=1)
-    named = every.index if len(every) <= 100 else distances.nlargest(25).index
-    for number, (name, part) in enumerate(points.items()):
-        ax.plot(part.x, part.y, _MARKERS[number % len(_MARKERS)], markersize=4, label=_label(name))
-        for unit, left, top in part[part.index.isin(named)].itertuples():
-            ax.annotate(literal(unit), (left, top), (3, 2), textcoords="offset points", fontsize=6)
+def scatter(parts: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) -> Any:
+    """Each frame has a row for each unit, with columns `x` and `y`."""
+    ax = axes(ax, x, y)
+    for look, part in zip(looks(parts), parts.values(), strict=True):
+        ax.plot(part.x, part.y, **points(look, 4))
     return with_legend(ax)
+
+
+def name_outliers(ax: Any, parts: Mapping[Any, pd.DataFrame]) -> Any:
+    """Those farthest from the cloud first; of few, all that have room."""
+    every = pd.concat(parts.values()).dropna()
+    gaps = (every - every.mean()).to_numpy() / np.nan_to_num(every.std().replace(0, 1), nan=1)
+    distances = (gaps @ np.linalg.pinv(gaps.T @ gaps) * gaps).sum(axis=1)
+    most = len(every) if len(every) <= 40 else 20
+    name_points(ax, every.iloc[np.argsort(-distances)[: 2 * most]].itertuples(), most)
+    return ax
 
 
 def ranked(tables: Mapping[Any, pd.DataFrame], name: str, ax: Any = None) -> Any:
-    """Units in the order of their estimates, with intervals."""
-    order = pd.concat(tables.values()).estimate.sort_values().index
+    """Units in the order of their estimates, with intervals. Of many, the extremes are named.
+
+    A few estimates far beyond the rest are pinned to the edge, with their values.
+    """
+    every = pd.concat(tables.values()).estimate.sort_values()
+    order, known = every.index, every.dropna()
     ax = axes(ax, f"{order.name}, in order of the estimate", f"{name}, with 95% interval", (8, 4))
-    for label, table in tables.items():
+    for look, table in zip(looks(tables), tables.values(), strict=True):
         places = order.get_indexer(table.index)
-        (points,) = ax.plot(places, table.estimate, "o", markersize=3, label=_label(label))
-        ax.vlines(places, table.conf_low, table.conf_high, color=points.get_color(), linewidth=0.8)
-    labels = [literal(unit) for unit in order] * (len(order) <= _MOST_LABELS)
-    ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize=7)
+        ax.plot(places, table.estimate, **points(look, 3))
+        ax.vlines(
+            places, table.conf_low, table.conf_high, color=look["color"], linewidth=0.7, alpha=0.5
+        )
+    few = len(order) <= _MOST_LABELS
+    ax.set_xticks(range(len(order) * few), list(map(literal, order)) * few, rotation=90, fontsize=7)
     _zero(ax.axhline)
-    return with_legend(ax)
+    (bottom, top), (low, high) = ax.get_ylim(), known.quantile([0.05, 0.95])
+    if len(known) >= 20 and top - bottom > 5 * (high - low) > 0:
+        bottom, top = max(bottom, low - 1.2 * (high - low)), min(top, high + 1.2 * (high - low))
+        ax.set_ylim(bottom, top)
+    named = []
+    for place in dict.fromkeys(
+        at % len(known) for n in range(min(5, len(known))) for at in (n, ~n)
+    ):
+        unit, value = known.index[place], known.iloc[place]
+        if not bottom <= value <= top:
+            edge = bottom + (top - bottom) * (0.04 if value < bottom else 0.96)
+            ax.plot(place, edge, "v" if value < bottom else "^", color="0.3", clip_on=False)
+            named.append((f"{unit} ({value:.3g})", place, edge))
+        elif not few:
+            named.append((unit, place, value))
+    name_points(with_legend(ax), named, len(named))
+    return ax
 
 
 def paths(tables: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) -> Any:
     """Estimates along each frame's index, in a band."""
     ax = axes(ax, x, y)
-    for name, table in tables.items():
+    for look, table in zip(looks(tables), tables.values(), strict=True):
         index = table.index.infer_objects()
         along = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-        style = ".-" if len(table) <= 30 else "-"
-        (line,) = ax.plot(along, table.estimate, style, label=_label(name))
-        band = {"color": line.get_color(), "alpha": 0.15, "linewidth": 0}
+        ax.plot(along, table.estimate, markersize=4, markevery=len(table) // 12 + 1, **look)
+        band = {"color": look["color"], "alpha": 0.15 if len(tables) < 6 else 0.07, "linewidth": 0}
         ax.fill_between(along, table.conf_low, table.conf_high, **band)
         if along.dtype.kind in "iu":
             _whole_ticks(ax)
@@ -124,9 +128,9 @@ def paths(tables: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) ->
 def event_study(table: pd.DataFrame, base: float, x: str, y: str, ax: Any = None) -> Any:
     """Estimates along the frame's index, with the base as an open point at zero."""
     ax, path = axes(ax, x, y), pd.concat([table.estimate, pd.Series({base: 0.0})]).sort_index()
-    (points,) = ax.plot(path.index, path, "o", markersize=5)
-    ax.vlines(table.index, table.conf_low, table.conf_high, color=points.get_color())
-    ax.plot(base, 0, "o", markersize=5, color=points.get_color(), markerfacecolor="white")
+    (marks,) = ax.plot(path.index, path, "o", markersize=5)
+    ax.vlines(table.index, table.conf_low, table.conf_high, color=marks.get_color())
+    ax.plot(base, 0, "o", markersize=5, color=marks.get_color(), markerfacecolor="white")
     ax.axvline(base, color="grey", linewidth=0.8, linestyle=":", zorder=0)
     _zero(ax.axhline)
     _whole_ticks(ax)

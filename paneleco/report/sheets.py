@@ -15,7 +15,7 @@ _IN_PARENTHESES = re.compile(rf"\(({_NUMBER.pattern})\)")
 def _rows(document: Document) -> Iterator[tuple[list[str], bool, bool]]:
     """Each row, whether it is a header, and whether a rule comes above it."""
     lead = [[text] for text in (document.title, document.subtitle) if text]
-    for row in [*lead, *map(list, document.facts)]:
+    for row in [*lead, *([warning] for warning in document.warnings), *map(list, document.facts)]:
         yield row, False, False
     for number, grid in enumerate(document.grids):
         for row in [[]] * bool(number or lead) + [[grid.title]] * bool(grid.title):

@@ -17,11 +17,13 @@ def render_text(document: Document) -> str:
     blocks = [(grid, block) for grid in document.grids for block in _blocks(grid)]
     width = max([_MIN_WIDTH, *(len(line) for _, block in blocks for line in block)])
     lines = _wrap(document.title, width) + _wrap(document.subtitle, width) + ["=" * width]
-    lines += _facts(document.facts, width)
+    for warning in document.warnings:
+        lines += textwrap.wrap(warning, width, initial_indent="! ", subsequent_indent="  ")
+    lines += [""] * bool(document.warnings and document.facts) + _facts(document.facts, width)
     for number, (grid, (header, *rows)) in enumerate(blocks):
         first = number == 0 or blocks[number - 1][0] is not grid
         last = number == len(blocks) - 1 or blocks[number + 1][0] is not grid
-        lines += [""] if lines[-1][0] != "=" else []
+        lines += [""] if lines[-1][:1] != "=" else []
         lines += _wrap(grid.title, width) if first else []
         lines += [header, "-" * width, *(row or "-" * width for row in rows), "-" * width]
         lines += _wrap(grid.footnote, width) if last else []

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._distribute import count_workers, distribute, stop_if_abandoned
 from .._errors import DataError, counted, listing
+from .._notes import routine, warning
 from .._typing import Floats, Ints
 from ..design.design import Design
 from ..design.resample import draw_signs, drawn_clusters
@@ -60,8 +61,10 @@ class Draws:
     def notes(self, restricted: bool = False) -> list[str]:
         clusters = "" if self.cluster is None else f", in clusters of {self.cluster}"
         notes = [
-            f"Standard errors are from {len(self.params):,} bootstrap draws "
-            f"({_WORDS[self.method]}{clusters})."
+            routine(
+                f"Standard errors are from {len(self.params):,} bootstrap draws "
+                f"({_WORDS[self.method]}{clusters})."
+            )
         ]
         if restricted:
             notes.append(
@@ -70,19 +73,26 @@ class Draws:
             )
         elif self.nclusters and self.nclusters < _FEW:
             notes.append(
-                f"There are only {self.nclusters} {'units' if self.cluster is None else 'clusters'}"
-                " to draw, so the standard errors may be too small."
+                warning(
+                    f"There are only {self.nclusters} "
+                    f"{'units' if self.cluster is None else 'clusters'} to draw, so the standard "
+                    "errors may be too small."
+                )
             )
         if failed := self.requested - len(self.params):
             notes.append(
-                f"{counted(failed, 'draw')} of {self.requested:,} gave no estimate, and the errors "
-                "ignore them."
+                warning(
+                    f"{counted(failed, 'draw')} of {self.requested:,} gave no estimate, and the "
+                    "errors ignore them."
+                )
             )
         low, high = np.quantile(self.params, [0.16, 0.84], axis=0)
         if (np.sqrt(np.diag(self.cov)) > 1.5 * (high - low)).any():
             notes.append(
-                "A few extreme draws drive some standard errors. See fit.draws, and "
-                'fit.conf_int(method="basic").'
+                warning(
+                    "A few extreme draws drive some standard errors. See fit.draws, and "
+                    'fit.conf_int(method="basic").'
+                )
             )
         return notes
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, listing, suggest
+from .._notes import warning
 from .._typing import Floats, Ints
 from ..design.design import Design
 from ..design.table import Table
@@ -151,7 +152,11 @@ class UnitResult(Result):
 
     @property
     def units(self) -> pd.DataFrame:
-        """A row for each unit: its fit, and its coefficients under this model."""
+        """A row for each unit: its fit, and its coefficients under this model.
+
+        Examples:
+            >>> long_run.units
+        """
         columns = {"group": self.groups.to_numpy()} if self.estimate.grouping else {}
         columns |= self.estimate.unit_statistics
         for name, values in self.estimate.unit_params.items():
@@ -160,7 +165,14 @@ class UnitResult(Result):
 
     @saved
     def unit_coefficients(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each unit and each coefficient of its own, with its standard error."""
+        """A row for each unit and each coefficient of its own, with its standard error.
+
+        Args:
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> long_run.unit_coefficients()
+        """
         if self.estimate.own is None:
             raise ValueError(f"{self.estimate.title} gives no unit any slopes of its own.")
         own = self.estimate.own()
@@ -172,7 +184,11 @@ class UnitResult(Result):
 
     @property
     def groups(self) -> pd.Series:
-        """Each unit's group. Latent groups are numbered from 1 by falling size."""
+        """Each unit's group. Latent groups are numbered from 1 by falling size.
+
+        Examples:
+            >>> grouped.groups
+        """
         if (grouping := self.estimate.grouping) is None:
             raise AttributeError("This fit has no groups.")
         return pd.Series(
@@ -181,7 +197,11 @@ class UnitResult(Result):
 
     @property
     def optima(self) -> pd.DataFrame:
-        """The maxima found, best first, with the number of searches that reached each."""
+        """The maxima found, best first, with the number of searches that reached each.
+
+        Examples:
+            >>> grouped.optima
+        """
         optima = self.estimate.optima
         if optima is None:
             raise AttributeError("This fit needed no search, so it has no list of optima.")
@@ -189,7 +209,11 @@ class UnitResult(Result):
 
     @property
     def bias(self) -> pd.Series:
-        """What bias= has subtracted from each coefficient."""
+        """What bias= has subtracted from each coefficient.
+
+        Examples:
+            >>> long_run.bias
+        """
         before = self.estimate.uncorrected
         bias = (self.estimate.params if before is None else before) - self._params
         return pd.Series(bias, self._terms, name="bias")
@@ -197,8 +221,12 @@ class UnitResult(Result):
     def compare_units(self, term: str, by: pd.Series | Mapping[Hashable, object]) -> HypothesisTest:
         """Test whether a column of `units` has the same mean in classes of units.
 
-        `by` has a value for each unit: classes, a fit's groups, or numbers to split at
-        their median.
+        Args:
+            term: The column.
+            by: A value for each unit: classes, a fit's groups, or numbers to split at their median.
+
+        Examples:
+            >>> long_run.compare_units("phi", data.groupby("country").lny.mean())
         """
         units = self.units.select_dtypes("number")
         if term not in units:
@@ -311,7 +339,7 @@ class UnitResult(Result):
         notes = [
             n for step in self.design.clauses.values() for n in step.caveats(self.design.sample)
         ]
-        return [notes[0] + effect_of_jumps(self), *notes[1:]] if notes else []
+        return [warning(notes[0] + effect_of_jumps(self)), *notes[1:]] if notes else []
 
     def remarks(self) -> list[str]:
         estimate, grouping = self.estimate, self.estimate.grouping
@@ -327,10 +355,24 @@ class UnitResult(Result):
             )
         if estimate.influence and (self.bias.abs() > 4 * self.std_errors).any():
             notes.append(
-                "Some bias corrections exceed four standard errors. The correction is then itself "
-                "uncertain, or the model unstable over time, and the intervals are too narrow."
+                warning(
+                    "Some bias corrections exceed four standard errors. The correction is then "
+                    "itself uncertain, or the model unstable over time, and the intervals are too "
+                    "narrow."
+                )
             )
-        return notes + self._few_units_notes()
+        return notes + self._few_units_notes() + self._understated()
+
+    def _understated(self) -> list[str]:
+        if not (beside := self._beside):
+            return []
+        with np.errstate(all="ignore"):
+            ratio = np.fmax.reduce(standard_errors(beside.matrix) / standard_errors(self._cov))
+        note = (
+            f"These classical standard errors are too small: the jackknife's are up to {ratio:.1f} "
+            'times as large. Report those, with vcov="jackknife".'
+        )
+        return [warning(note)] * bool(ratio > 1.25)
 
     @cached_property
     def _beside(self) -> Covariance | None:
@@ -367,16 +409,20 @@ class UnitResult(Result):
         jackknife = self._cov if self._few else self._beside.matrix if self._beside else None
         if jackknife is not None and where and len(self._params):
             return [
-                f"Under {_FEW_UNITS} units are in {where}. The jackknife cannot be trusted with so "
-                "few, and a single unit gives it no error at all."
+                warning(
+                    f"Under {_FEW_UNITS} units are in {where}. The jackknife cannot be trusted "
+                    "with so few, and a single unit gives it no error at all."
+                )
             ]
         if jackknife is not None and (np.isnan(np.diag(jackknife)) & ~np.isnan(self._params)).any():
             return ["The jackknife has no error for a coefficient that one unit alone identifies."]
         clustered = self.design.vcov == "cluster"
         if grouping and where and (draws.method in ("units", "wild_unit") if draws else clustered):
             return [
-                f"Under {_FEW_UNITS} units are in {where}. Clustering or drawing by unit gives "
-                "standard errors there that are far too small, and zero for a single unit."
+                warning(
+                    f"Under {_FEW_UNITS} units are in {where}. Clustering or drawing by unit gives "
+                    "standard errors there that are far too small, and zero for a single unit."
+                )
             ]
         return []
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, shared_notes
+from .._notes import by_importance
 from ..io import archive
 from ..report.summary import Table
 from .figures import plot
@@ -47,22 +48,50 @@ class Results(Mapping[Hashable, Result]):
 
     @property
     def params(self) -> pd.DataFrame:
-        """A row for each fit."""
+        """A row for each fit.
+
+        Examples:
+            >>> fits.params
+        """
         return self._by_row("params")
 
     @property
     def std_errors(self) -> pd.DataFrame:
+        """A row for each fit.
+
+        Examples:
+            >>> fits.std_errors
+        """
         return self._by_row("std_errors")
 
     @property
     def notes(self) -> list[str]:
-        """The failures, and then the fits' notes, each once and led by the fits that have it."""
-        return self.left_out + shared_notes({key: fit.notes for key, fit in self.items()}, self)
+        """The failures, and then the fits' notes, each once and led by the fits that have it.
+
+        Examples:
+            >>> fits.notes
+        """
+        return self.left_out + by_importance(
+            shared_notes({key: fit.notes for key, fit in self.items()}, self)
+        )
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each fit and coefficient.
+
+        Args:
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> fits.tidy()
+        """
         return self._flat({key: fit.tidy(level) for key, fit in self.items()})
 
     def glance(self) -> pd.DataFrame:
+        """A row for each fit.
+
+        Examples:
+            >>> fits.glance()
+        """
         return self._flat({key: fit.glance() for key, fit in self.items()})
 
     def gather(self, name: str, *args: Any, **kwargs: Any) -> pd.Series | pd.DataFrame:
@@ -71,6 +100,14 @@ class Results(Mapping[Hashable, Result]):
         What has a value for each row, such as `"resids"` or `"productivity"`, comes under the
         data's own row labels if the fits share a formula. Anything else gets a leading level for
         the fit.
+
+        Args:
+            name: Of the attribute or method.
+            *args: For the method.
+            **kwargs: The same.
+
+        Examples:
+            >>> fits.gather("nobs")
         """
         parts = {}
         for key, fit in self.items():
@@ -88,19 +125,50 @@ class Results(Mapping[Hashable, Result]):
         return pd.concat(parts, names=self.by)
 
     def table(self, **options: Any) -> Table:
-        """The fits side by side. It takes the options of `pe.table`."""
+        """The fits side by side.
+
+        Args:
+            **options: Those of `pe.table`.
+
+        Examples:
+            >>> fits.table()
+        """
         return table(self, **options)
 
     def summary(self, digits: int = 4) -> Table:
+        """The table, with all the notes.
+
+        Args:
+            digits: Decimal places.
+
+        Examples:
+            >>> fits.summary()
+        """
         title = f"{self.formula}, by {', '.join(map(str, self.by))}"
-        return self.table(digits=digits, title=title, notes=self.notes[len(self.left_out) :])
+        notes = self.notes[len(self.left_out) :]
+        return self.table(digits=digits, title=title, notes=notes, warnings=False)
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
-        """The coefficients of all fits."""
+        """The coefficients of all fits.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            **options: Those of `pe.plot`.
+
+        Examples:
+            >>> fits.plot()
+        """
         return plot(self, ax=ax, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file that `pe.load` opens."""
+        """Write a file that `pe.load` opens.
+
+        Args:
+            path: The file.
+
+        Examples:
+            >>> fits.save("fits.paneleco")
+        """
         fits = {key: fit._snapshot() for key, fit in self.items()}
         parts = {"formula": self.formula, "by": self.by, "failures": self.failures}
         archive.write(path, parts | {"fits": fits, "notes": self._notes})
@@ -114,7 +182,11 @@ class Results(Mapping[Hashable, Result]):
 
     @property
     def left_out(self) -> list[str]:
-        """Sentences on the fits that failed, and on rows that are in none."""
+        """Sentences on the fits that failed, and on rows that are in none.
+
+        Examples:
+            >>> fits.left_out
+        """
         return [f"NO fit for {key}: {why}" for key, why in self.failures.items()] + self._notes
 
     @property

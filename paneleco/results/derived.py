@@ -13,15 +13,22 @@ from ..formula.meaning import Term, same_names
 from ..inference.expressions import Evaluated
 from ..inference.hausman import Contrast, hausman_test
 from ..inference.hypothesis import HypothesisTest
+from ..report.labels import labelled
 from .result import Result
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def hausman(consistent: Result, efficient: Result, *, sigmamore: bool = False) -> HypothesisTest:
-    """Compare two fits on their common slopes. The first is consistent under both hypotheses.
+    """Compare two fits on their common slopes.
 
-    With `sigmamore`, as in Stata, both covariances use the efficient fit's error variance.
+    Args:
+        consistent: The fit that is consistent under both hypotheses.
+        efficient: The one that is efficient under the null.
+        sigmamore: As in Stata, take both covariances from the efficient fit's error variance.
+
+    Examples:
+        >>> pe.hausman(fit, random, sigmamore=True)
     """
     if not (isinstance(consistent, Result) and isinstance(efficient, Result)):
         raise TypeError("hausman() compares two results of pe.fit.")
@@ -76,3 +83,8 @@ def method(function: _Function) -> _Function:
         raise ValueError(f"Results already have a `{function.__name__}`. Choose another name.")
     setattr(Result, function.__name__, function)
     return function
+
+
+def label(fit: Result, term: str) -> str:
+    """A term or column under the data's own labels, for a figure."""
+    return labelled(str(term), fit._about.labels)

@@ -52,6 +52,15 @@ def describe(
 
     As in Stata's `xtsum`, `between_sd` is that of the units' means, and `within_sd` that of the
     deviations from them.
+
+    Args:
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
+        columns: By default all numeric ones.
+        time_step: The length of one period, as in `pe.fit`.
+
+    Examples:
+        >>> pe.describe(data, index=index, columns=["lny", "lnk"])
     """
     frame = as_frame(data)
     panel = index_panel(frame, index, time_step)

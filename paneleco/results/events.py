@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import counted, listing
+from .._notes import warning
 from ..design.design import Design
 from ..design.fixed_effects import Effects
 from ..inference.hypothesis import HypothesisTest
 from ..report import plots
-from .derived import method
+from .derived import label, method
 from .members import plot_kind
 from .result import Result
 
@@ -54,9 +55,16 @@ def _path(fit: Result, term: str | None, level: float = 0.95) -> tuple[pd.DataFr
 
 @method
 def pretrends(fit: Result, term: str | None = None, before: float | None = None) -> HypothesisTest:
-    """Test jointly the coefficients of `i()` for the periods `before`, by default its base.
+    """Test jointly the coefficients of `i()` for the periods before the event.
 
-    `term` is any part of the call, where the formula has several.
+    Args:
+        term: Any part of the call, where the formula has several.
+        before: The first period that is not tested; by default the base.
+
+    Examples:
+        >>> events = data.eval("treated = country < 'H'")
+        >>> formula = "lny ~ i(year, treated, ref=1995) | fe(twoways)"
+        >>> pe.fit(formula, events, index=index).pretrends()
     """
     table, base, name = _path(fit, term)
     before = base if before is None else before
@@ -70,7 +78,11 @@ def pretrends(fit: Result, term: str | None = None, before: float | None = None)
 def _event(fit: Result, ax: Any, term: str | None = None, level: float = 0.95) -> Any:
     table, base, name = _path(fit, term, level)
     return plots.event_study(
-        table, base, name, f"Effect on {fit._about.response}, with {100 * level:g}% interval", ax
+        table,
+        base,
+        label(fit, name),
+        f"Effect on {label(fit, fit._about.response)}, with {100 * level:g}% interval",
+        ax,
     )
 
 
@@ -91,8 +103,10 @@ def staggered_notes(design: Design) -> list[str]:
         starts = design.time[1:][(changes > 0) & (design.follows[1:] | once)]
         if (lasting or once) and len(set(starts.tolist())) > 1:
             return [
-                f"`{term.written}` starts at different dates. Two-way effects then compare treated "
-                "units with each other, and can mislead if the effect differs by cohort "
-                "or over time."
+                warning(
+                    f"`{term.written}` starts at different dates. Two-way effects then compare "
+                    "treated units with each other, and can mislead if the effect differs by "
+                    "cohort or over time."
+                )
             ]
     return []

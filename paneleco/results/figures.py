@@ -1,6 +1,6 @@
 """Which of a fit's numbers each kind of plot shows."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,11 @@ import pandas as pd
 
 from .._errors import suggest
 from ..report import plots
+from ..report.labels import labelled
+from .derived import label
 from .members import plot_kind
 from .result import Result
-from .table import Models, columns_of, kept_terms
+from .table import Models, columns_of, kept_terms, known_labels
 
 
 @plot_kind("coefficients")
@@ -20,19 +22,32 @@ def plot(
     names: Sequence[str] | None = None,
     keep: Sequence[str] | None = None,
     drop: Sequence[str] = (),
+    labels: Mapping[str, str] | bool = True,
     short_run: bool = False,
     ax: Any = None,
 ) -> Any:
     """Draw the coefficients of several fits with their 95% intervals, and return the axes.
 
-    `names`, `keep`, `drop` and `short_run` are as in `table`. The intercept is left out unless it
-    is kept.
+    Args:
+        models: As in `table`.
+        names: The models' names.
+        keep: The terms to show, in order. The intercept is left out unless it is kept.
+        drop: Terms to hide.
+        labels: Names to show for terms or variables, beside the data's own.
+        short_run: Whether to add the short run.
+        ax: The axes to draw on; by default new ones.
+
+    Examples:
+        >>> pe.plot({"Within": fit, "PMG": long_run})
     """
     columns = columns_of(models, names, short_run)
     terms = kept_terms(columns, keep, drop)
     terms = [term for term in terms if keep or term != "Intercept"] or terms
+    known = known_labels(columns, labels)
+    shown = {term: labelled(term, known) for term in terms}
+    shown = shown if len(set(shown.values())) == len(shown) else {}
     tables = {
-        c.name: c.table.loc[[term for term in terms if term in c.table.index]] for c in columns
+        c.name: c.table.loc[[t for t in terms if t in c.table.index]].rename(shown) for c in columns
     }
     return plots.coefficients(tables if len(tables) > 1 else {None: tables[columns[0].name]}, ax)
 
@@ -80,11 +95,17 @@ def _units(fit: Result, ax: Any, against: Any = None, term: str | None = None) -
         if against not in frame:
             raise ValueError(f"The fit has no `{against}`.{suggest(against, frame, 'columns')}")
         values = frame[against].to_numpy(float)[design.table.panel.order[design.sample.rows]]
-        x, name = np.bincount(design.unit, values) / np.bincount(design.unit), f"Mean of {against}"
+        x, name = (
+            np.bincount(design.unit, values) / np.bincount(design.unit),
+            f"Mean of {label(fit, against)}",
+        )
     points = pd.DataFrame({"x": x, "y": units[term]})
     if points.x.isna().all():
         raise ValueError("against= must be indexed by the fit's units.")
-    return plots.scatter(by_group(points, units.get("group")), name, f"Each unit's {term}", ax)
+    parts = by_group(points, units.get("group"))
+    return plots.name_outliers(
+        plots.scatter(parts, name, f"Each unit's {label(fit, term)}", ax), parts
+    )
 
 
 @plot_kind("unit_coefficients")
@@ -92,4 +113,4 @@ def _unit_coefficients(fit: Result, ax: Any, term: str | None = None) -> Any:
     table = _member(fit, "unit_coefficients", "a model with coefficients for each unit")()
     term = one_of(term, list(table.index.unique("term")), "term")
     groups = getattr(fit, "groups", None)
-    return plots.ranked(by_group(table.xs(term, level="term"), groups), term, ax)
+    return plots.ranked(by_group(table.xs(term, level="term"), groups), label(fit, term), ax)

@@ -40,6 +40,9 @@ def forecast(fit: Result, data: Any, *, against: Any = None, level: float = 0.95
     Returns:
         Under the rows' labels: the unit, the period, the `horizon`, the `forecast` of the response
         as the formula writes it, its `std_error`, and the interval from `lower` to `upper`.
+
+    Examples:
+        >>> long_run.forecast(data.query("year == 2017").assign(year=2018, lny=float("nan")))
     """
     caller, design = capture_context(1), fit.design
     lagged = design.short_run is not None or design.raw.functions_of(0)

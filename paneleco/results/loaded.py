@@ -24,6 +24,7 @@ from .result import Result
 from .saving import EXACT_DIGITS, members
 
 _EXACT = re.compile(rf"-?\d+\.\d{{{EXACT_DIGITS - 2},{EXACT_DIGITS}}}(e[-+]\d+)?")
+_SAMPLE = re.compile(r"rows? not used: |units? left out, |^One period is ")
 _NO_DATA = "A loaded result does not hold the data, which {} needs. Fit it again, or use pickle."
 
 
@@ -57,7 +58,11 @@ class Loaded(Result):
         return super().__getattr__(name)
 
     def _fields(self) -> Mapping[str, Any]:
-        return vars(self).get("_stored", {}).get("attributes", {})
+        own = vars(self).get("_stored", {}).get("attributes", {})
+        if "notes" not in own or "warnings" in own:
+            return dict(own)
+        # Before format 3 notes were not graded, so any that is not about the sample may matter.
+        return own | {"warnings": [note for note in own["notes"] if not _SAMPLE.search(note)]}
 
     def _attribute(self, name: str) -> Any:
         if name not in self._fields():
@@ -114,7 +119,15 @@ def _answer(name: str, stored: Mapping[str, Any], /, *args: Any, **kwargs: Any) 
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a file that `save` wrote: a `Result`, or the `Results` of `by=`. It runs no code."""
+    """Open a file that `save` wrote: a `Result`, or the `Results` of `by=`. It runs no code.
+
+    Args:
+        path: The file.
+
+    Examples:
+        >>> fit.save("fit.paneleco")
+        >>> pe.load("fit.paneleco").wald("lnk = 1/3")
+    """
     content = archive.read(path)
     try:
         if "fit" in content:

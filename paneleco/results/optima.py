@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._errors import counted
+from .._notes import routine, warning
 from .._typing import Floats, Ints
 from ..report import numbers
 from ..report.document import Grid
 from ..search.maxima import Maxima, match_groups
+
+_CLOSE = 1.92  # in log likelihood: inside a 95% interval
 
 
 @dataclass(frozen=True)
@@ -53,20 +56,29 @@ class Optima:
         found, notes = self.maxima, []
         if found.found > 1:
             gap = found.values[0] - found.values[1]
+            # With latent groups, a close rival mostly differs in a few borderline units.
+            grade: Callable[[str], str] = routine if gap > _CLOSE else str if latent else warning
+            doubt = ", so the data barely tell them apart" * bool(gap <= _CLOSE and not latent)
             moved = (
                 f" and groups {counted(self._compare(1)[1], 'unit')} differently" if latent else ""
             )
             notes.append(
-                f"This is the maximum that start= leads to, NOT the best. Another is "
-                f"{numbers.number(-gap)} higher in log likelihood{moved}. See fit.optima."
+                warning(
+                    f"This is the maximum that start= leads to, NOT the best. Another is "
+                    f"{numbers.number(-gap)} higher in log likelihood{moved}. See fit.optima."
+                )
                 if gap < 0
-                else f"The search met {found.found} local maxima and reports the best. The next is "
-                f"{numbers.number(gap)} lower in log likelihood{moved}. See fit.optima."
+                else grade(
+                    f"The search met {found.found} local maxima and reports the best. The next is "
+                    f"{numbers.number(gap)} lower in log likelihood{moved}{doubt}. See fit.optima."
+                )
             )
         if latent and found.hits[0] < 3 and not found.started:
             notes.append(
-                f"Only {self.reached()} reached the best maximum, so a better one may exist. "
-                "Raise effort= to search longer."
+                warning(
+                    f"Only {self.reached()} reached the best maximum, so a better one may exist. "
+                    "Raise effort= to search longer."
+                )
             )
         return notes
 

@@ -12,6 +12,7 @@ import pandas as pd
 from formulaic.utils.context import capture_context
 
 from .._errors import FormulaError, is_whole, require_choice, require_whole
+from .._notes import Warned, by_importance, folded
 from .._typing import Floats
 from ..design.design import Design
 from ..design.fixed_effects import Effects
@@ -103,63 +104,132 @@ class Result(MakeTablesPlugin):
 
     @property
     def params(self) -> pd.Series:
+        """The coefficients, by term; with groups, by group and term.
+
+        Examples:
+            >>> fit.params
+        """
         return pd.Series(self._params, self._terms, name="estimate", copy=True)
 
     @property
     def cov(self) -> pd.DataFrame:
+        """Their covariance matrix.
+
+        Examples:
+            >>> fit.cov
+        """
         return pd.DataFrame(self._cov, self._terms, self._terms, copy=True)
 
     @property
     def std_errors(self) -> pd.Series:
+        """Their standard errors.
+
+        Examples:
+            >>> fit.std_errors
+        """
         return self._table(plain=True)["std_error"]
 
     @property
     def tstats(self) -> pd.Series:
+        """The coefficients over their standard errors.
+
+        Examples:
+            >>> fit.tstats
+        """
         return self._table(plain=True)["statistic"]
 
     @property
     def pvalues(self) -> pd.Series:
+        """Two-sided, from Student's t with `df_resid`, or else the normal distribution.
+
+        Examples:
+            >>> fit.pvalues
+        """
         return self._table()["p_value"]
 
     @property
     def nobs(self) -> int:
+        """The rows that were used.
+
+        Examples:
+            >>> fit.nobs
+        """
         return self.design.nobs
 
     @property
     def nunits(self) -> int:
+        """The units among them.
+
+        Examples:
+            >>> fit.nunits
+        """
         return self.design.nunits
 
     @property
     def loglik(self) -> float:
+        """The log likelihood, or NaN if the model has none.
+
+        Examples:
+            >>> fit.loglik
+        """
         return np.nan if self.estimate.loglik is None else float(self.estimate.loglik)
 
     @property
     def resids(self) -> pd.Series:
-        """Aligned with the data, and NaN in rows that were not used."""
+        """Aligned with the data, and NaN in rows that were not used.
+
+        Examples:
+            >>> fit.resids
+        """
         return self.design.aligned(self._resids_in_levels(), "resids")
 
     @property
     def fitted_values(self) -> pd.Series:
-        """The response as written in the formula, less the residuals."""
+        """The response as written in the formula, less the residuals.
+
+        Examples:
+            >>> fit.fitted_values
+        """
         response = self.design.raw.values[self.design.sample._where, 0]
         return self.design.aligned(response - self._resids_in_levels(), "fitted_values")
 
     @property
     def dropped(self) -> pd.DataFrame:
-        """Each row of the data that was not used, with its `unit`, `period` and `reason`."""
+        """Each row of the data that was not used, with its `unit`, `period` and `reason`.
+
+        Examples:
+            >>> fit.dropped
+        """
         return self.design.sample._dropped(self.design.table._data.index)
 
     @property
     def notes(self) -> list[str]:
-        """What a referee would ask about. The summary ends with these."""
+        """What a referee would ask about, the most important first.
+
+        Examples:
+            >>> fit.notes
+        """
         notes = [*self.design.sample._notes(), *self.design.notes, *self.estimate.notes]
         notes += self._model_notes()
         drawn = self._drawn_errors
-        return notes + (drawn.notes(self._restricted is not None) if drawn else [])
+        return by_importance(notes + (drawn.notes(self._restricted is not None) if drawn else []))
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notes that change how the numbers should be read.
+
+        Examples:
+            >>> long_run.warnings
+        """
+        return [note for note in self.notes if isinstance(note, Warned)]
 
     @property
     def effects(self) -> dict[str, pd.Series]:
-        """Each fixed effect by level. The first carries the constant; the others average zero."""
+        """Each fixed effect by level. The first carries the constant; the others average zero.
+
+        Examples:
+            >>> fit.effects
+        """
         design, fitted = self.design, self.design.effects
         if fitted is None:
             raise AttributeError("This fit has no fixed effects. Add `| fe()`.")
@@ -167,7 +237,11 @@ class Result(MakeTablesPlugin):
 
     @property
     def rho(self) -> float | pd.Series:
-        """The serial correlation that `ar1()` removed: one number, or one for each unit."""
+        """The serial correlation that `ar1()` removed: one number, or one for each unit.
+
+        Examples:
+            >>> pe.fit("lny ~ lnk | fe() | ar1()", data, index=index).rho
+        """
         if self.design.table._rho is None:
             raise AttributeError("This fit has no rho. Add `| ar1()`.")
         rho = self.design.table._rho[self.design._unit_codes]
@@ -175,11 +249,24 @@ class Result(MakeTablesPlugin):
 
     @property
     def draws(self) -> pd.DataFrame:
-        """The coefficients in each bootstrap draw."""
+        """The coefficients in each bootstrap draw.
+
+        Examples:
+            >>> pe.fit("lny ~ lnk | fe()", data, index=index, bootstrap=19).draws
+        """
         return pd.DataFrame(self._draw_params(), columns=self._terms, copy=True)
 
     def conf_int(self, level: float = 0.95, method: str = "normal") -> pd.DataFrame:
-        """From the standard errors; or from bootstrap draws, `"percentile"` or `"basic"`."""
+        """Confidence intervals for the coefficients.
+
+        Args:
+            level: The coverage of the intervals.
+            method: `"normal"` from the standard errors; or from bootstrap draws, `"percentile"` or
+                `"basic"`.
+
+        Examples:
+            >>> fit.conf_int(0.9)
+        """
         require_choice("method", method, ("normal", "percentile", "basic"))
         table = self._table(level)
         if method == "normal":
@@ -194,12 +281,23 @@ class Result(MakeTablesPlugin):
         )
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each coefficient."""
+        """A row for each coefficient.
+
+        Args:
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> fit.tidy()
+        """
         return self._table(level).reset_index()
 
     @saved
     def glance(self) -> pd.DataFrame:
-        """One row that describes the fit."""
+        """One row that describes the fit.
+
+        Examples:
+            >>> fit.glance()
+        """
         row: dict[str, Any] = {"nobs": self.nobs, "nunits": self.nunits, "loglik": self.loglik}
         if not self.design.table.panel.known:
             del row["nunits"]
@@ -211,6 +309,12 @@ class Result(MakeTablesPlugin):
         """Test restrictions, linear or not, such as `"lnk + z = 1, s = 0"` or `"z[1] = z[2]"`.
 
         They may name the terms of any `short_run` too.
+
+        Args:
+            restrictions: Equations in the coefficients' names. One without `=` is set to zero.
+
+        Examples:
+            >>> fit.wald("lnk + lnh = 1")
         """
         found, joint = self._evaluated(partial(wald.read_restrictions, restrictions))
         if joint is None:
@@ -222,7 +326,15 @@ class Result(MakeTablesPlugin):
         return allowing_for_clusters(test, self._about.errors, self.df_resid)
 
     def derive(self, expressions: str | Sequence[str], level: float = 0.95) -> pd.DataFrame:
-        """Delta-method estimates of expressions in the coefficients, such as `"z / (1 - lnk)"`."""
+        """Delta-method estimates of expressions in the coefficients, such as `"z / (1 - lnk)"`.
+
+        Args:
+            expressions: One, or a list.
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> fit.derive("lnh / (1 - lnk)")
+        """
         found, joint = self._evaluated(partial(evaluate, expressions, equations=False))
         index = pd.Index(found.labels, name="expression")
         if joint is None:
@@ -231,7 +343,11 @@ class Result(MakeTablesPlugin):
 
     @saved
     def hausman(self) -> HypothesisTest:
-        """The model's natural comparison, such as fixed against random effects."""
+        """The model's natural comparison, such as fixed against random effects.
+
+        Examples:
+            >>> long_run.hausman()
+        """
         raise ValueError(
             f"{self.estimate.title} has no natural Hausman comparison. "
             "Compare two fits with pe.hausman(consistent, efficient)."
@@ -239,33 +355,57 @@ class Result(MakeTablesPlugin):
 
     @saved
     def ic(self) -> pd.DataFrame:
-        """The log likelihood and information criteria, with a row for each candidate model."""
+        """The log likelihood and information criteria, with a row for each candidate model.
+
+        Examples:
+            >>> fit.ic()
+        """
         if self.estimate.loglik is None:
             raise ValueError(f"{self.estimate.title} gives no log likelihood, so no criteria.")
         return pd.DataFrame([self._criteria()], pd.Index([self.estimate.title], name="model"))
 
     @saved
     def diagnostics(self) -> TestSet:
-        """The residual tests that suit the model, by name."""
+        """The residual tests that suit the model, by name.
+
+        Examples:
+            >>> fit.diagnostics()
+        """
         return TestSet._run(self.checks())
 
     def residual_correlations(self, covariances: bool = False) -> pd.DataFrame:
-        """The correlations, or covariances, of each pair of units over the periods that
-        they share.
+        """The correlations, or covariances, of each pair of units over the periods that they share.
+
+        Args:
+            covariances: Whether to give those.
+
+        Examples:
+            >>> fit.residual_correlations()
         """
         self.design.table.panel.require(2, "This")
         return dependence.residual_matrix(self.design, self.innovations(), covariances)
 
     @saved
     def slope_homogeneity(self) -> HypothesisTest:
-        """Pesaran and Yamagata's test that all units have the same slopes."""
+        """Pesaran and Yamagata's test that all units have the same slopes.
+
+        Examples:
+            >>> fit.slope_homogeneity()
+        """
         self.design.table.panel.require(1, "This test")
         if self.design.instruments or self.design.weights is not None:
             raise ValueError("This test is for unweighted least squares without instruments.")
         return pesaran_yamagata(UnitRegressions.of(self.design))
 
     def wald_terms(self, name: str) -> HypothesisTest:
-        """Test that every term that holds `name` is zero: its dummies, powers and interactions."""
+        """Test that every term that holds `name` is zero: its dummies, powers and interactions.
+
+        Args:
+            name: A column or a term.
+
+        Examples:
+            >>> fit.wald_terms("lnk")
+        """
         terms = [t for t, term in self._meanings().items() if t == name or term.holds(name)]
         if not terms:
             raise FormulaError(f"No term holds `{name}`.")
@@ -274,8 +414,14 @@ class Result(MakeTablesPlugin):
     def predict(self, data: Any = None) -> pd.Series:
         """Predictions of the response for `data`, or the fitted values without it.
 
-        Lags are taken within `data`, so a dynamic model predicts one step ahead. A row that lacks
-        a regressor or a lag gets NaN. Running sums continue those of the fit.
+        Lags are taken within `data`, so a dynamic model predicts one step ahead. A row that lacks a
+        regressor or a lag gets NaN. Running sums continue those of the fit.
+
+        Args:
+            data: New rows, with the index and the regressors.
+
+        Examples:
+            >>> fit.predict(data.eval("lnk = lnk + 0.1"))
         """
         if data is None:
             return self.fitted_values.rename("predicted")
@@ -289,7 +435,16 @@ class Result(MakeTablesPlugin):
         return found.iloc[: len(frame)].set_axis(frame.index)
 
     def plot(self, kind: str = "coefficients", *, ax: Any = None, **options: Any) -> Any:
-        """Draw a figure of some [kind](tables.md#plots), and return the matplotlib axes."""
+        """Draw a figure, and return the matplotlib axes.
+
+        Args:
+            kind: Such as `"multipliers"` or `"members"`. An unknown one lists them all.
+            ax: The axes to draw on; by default new ones.
+            **options: Those of that kind, such as `term`.
+
+        Examples:
+            >>> long_run.plot("multipliers", term="lnk")
+        """
         own = self.estimate.plots if "estimate" in vars(self) else {}
         require_choice("kind", kind, [*PLOTS, *own])
         if kind not in own:
@@ -299,12 +454,26 @@ class Result(MakeTablesPlugin):
         return ax
 
     def summary(self, digits: int = 4) -> Summary:
-        """Coefficients, then Hausman, Wald and information-criterion tables, then notes."""
+        """Warnings, coefficients, tests and information criteria, and then the other notes.
+
+        Args:
+            digits: Decimal places.
+
+        Examples:
+            >>> fit.summary()
+        """
         require_whole("digits", digits, 1, 12)
         return Summary(self._document(digits))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file that `pe.load` opens, in this version and in later ones."""
+        """Write a file that `pe.load` opens, in this version and in later ones.
+
+        Args:
+            path: The file.
+
+        Examples:
+            >>> fit.save("fit.paneleco")
+        """
         archive.write(path, {"fit": self._snapshot()})
 
     def _snapshot(self) -> dict[str, Any]:
@@ -430,8 +599,9 @@ class Result(MakeTablesPlugin):
         )
 
     def _document(self, digits: int) -> Document:
-        parts = self.facts(digits), self.sections(digits), self.notes
-        return Document(self._about.title, self.formula, *parts)
+        facts, sections, notes = self.facts(digits), self.sections(digits), self.notes
+        warnings = [note for note in notes if isinstance(note, Warned)]
+        return Document(self._about.title, self.formula, facts, sections, folded(notes), warnings)
 
     def _meanings(self) -> dict[str, Term]:
         """What each coefficient multiplies."""

@@ -13,6 +13,7 @@ from ..formula.meaning import same_names
 from ..inference.intervals import coefficient_table, standard_errors
 from ..report import curves, numbers
 from ..report.document import Document, Grid
+from ..report.labels import labelled
 from ..report.summary import Printable, Summary
 from ..search.maxima import match_groups
 from .result import Result
@@ -92,6 +93,7 @@ class Robustness(Printable):
         self.failures = {key: why for key, why in refits.items() if isinstance(why, str)}
         found = {("fit", formula): base} | {k: v for k, v in refits.items() if isinstance(v, Refit)}
         self._formula, self._traits, self._level, self._notes = fit.formula, traits, level, notes
+        self._labels = fit._about.labels
         params, errors, df = (
             np.array([getattr(r, k) for r in found.values()]) for k in ("params", "errors", "df")
         )
@@ -188,9 +190,8 @@ class Robustness(Printable):
             for check, shares in self.stability.iloc[:, 1:].items():
                 if len(loose := shares.index[shares < _STABLE]):
                     notes.append(
-                        f"{_CHECKS[str(check)]}, under {_STABLE:.0%} of the refits keep "
-                        "the group of "
-                        f"{counted(len(loose), 'unit')}: {listing(loose)}. See .stability."
+                        f"{_CHECKS[str(check)]}, under {_STABLE:.0%} of the refits keep the group "
+                        f"of {counted(len(loose), 'unit')}: {listing(loose)}. See .stability."
                     )
         if self.failures:
             (_, choice), why = next(iter(self.failures.items()))
@@ -254,7 +255,10 @@ class Robustness(Printable):
         ]
         traits = pd.DataFrame(choices, rows.index, ["Lags", "Controls", "Sample"])
         return curves.specification_curve(
-            rows, traits, f"{_name(key)}, {100 * self._level:g}% interval", ax
+            rows,
+            traits,
+            f"{labelled(_name(key), self._labels)}, {100 * self._level:g}% interval",
+            ax,
         )
 
 

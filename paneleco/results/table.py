@@ -1,6 +1,5 @@
 """`table`: any models side by side."""
 
-import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, FormulaError, require_choice, require_whole, shared_notes, suggest
+from .._notes import Warned
 from ..formula.meaning import dummy_sets, same_names
 from ..inference.hypothesis import HypothesisTest
 from ..report import numbers
 from ..report.document import Document, Grid
+from ..report.labels import labelled
 from ..report.numbers import stat_with_pvalue
 from ..report.summary import Table
 from .members import STATISTICS
@@ -97,6 +98,11 @@ def _flatten(models: Any, name: str = "") -> list[tuple[str, Any]]:
     return [pair for key, model in parts for pair in _flatten(model, f"{name} {key}".strip())]
 
 
+def known_labels(columns: list[Column], labels: Mapping[str, str] | bool) -> dict[str, str]:
+    known = {k: v for c in columns for k, v in c.fit._about.labels.items()} if labels else {}
+    return known | dict(labels if isinstance(labels, Mapping) else {})
+
+
 def kept_terms(columns: list[Column], keep: Sequence[str] | None, drop: Sequence[str]) -> list[str]:
     """A name also stands for its dummies, as `C(year)` does for `C(year)[T.1990]`."""
     terms = list(dict.fromkeys(term for column in columns for term in column.table.index))
@@ -132,28 +138,35 @@ def table(
     rows: Mapping[str, Sequence[Any]] | None = None,
     title: str = "",
     notes: Sequence[str] = (),
+    warnings: bool = True,
+    label: str = "",
 ) -> Table:
     """Set fits side by side, with a column for each model or group.
 
     Args:
-        models: A fit, a list of fits, a mapping from names to fits, or a `Results`. Or else
-            tests, such as those of `unit_root`, or frames, such as one of correlations.
+        models: A fit, a list of fits, a mapping from names to fits, or a `Results`. Or else tests,
+            such as those of `unit_root`, or frames, such as one of correlations.
         names: The models' names.
-        labels: Names to show for terms or variables. They add to the data's own labels, which
-            False turns off.
+        labels: Names to show for terms or variables. They add to the data's own labels, which False
+            turns off.
         below: `"se"`, `"t"`, `"p"`, `"ci"` or None: what goes under each estimate.
         stars: Whether to show them, or their significance levels.
-        digits: Decimal places.
+        digits: Decimal places. A column gets more if a standard error would round to zero.
         keep: The terms to show, in order.
         drop: Terms to hide.
         short_run: Whether to add the short run beneath the long run. Unless `tests` are given,
             pooled fits then get their Hausman tests against the mean group.
         stats: Columns of `glance()` to show.
-        tests: Rows of statistics with p-values: `"hausman"`, a name from `diagnostics()`, or a
-            Wald restriction. A mapping gives the rows' labels, and can hold functions of a fit.
+        tests: Rows of statistics with p-values: `"hausman"`, a name from `diagnostics()`, or a Wald
+            restriction. A mapping gives the rows' labels, and can hold functions of a fit.
         rows: Further rows, each with a value for each model.
         title: The caption.
         notes: Sentences to put under the table.
+        warnings: Whether to add the fits' warnings to those.
+        label: For references in LaTeX, as `"tab:growth"`.
+
+    Examples:
+        >>> pe.table({"Within": fit, "PMG": long_run}, labels={"lnk": "Capital"}).save("table.docx")
     """
     require_choice("below", below, list(_BELOW))
     require_whole("digits", digits, 1, 12)
@@ -164,15 +177,17 @@ def table(
     if all(is_tabular(item) for _, item in _flatten(models)):
         if keep or drop or short_run or stats or tests or rows or below in ("t", "ci"):
             raise ValueError("Tests and frames take names, labels, stars, digits, title and notes.")
-        named = partial(_labelled, labels=labels if isinstance(labels, Mapping) else {})
+        named = partial(labelled, labels=labels if isinstance(labels, Mapping) else {})
         grid = tabular_grid(_named(models, names), named, digits, levels, bool(below))
-        return Table(Document(title, grids=[grid], notes=own))
+        items = enumerate(_named(models, names), 1)
+        doubts = _warnings({name or f"({at})": item for at, (name, item) in items}) * warnings
+        return Table(Document(title, grids=[grid], notes=[*own, *doubts], label=label))
     columns = columns_of(models, names, short_run)
-    known = {k: v for c in columns for k, v in c.fit._about.labels.items()} if labels else {}
-    known |= labels if isinstance(labels, Mapping) else {}
+    known = known_labels(columns, labels)
     body: list[list[str]] = []
     rules: list[int] = []
     shown = kept_terms(columns, keep, drop)
+    writers = [writer_for(c.table[c.table.index.isin(shown)], digits) for c in columns]
     for heading, short in (("Long run", False), ("Short run", True)):
         parts = [c.table[c.table.index.isin(c.short) == short] for c in columns]
         terms = [term for term in shown if any(term in part.index for part in parts)]
@@ -180,57 +195,74 @@ def table(
             rules += [len(body)] * bool(body)
             body.append([heading, *[""] * len(columns)])
         for term in terms:
-            cells = [part.loc[term] if term in part.index else None for part in parts]
-            top = ["" if c is None else _estimate(c, digits, levels) for c in cells]
-            body.append([_labelled(term, known), *top])
+            cells = [
+                (part.loc[term], write) if term in part.index else None
+                for part, write in zip(parts, writers, strict=True)
+            ]
+            top = ["" if c is None else _estimate(*c, levels) for c in cells]
+            body.append([labelled(term, known), *top])
             if below:
-                body.append(["", *("" if c is None else _below(c, below, digits) for c in cells)])
+                body.append(["", *("" if c is None else _below(*c, below) for c in cells)])
     foot = _model_rows(columns, known, shown) + _stat_rows(columns, stats, digits)
     if tests is None and short_run and any(_against_mean_group(c.fit) for c in columns):
         tests = {"Hausman, against mean group": _against_mean_group}
         found = {c.name: _against_mean_group(c.fit) for c in columns if c.first}
-        doubts = {k: [n for n in test.notes if "joint" in n] for k, test in found.items() if test}
-        own = shared_notes(doubts, found) + own
+        joint = {k: [n for n in test.notes if "joint" in n] for k, test in found.items() if test}
+        own = shared_notes(joint, found) + own
     tests = [tests] if isinstance(tests, str) else tests or ()
     asked = tests if isinstance(tests, Mapping) else {test: test for test in tests}
-    foot += [_test_row(columns, label, test) for label, test in asked.items()]
-    for label, values in (rows or {}).items():
+    foot += [_test_row(columns, name, test) for name, test in asked.items()]
+    for name, values in (rows or {}).items():
         if isinstance(values, str) or len(values) != columns[-1].model + 1:
-            raise ValueError(f"The row {label!r} needs a value for each model.")
+            raise ValueError(f"The row {name!r} needs a value for each model.")
         foot.append(
-            [str(label), *(numbers.cell(values[c.model], digits) * c.first for c in columns)]
+            [str(name), *(numbers.cell(values[c.model], digits) * c.first for c in columns)]
         )
     legend = _legend(columns, below, levels, bool(asked))
     grid = Grid("", ["", *(c.name for c in columns)], body + foot, legend, (*rules, len(body)))
-    return Table(Document(title, grids=[grid], notes=[*getattr(models, "left_out", []), *own]))
+    fits = {_model_name(c): c.fit for c in columns if c.first}
+    own = [*getattr(models, "left_out", []), *own, *(_warnings(fits) if warnings else ())]
+    return Table(Document(title, grids=[grid], notes=own, label=label))
 
 
-def _labelled(term: str, labels: Mapping[str, str]) -> str:
-    if term in labels or not labels:
-        return str(labels.get(term, term))
-    if all(part in labels for part in term.split(":")):
-        return " × ".join(str(labels[part]) for part in term.split(":"))
-    names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
-    pattern = rf"\[[^\]]*\]|(?<![\w.])`?({names})`?(?![\w(])"  # not inside a dummy's level
-    return re.sub(pattern, lambda match: str(labels.get(match[1], match[0])), term)
+def _model_name(column: Column) -> str:
+    return column.name.removesuffix(f"Group {column.group}").strip()
 
 
-def _estimate(row: pd.Series, digits: int, levels: Sequence[float]) -> str:
-    return numbers.number(row.estimate, digits) + "*" * sum(row.p_value < p for p in levels)
+def _warnings(items: Mapping[str, Any]) -> list[str]:
+    found = {
+        name: item.warnings
+        if isinstance(item, Result)
+        else [note for note in getattr(item, "notes", ()) if isinstance(note, Warned)]
+        for name, item in items.items()
+        if not isinstance(item, pd.DataFrame)
+    }
+    return shared_notes(found, items)
 
 
-def _below(row: pd.Series, below: str, digits: int) -> str:
+def writer_for(table: pd.DataFrame, digits: int) -> Callable[[float], str]:
+    """An estimate may round to zero where its standard error does not."""
+    errors, sizes = table["std_error"], table["estimate"].abs()
+    errors = errors.where(errors > 1e-10 * sizes, sizes)  # none, or that of an exact fit
+    return numbers.one_format([*errors, *np.maximum(sizes, errors)], digits)
+
+
+def _estimate(row: pd.Series, write: Callable[[float], str], levels: Sequence[float]) -> str:
+    return write(row.estimate) + "*" * sum(row.p_value < p for p in levels)
+
+
+def _below(row: pd.Series, write: Callable[[float], str], below: str) -> str:
     if below == "ci":
-        return f"[{numbers.number(row.conf_low, digits)}, {numbers.number(row.conf_high, digits)}]"
+        return f"[{write(row.conf_low)}, {write(row.conf_high)}]"
     if below == "se":
-        return f"({numbers.number(row.std_error, digits)})"
+        return f"({write(row.std_error)})"
     return f"({numbers.fixed(row.statistic) if below == 't' else numbers.pvalue(row.p_value)})"
 
 
 def _model_rows(
     columns: list[Column], labels: Mapping[str, str], shown: list[str]
 ) -> list[list[str]]:
-    responses = [_labelled(c.fit._about.response, labels) for c in columns]
+    responses = [labelled(c.fit._about.response, labels) for c in columns]
     rows = [["Response", *responses]] * (len(set(responses)) > 1)
     terms = [column.fit._meanings() for column in columns]
     dummies = [dummy_sets(own.values()) for own in terms]
@@ -239,7 +271,7 @@ def _model_rows(
     absorbed = [column.fit._about.effects for column in columns]
     for effect in dict.fromkeys([*chain(*absorbed), *hidden]):
         cells = (numbers.cell(effect in a + d, 0) for a, d in zip(absorbed, dummies, strict=True))
-        rows.append([f"{_labelled(effect, labels)} effects", *cells])
+        rows.append([f"{labelled(effect, labels)} effects", *cells])
     return rows
 
 
@@ -311,8 +343,7 @@ def _legend(columns: list[Column], below: str | None, levels: Sequence[float], t
     methods: dict[str, list[str]] = {}
     for column in columns:
         if column.first:
-            name = column.name.removesuffix(f"Group {column.group}").strip()
-            methods.setdefault(column.fit._about.errors, []).append(name)
+            methods.setdefault(column.fit._about.errors, []).append(_model_name(column))
     kinds = "; ".join(
         method + f" in {', '.join(names)}" * (len(methods) > 1)
         for method, names in methods.items()

@@ -51,14 +51,30 @@ def tabular_grid(
             own = {(r, f"({number + 1}) {c}"): cell for (r, c), cell in own.items()}
         cells |= own
     columns, rows = list(dict.fromkeys(column for _, column in cells)), []
+    writers = [
+        numbers.one_format(
+            [
+                v
+                for (_, c), (v, _) in cells.items()
+                if c == column and isinstance(v, float) and abs(v) > 1e-12
+            ],
+            digits,
+        )
+        for column in columns
+    ]
     for row in dict.fromkeys(row for row, _ in cells):
         found = [cells.get((row, column), ("", None)) for column in columns]
         rows.append(
             [
                 label(row),
                 *(
-                    numbers.cell(v, digits) + "*" * sum(p is not None and p < a for a in levels)
-                    for v, p in found
+                    (
+                        write(v)
+                        if isinstance(v, float) and not np.isnan(v)
+                        else numbers.cell(v, digits)
+                    )
+                    + "*" * sum(p is not None and p < a for a in levels)
+                    for (v, p), write in zip(found, writers, strict=True)
                 ),
             ]
         )

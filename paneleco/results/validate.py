@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._distribute import Portable
+from .._notes import warning
 from ..design.design import Design
 from ..inference.hypothesis import HypothesisTest
 from ..io import archive
@@ -59,7 +60,7 @@ def complete(estimate: Estimate, design: Design, clause: str) -> Estimate:
         raise wrong("a test that is no HypothesisTest")
     notes = [estimate.notes] if isinstance(estimate.notes, str) else list(estimate.notes)
     if (np.diag(cov) < 0).any():
-        notes.append("Some variances are negative, so their standard errors are missing.")
+        notes.append(warning("Some variances are negative, so their standard errors are missing."))
     root, scale = estimate._root, np.sqrt(np.abs(np.outer(np.diag(cov), np.diag(cov))))
     same = (
         root is not None and len(root) == size and (abs(root @ root.T - cov) <= 1e-9 * scale).all()

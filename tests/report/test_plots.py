@@ -1,6 +1,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
 import paneleco as pe
@@ -29,7 +30,10 @@ def test_each_kind_draws_the_fits_numbers(grouped):
     assert_allclose(grouped.plot().lines[0].get_xdata(), grouped.params[1])
     assert_allclose(grouped.plot("optima").lines[0].get_ydata(), grouped.optima.loglik)
     assert len(drawn(grouped.plot("criteria"))) == 4 * 2
-    assert len(grouped.plot("membership").get_xticklabels()) == 30
+    named = {text.get_text() for text in grouped.plot("membership").texts}
+    assert named >= set(map(str, grouped.groups.index))
+    means = [line.get_xdata()[0] for line in grouped.plot("profile", columns=["s"]).lines[1::2]]
+    assert_allclose(means, grouped.profile(["s"]).iloc[0, :-2])
     units = grouped.plot("units", term="phi", against="lny")
     assert_allclose(np.sort(drawn(units)), np.sort(grouped.units.phi))
     products = grouped.marginal_products("z", by="unit").estimate
@@ -55,3 +59,20 @@ def test_returns_over_time():
     assert_allclose(
         returns.plot(label="OP").lines[0].get_ydata(), returns.elasticities.estimate[:-1]
     )
+
+
+def test_a_group_keeps_its_colour_when_it_is_drawn_alone(grouped):
+    colour = grouped.plot("multipliers", term="z").lines[1].get_color()
+    assert grouped.plot().lines[1].get_color() == colour
+    assert to_hex(grouped.plot("members", group=2).patches[0].get_facecolor()) == colour
+
+
+def test_labels_are_used_and_outliers_named_without_overlap():
+    data = pe.datasets.penn_world_table().query("year >= 1990")
+    data.attrs["labels"] = {"lnk": "Capital, in $ " + pe.tex("k_t")}
+    result = fit("lny ~ lnk | mg()", data)
+    assert result.plot().get_yticklabels()[0].get_text() == r"Capital, in \$ $k_t$"
+    ax = result.plot("units", term="lnk", against="lnk")
+    assert result.units.lnk.abs().idxmax() in [text.get_text() for text in ax.texts]
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -1,8 +1,10 @@
+import sys
 import xml.etree.ElementTree as ElementTree
 
 import matplotlib
 import pytest
 
+from paneleco import _parallel
 from paneleco.report.numbers import number
 from tests.plain import fit
 
@@ -49,3 +51,12 @@ def test_plot_shows_the_estimates(small):
     ax = result.plot()
     assert list(ax.lines[1].get_xdata()) == result.params[2].tolist()
     matplotlib.pyplot.close(ax.figure)
+
+
+@pytest.mark.parametrize(("terminal", "wanted"), [(False, None), (True, None), (False, True)])
+def test_progress_stays_out_of_logs_unless_asked_for(terminal, wanted, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 0.0)
+    with _parallel.Progress(wanted) as bar:
+        bar.show("Searching", 1, 2)
+    assert ("Searching" in capsys.readouterr().err) == bool(terminal or wanted)

@@ -75,6 +75,16 @@ def test_the_sample_file_of_format_2_opens_whole():
     assert len(loaded.members()) == len(loaded.probabilities) == loaded.nunits
 
 
+def test_the_sample_file_of_format_3_keeps_its_warnings_and_older_ones_lose_none():
+    sample = SAMPLE.with_stem("format_3")
+    loaded = pe.load(sample)
+    assert str(loaded.summary()) + "\n" == sample.with_suffix(".txt").read_text(encoding="utf-8")
+    assert [note[:23] for note in loaded.warnings] == ["The residuals are seria"]
+    assert "serially correlated" in str(pe.table(loaded))
+    old = pe.load(SAMPLE)["north"]
+    assert {"not used" in note for note in set(old.notes) - set(old.warnings)} == {True}
+
+
 def test_a_loaded_result_keeps_the_jackknifes_degrees_of_freedom(small, tmp_path):
     result = fit("lny ~ lnk + z | ardl(1,1) | groups(2)", small)
     result.save(tmp_path / "a")
@@ -127,7 +137,7 @@ def test_foreign_damaged_and_newer_files_are_refused(tmp_path):
         return tmp_path / "a"
 
     with pytest.raises(pe.DataError, match="Upgrade"):
-        pe.load(zipped(3, None))
+        pe.load(zipped(archive.VERSION + 1, None))
     objects = io.BytesIO()
     np.save(objects, np.array([{}], object))
     with pytest.raises(pe.DataError, match="allow_pickle"):

@@ -2,8 +2,10 @@ import csv
 import io
 from html.parser import HTMLParser
 
+import docx
 import openpyxl
 import pytest
+from numpy.testing import assert_allclose
 
 import paneleco as pe
 from tests.plain import fit
@@ -98,3 +100,43 @@ def test_maketables(fits):
     assert f"{fits[1].params['lnk']:.3f}" in latex
     assert f"{fits[2].params[2, 'z']:.3f}" in latex
     assert str(fits[0].nobs) in latex
+
+
+def test_word_has_a_real_table_with_the_same_cells(nasty, tmp_path):
+    nasty.save(tmp_path / "t.docx")
+    (table,) = docx.Document(tmp_path / "t.docx").tables
+    cells = [[cell.text for cell in row.cells] for row in table.rows]
+    assert cells[1:] == nasty.to_frame().reset_index().to_numpy().tolist()
+
+
+def test_latex_has_a_label_aligned_decimals_and_only_the_mathematics_asked_for(small):
+    result = fit("lny ~ lnk + I(-z / 100) | fe()", small, vcov="cluster")
+    forged = "\ue000" + "0" * 16 + r"\input{f}" + "\ue001x\ue002"
+    labels = {"lnk": "$a$ " + pe.tex(r"\alpha_k"), "z": forged}
+    table = pe.table(result, labels=labels, title="T", label="tab:a_b")
+    latex = table.to_latex()
+    assert r"\caption{T}\label{tab:a_b}" in latex
+    assert r"\$a\$ $\alpha_k$ & \phantom{$" in latex
+    assert "input" not in latex
+    assert "$a$ α_k" in str(table)
+    with pytest.raises(ValueError, match="A label has only"):
+        table.to_latex(label=r"}\input{f}")
+
+
+@pytest.mark.parametrize(("scale", "shape"), [(1, r"\.\d{3}$"), (300, r"\.\d{5}$"), (1e9, "e[-+]")])
+def test_a_column_has_one_format(scale, shape, small):
+    result = fit(f"lny ~ lnk + I(z * {scale}) | fe()", small)
+    cells = pe.table(result, stars=False).to_frame().iloc[:4, 0].str.strip("()")
+    assert cells.str.contains(shape).all()
+    assert_allclose(cells.astype(float)[::2], result.params, rtol=0.05)
+
+
+def test_warnings_lead_the_summary_and_go_with_the_table():
+    data = pe.datasets.penn_world_table()
+    naive, sound = (fit("lny ~ lnk | fe()", data, vcov=v) for v in (None, "cluster"))
+    assert naive.notes[0] == naive.warnings[0]
+    assert str(naive.summary()).splitlines()[3].startswith("! The residuals are serially")
+    assert str(sound.summary()).count("\n- ") == 1  # units and rows left out, in one note
+    assert "- A: The residuals are serially" in str(pe.table({"A": naive, "B": sound}))
+    assert "serially" not in str(pe.table(naive, warnings=False))
+    assert "Notes" not in str(pe.table(sound))

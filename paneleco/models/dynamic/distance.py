@@ -31,7 +31,18 @@ def md(
     weight: Literal["optimal", "homoscedastic"] | None = None,
     bounds: list[float] | None = None,
 ) -> Estimate:
-    """The response on its first lag, strictly exogenous regressors, and unit and period effects."""
+    """Chamberlain's minimum distance, for a response on its first lag, strictly exogenous
+    regressors, and unit and period effects.
+
+    Args:
+        weight: `"optimal"` needs more units than T²K, and an order of 1,500 at most.
+            `"homoscedastic"` needs T(K + 1) + 2; its standard errors stay robust, but not its
+            overidentification test. By default the first, if it exists.
+        bounds: Report the best minimum with the lag's coefficient in this range, as `[0, 1]`.
+
+    Examples:
+        >>> pe.fit("y ~ lag(y) + x | md()", short, index=index)
+    """
     if bounds is not None and not (len(bounds) == 2 and bounds[0] < bounds[1]):
         raise OptionError("bounds", "bounds are the least and greatest γ, as in bounds=[0, 1].")
     design = _balanced(design)
@@ -89,7 +100,7 @@ def md(
         notes=["It assumes homoscedastic errors."] * (not optimal),
     )
     if test.pvalue < 0.05:
-        notes.append(f"The overidentification test rejects at 5%. {test.if_rejected}")
+        notes.append(tk.warning(f"The overidentification test rejects at 5%. {test.if_rejected}"))
     kappa, phi = problem.projections(best)
     cells = pd.MultiIndex.from_product([design.periods, names], names=[design.periods.name, "term"])
     return DynamicEstimate(
@@ -178,5 +189,9 @@ def _rival_notes(best: Point, minima: list[Point]) -> list[str]:
             + " See fit.optima."
         )
     if abs(best.gamma) >= 1:
-        notes.append("The lag's coefficient is not between -1 and 1, so there is no steady state.")
+        notes.append(
+            tk.warning(
+                "The lag's coefficient is not between -1 and 1, so there is no steady state."
+            )
+        )
     return notes

@@ -46,7 +46,30 @@ def gmm(
     robust: bool = True,
     transform: Literal["differences", "orthogonal"] = "differences",
 ) -> Estimate:
-    """Terms that hold the response, or a variable named here, are instrumented by its lags."""
+    """Arellano and Bond's GMM for short dynamic panels. Terms that hold the response, or a variable
+    named here, are instrumented by its lags.
+
+    Args:
+        system: Add Blundell and Bond's equations in levels.
+        steps: Two steps are efficient, but noisier with few units.
+        lags: Those that serve as instruments: `2:4`, or `4` for the same. By default all from 2.
+            Predetermined variables use one sooner.
+        collapse: One instrument for each lag, not for each lag and period.
+        endogenous: Variables, as `w + log(k)`, that respond to this period's error. They need not
+            be in the model.
+        predetermined: Those that respond only to earlier errors.
+        instruments: Outside instruments, strictly exogenous.
+        uncorrelated: With `system`, the strictly exogenous variables are uncorrelated with the unit
+            effects, so they instrument the levels too.
+        effects: `"twoways"` adds period effects.
+        robust: Errors robust by unit, with Windmeijer's correction after two steps. Otherwise
+            classical or uncorrected ones.
+        transform: `"orthogonal"` subtracts the mean of a unit's later rows, which loses fewer rows
+            to gaps. `lags` mean the same, as in xtabond2.
+
+    Examples:
+        >>> pe.fit("y ~ lag(y) + x | gmm(lags=2:4, effects=twoways)", short, index=index)
+    """
     limits = (lags.start, lags.stop - 1) if isinstance(lags, range) else (2, lags)
     if limits[0] < 2 or (limits[1] is not None and limits[1] < 2):
         raise OptionError(
@@ -127,7 +150,7 @@ def gmm(
     )
     lost = [name for name, ok in zip(labels, model.kept, strict=True) if name and not ok]
     estimate.notes = [
-        *filter(None, [equations.description]),
+        *filter(None, [tk.routine(equations.description)]),
         *[f"Left out as collinear, or absorbed by the effects: {listing(lost, 20)}."] * bool(lost),
         *_warnings(design, model, estimate, robust or steps == 1),
     ]
@@ -224,14 +247,19 @@ def _warnings(
     if model.ninstruments >= model.nclusters:
         verb = "outnumber" if model.ninstruments > model.nclusters else "are as many as"
         notes.append(
-            f"Warning: the {model.ninstruments:,} instruments {verb} the {model.nclusters:,} "
-            f"{model.called}. "
-            "The estimates lean towards least squares, the two-step weight matrix needs a "
-            "generalised inverse, and Hansen's test cannot reject. Add collapse=True or lags=2:3."
+            tk.warning(
+                f"The {model.ninstruments:,} instruments {verb} the {model.nclusters:,} "
+                f"{model.called}. The estimates lean towards least squares, the two-step weight "
+                "matrix needs a generalised inverse, and Hansen's test cannot reject. Add "
+                "collapse=True or lags=2:3."
+            )
         )
     elif model.called != "units" and model.nclusters < 30:
         notes.append(
-            f"There are only {model.nclusters} clusters, so the standard errors may be too small."
+            tk.warning(
+                f"There are only {model.nclusters} clusters, so the standard errors may "
+                "be too small."
+            )
         )
     if "hansen" not in estimate.tests:
         notes.append("There is no spare instrument or too few units, so Hansen's test is missing.")
@@ -239,13 +267,15 @@ def _warnings(
         notes.append("The panel is too short for the AR(2) test.")
     for key in ("hansen", "levels", "ar2"):
         if key in estimate.tests and (test := estimate.tests[key]).pvalue < 0.05:
-            notes.append(f"{test.name} rejects at 5%. {test.if_rejected}")
+            notes.append(tk.warning(f"{test.name} rejects at 5%. {test.if_rejected}"))
     lagged = {design.table.names[j] for j in design.table.lags_of(0)}
     persistence = sum(
         v for n, v in zip(estimate.names or (), estimate.params, strict=True) if n in lagged
     )
     if not model.equations.nlevel and persistence > 0.8:
-        notes.append("The response is persistent, so its lagged levels may be weak instruments.")
+        notes.append(
+            tk.warning("The response is persistent, so its lagged levels may be weak instruments.")
+        )
     if not corrected:
-        notes.append("Uncorrected two-step standard errors are often far too small.")
+        notes.append(tk.warning("Uncorrected two-step standard errors are often far too small."))
     return notes

@@ -30,6 +30,10 @@ def convergence(
         human_capital: The term ln h. It adds its exponent `phi`.
         initial: The term with initial income, if it is no lag of the response's level.
         span: The years from initial to final income; by default read from the time index.
+        level: The coverage of the intervals.
+
+    Examples:
+        >>> pe.fit("lny ~ lag(lny) + csh_i | fe()", data, index=index).convergence()
     """
     if human_capital is not None and saving is None:
         raise ValueError("The exponent of human capital needs the saving term too.")
@@ -70,7 +74,14 @@ def convergence(
 @tk.method
 @tk.saved
 def country_effects(fit: tk.Result, *, initial: str | None = None) -> pd.DataFrame:
-    """Each unit's effect `mu`, `ln_a0` = mu / (1 - γ), A(0) over its least value, and rank."""
+    """Each unit's effect `mu`, `ln_a0` = mu / (1 - γ), A(0) over its least value, and rank.
+
+    Args:
+        initial: The term that holds initial income, if it is not found by its values.
+
+    Examples:
+        >>> pe.fit("lny ~ lag(lny) + csh_i | fe()", data, index=index).country_effects()
+    """
     effects = getattr(fit, "effects", {})
     name = str(fit.design.units.name)
     shifted = {"fd", "ar1"} & set(fit.design.clauses)

@@ -1,3 +1,3 @@
 """Known and latent groups, static or in the long run, and the choice of their number."""
 
-from . import groups, report
+from . import figures, groups, report

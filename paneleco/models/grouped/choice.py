@@ -52,8 +52,10 @@ class Groups(tk.Grouping):
             test = "Call fit.heterogeneity(), or fit a range, as in groups(1:8)."
             test = "Fit a range of G." if self.rule == "validation" else test
             return [
-                f"This fit has not checked whether its {ngroups} groups are real: a search finds "
-                f"groups in any panel. {test}"
+                tk.warning(
+                    f"This fit has not checked whether its {ngroups} groups are real: a search "
+                    f"finds groups in any panel. {test}"
+                )
             ]
         edge = f"G = {ngroups} is at the edge of the range tried. Widen the range."
         at_edge = ngroups == max(tried) or 1 < ngroups == min(tried)
@@ -77,7 +79,7 @@ class Groups(tk.Grouping):
             pvalues = {g: row["lr_pvalue"] for g, row in tried.items() if "lr_pvalue" in row}
             least, most = allowed(pvalues, ngroups)
             span = "" if least == most else f" to {most}" if most else " or more"
-            note = (
+            note = tk.routine(
                 f"G = {ngroups} is the fewest groups that the test does not reject. The data allow "
                 f"G = {least}{span}."
             )

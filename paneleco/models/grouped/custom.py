@@ -47,17 +47,32 @@ def latent_groups(
 ) -> Estimate:
     """Search for the groups of units that maximise an objective, each with its own coefficients.
 
-    The estimate has the rival optima, the probabilities of membership, and errors from a
-    jackknife that finds the groups anew on half samples.
+    The estimate has the rival optima, the probabilities of membership, and errors from a jackknife
+    that finds the groups anew on half samples.
 
     Args:
         design: What the estimator was given.
         objective: A class, or function, that makes a `GroupObjective` from a design.
-        G: The number of groups, or a range to choose from. A further group is then taken if it
-            fits each half of the periods better by a standard error, when found on the other.
+        G: The number of groups, or a range to choose from. A further group is then taken if it fits
+            each half of the periods better by a standard error, when found on the other.
         min_size: The fewest units in a group.
         effort: Multiplies the length of the search.
         title: The summary's heading.
+
+    Examples:
+        >>> class Slopes:
+        ...     def __init__(self, design):
+        ...         self.X, self.y = design.X, design.y
+        ...
+        ...     def loglik(self, params):
+        ...         return -50 * (self.y - self.X @ params) ** 2
+        ...
+        ...     def fit(self, weights):
+        ...         return np.linalg.solve(self.X.T * weights @ self.X, self.X.T * weights @ self.y)
+        >>> @pe.estimator("own_groups")
+        ... def own_groups(design, G: int):
+        ...     return pe.latent_groups(design, Slopes, G, effort=0.2)
+        >>> pe.fit("lny ~ lnk | fe() | own_groups(2)", data, index=index).params
     """
     check_effort(effort)
     candidates = G if isinstance(G, range) else range(G, G + 1)

@@ -47,7 +47,24 @@ def groups(
     start: list[float | list[float]] | None = None,
     test: int | None = None,
 ) -> Estimate:
-    """`G` is a number of latent groups, a range to choose from by `ic`, or a column."""
+    """Known or latent groups of units. With `ardl` a group shares a long run, and without it slopes
+    or time effects.
+
+    Args:
+        G: A number of latent groups, a range to choose from, or a column of known groups.
+        ic: What picks G from a range; by default a test that holds its level.
+        bias: With `ardl`, correct the long run's bias in short panels.
+        min_size: The fewest units in a group; by default 2.
+        effort: Multiplies the number of searches.
+        effects: Without `ardl`: each unit's own effect, or each group's in each period.
+        slopes: With time effects, whether groups have their own slopes too.
+        start: With `ardl`, a list of coefficients for each group. Climb from those, and report that
+            maximum.
+        test: Test every G that is fitted against one more, with exactly this many draws.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | ardl(1,1) | groups(2)", data, index=index)
+    """
     check_effort(effort)
     make_family = _choose_family(design, effects, slopes, bias, start)
     known = isinstance(G, str) or (G == 1 and "ardl" not in design.clauses)

@@ -36,12 +36,12 @@ def unit_traits(design: Design) -> dict[Hashable, Any]:
     return traits
 
 
-def profile(columns: Any, traits: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
+def profile(traits: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
     from scipy import stats  # slow to import
 
     rows: dict[Hashable, list[float]] = {}
     names = groups.drop_duplicates().sort_values().tolist()
-    for name, values in _chosen(columns, traits).items():
+    for name, values in traits.items():
         values = values.dropna()
         if values.empty:
             raise DataError(f"`{name}` has no value for any of the fit's units.")
@@ -63,7 +63,8 @@ def profile(columns: Any, traits: pd.DataFrame, groups: pd.Series) -> pd.DataFra
     return table.rename_axis(index="variable", columns="group")
 
 
-def _chosen(columns: Any, traits: pd.DataFrame) -> pd.DataFrame:
+def chosen_traits(columns: Any, grouping: Any, units: pd.Index) -> pd.DataFrame:
+    traits = pd.DataFrame(grouping.traits, units)
     if isinstance(columns, pd.Series | pd.DataFrame):
         if not columns.index.is_unique:
             raise DataError("Pass one row for each unit, with the units as the index.")

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ... import toolkit as tk
@@ -47,46 +46,3 @@ def heterogeneity_grid(test: Any) -> tk.Grid:
     ]
     header = ["Null hypothesis", "Statistic", "Expected", "p"]
     return tk.Grid(test.name, header, rows, " ".join(test.notes))
-
-
-@tk.plot_kind("criteria")
-def _criteria(fit: tk.Result, ax: Any) -> Any:
-    """The criteria have different scales, so each runs from its best to its worst."""
-    if len(table := fit.ic()) < 2 or "bic" not in table:
-        raise ValueError("This plot needs the criteria of a range of groups, as in groups(1:8).")
-    ax = tk.plots.axes(
-        ax, "Number of groups", "Criterion, from its best (0, ringed) to its worst (1)"
-    )
-    for column in table.columns.intersection(list(CRITERIA)):
-        values = table[column] - table[column].min()
-        values /= values.max() or 1.0
-        (line,) = ax.plot(table.index, values, ".-", label=CRITERIA[column])
-        ring = {"markersize": 7 + 2 * len(ax.lines), "fillstyle": "none", "color": line.get_color()}
-        ax.plot(values.idxmin(), 0, "o", **ring)
-    ax.xaxis.get_major_locator().set_params(integer=True)
-    return tk.plots.with_legend(ax)
-
-
-@tk.plot_kind("membership")
-def _membership(fit: tk.Result, ax: Any) -> Any:
-    """A stacked bar for each unit."""
-    if not hasattr(fit, "membership") and not hasattr(fit, "probabilities"):
-        raise ValueError("This plot needs latent groups.")
-    drawn = hasattr(fit, "membership")
-    shares, measure = (
-        (fit.membership, "Share of draws") if drawn else (fit.probabilities, "Probability")
-    )
-    own = shares.columns.get_indexer(fit.groups)
-    shares = shares.iloc[np.lexsort((-shares.to_numpy()[range(len(own)), own], own))]
-    named = len(shares) <= 150
-    size = (max(6.4, 0.09 * len(shares) + 1.5) if named else 8, 3.6)
-    ax = tk.plots.axes(ax, f"{shares.index.name}, by group and certainty", measure, size)
-    edges, floor = np.arange(len(shares) + 1) - 0.5, np.zeros(len(shares))
-    for group in shares:
-        top = floor + shares[group].fillna(0).to_numpy()
-        ax.stairs(top, edges, baseline=floor, fill=True, label=f"Group {group}")
-        floor = top
-    labels = [tk.plots.literal(unit) for unit in shares.index] * named
-    ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize=6)
-    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1))
-    return tk.plots.with_legend(ax)

@@ -10,7 +10,7 @@ import pandas as pd
 from ... import toolkit as tk
 from ...toolkit import counted, listing
 from .choice import Groups
-from .profile import profile
+from .profile import chosen_traits, profile
 from .report import criteria_grid, heterogeneity_grid
 
 _CONFIDENT = 0.9
@@ -27,7 +27,11 @@ class GroupedResult(tk.UnitResult):
 
     @property
     def probabilities(self) -> pd.DataFrame:
-        """The probability that each unit belongs to each latent group, if the groups are real."""
+        """The probability that each unit belongs to each latent group, if the groups are real.
+
+        Examples:
+            >>> grouped.probabilities
+        """
         if not self._groups.inquiry:
             raise AttributeError(_NOT_LATENT)
         return self._by_unit(self._groups.inquiry.probabilities(len(self._groups.names)))
@@ -35,7 +39,11 @@ class GroupedResult(tk.UnitResult):
     @property
     @tk.saved
     def membership(self) -> pd.DataFrame:
-        """The share of bootstrap draws in which each unit fell in each latent group."""
+        """The share of bootstrap draws in which each unit fell in each latent group.
+
+        Examples:
+            >>> pe.fit("lny ~ lnk | groups(2)", data, index=index, bootstrap=9).membership
+        """
         if not (self.resampled and self._groups.estimated):
             raise AttributeError("This needs latent groups, and draws from bootstrap=999.")
         tally = np.zeros((self.nunits, len(self._groups.names)))
@@ -49,6 +57,9 @@ class GroupedResult(tk.UnitResult):
         """The units, group by group, the surest first.
 
         Latent groups add each unit's `probability`, and the likeliest other group as `rival`.
+
+        Examples:
+            >>> grouped.members()
         """
         table, labels = self.groups.to_frame(), self._groups.labels
         if not self._groups.latent:
@@ -69,15 +80,20 @@ class GroupedResult(tk.UnitResult):
         Returns:
             A column for each group, the `units` that have a value, and the `p_value` of no
             difference between the groups.
+
+        Examples:
+            >>> grouped.profile(["lnh", "csh_i"])
         """
-        traits = pd.DataFrame(self._groups.traits, self.design.units)
-        return profile(columns, traits, self.groups)
+        return profile(chosen_traits(columns, self._groups, self.design.units), self.groups)
 
     @tk.saved
     def heterogeneity(self) -> tk.HypothesisTest:
         """Test whether the units differ, and if so, whether in groups or along a continuum.
 
         Its `verdict` is `"none"`, `"groups"`, `"continuum"` or `"undecided"`.
+
+        Examples:
+            >>> pe.fit("lny ~ lnk | ardl(1,1) | groups(1:2)", data, index=index).heterogeneity()
         """
         if not self._groups.inquiry:
             raise ValueError(f"{_NOT_LATENT} Fit a range, such as `| groups(1:8)`.")
@@ -112,9 +128,11 @@ class GroupedResult(tk.UnitResult):
         own = grouping.certainty()
         blurred = "Groups so blurred have intervals that may be too narrow. "
         notes.append(
-            f"{(own >= _CONFIDENT).sum()} of {counted(len(own), 'unit')} are placed with "
-            f"confidence (probability {_CONFIDENT} or more), and about {own.mean():.0%} are in "
-            f"the right group. {blurred if own.mean() < _BLURRED else ''}See fit.members()."
+            (tk.warning if own.mean() < _BLURRED else str)(
+                f"{(own >= _CONFIDENT).sum()} of {counted(len(own), 'unit')} are placed with "
+                f"confidence (probability {_CONFIDENT} or more), and about {own.mean():.0%} are in "
+                f"the right group. {blurred if own.mean() < _BLURRED else ''}See fit.members()."
+            )
         )
         if self.resampled and not jackknife:
             kept = self.membership.to_numpy()[np.arange(self.nunits), grouping.labels]
@@ -127,7 +145,9 @@ class GroupedResult(tk.UnitResult):
             )
         elif not jackknife and len(self.params):
             notes.append(
-                "Standard errors and tests take the estimated groups as known, so the errors are "
-                'too small. vcov="jackknife" allows for the classification.'
+                tk.warning(
+                    "Standard errors and tests take the estimated groups as known, so the errors "
+                    'are too small. vcov="jackknife" allows for the classification.'
+                )
             )
         return notes

@@ -43,6 +43,9 @@ def causality(
     """Test with `"y ~ x"` that x does not Granger-cause y in any unit. It may have `| demean()`.
 
     Args:
+        formula: The response and its possible causes.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
         test: `"dh"`, Dumitrescu and Hurlin's Z-tilde, or `"jks"`, the half-panel jackknife Wald
             test of Juodis, Karavias and Sarafidis.
         lags: The lags of every variable, or `"aic"` or `"bic"` to choose one order for all units.
@@ -50,8 +53,14 @@ def causality(
         bootstrap: The number of draws for a p-value that allows for dependent units, persistent
             series and the choice of lags. By default there are 499, which `"jks"` takes only if the
             data show either of the first two. With 0 the p-value is asymptotic.
+        subset: A query or mask that picks the rows.
+        seed: Seeds the random numbers.
+        n_jobs: The number of threads.
+        progress: Whether to show a progress bar.
+        time_step: The length of one period, as in `pe.fit`.
 
-    The other keywords are those of `fit`.
+    Examples:
+        >>> pe.causality("diff(lny) ~ diff(lnk)", data, index=index, bootstrap=99)
     """
     tk.require_choice("test", test, list(_TESTS))
     if not isinstance(lags, str) or max_lags is not None:

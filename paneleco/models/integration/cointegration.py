@@ -46,6 +46,9 @@ def cointegration(
     """Test `"y ~ x + z"`, or `"y ~ x + z | demean()"`, for cointegration.
 
     Args:
+        formula: The long-run relation.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
         test: `"pedroni"`, `"kao"` or `"westerlund"`. `table` has all of the test's statistics;
             `stat` and `pvalue` are those of its first row.
         lags: The number of lagged differences, or `"aic"` or `"bic"` to choose it for each unit.
@@ -53,14 +56,20 @@ def cointegration(
         leads: The leads of the regressors' differences in Westerlund's test.
         trend: `"n"`, `"c"` or `"ct"`: nothing, unit intercepts, or also unit trends.
         bandwidth: The lags in the long-run variances; by default 4(T/100)^(2/9).
-        simulate: The number of panels to simulate for the p-values; by default 499. With 0 they
-            are asymptotic.
+        simulate: The number of panels to simulate for the p-values; by default 499. With 0 they are
+            asymptotic.
         bootstrap: For Westerlund's test, the number of draws that keep the dependence between
             units.
         drift: Whether the simulated panels keep each unit's drifts, which costs power. By default
             they do with `trend="ct"`, or if a test over all units finds any drift.
+        subset: A query or mask that picks the rows.
+        seed: Seeds the random numbers.
+        n_jobs: The number of threads.
+        progress: Whether to show a progress bar.
+        time_step: The length of one period, as in `pe.fit`.
 
-    The other keywords are those of `fit`.
+    Examples:
+        >>> pe.cointegration("lny ~ lnk | demean()", data, index=index, simulate=99)
     """
     tk.require_choice("test", test, list(_TESTS))
     tk.require_choice("trend", trend, list(TRENDS))
@@ -111,9 +120,11 @@ def cointegration(
         critical = pd.Series({k: null.critical(k, upper=k == _UPPER_TAIL) for k in raw.index})
         if pvalues.min() >= 0.95:
             notes.append(
-                "Every statistic lies far on the side of its simulated null away from "
-                "cointegration. That null does not describe these data, as with breaks or very "
-                "persistent changes, so the p-values say little."
+                tk.warning(
+                    "Every statistic lies far on the side of its simulated null away from "
+                    "cointegration. That null does not describe these data, as with breaks or very "
+                    "persistent changes, so the p-values say little."
+                )
             )
         if test == "pedroni" or published.isna().any():
             z = pd.Series({name: null.standardised(name, value) for name, value in raw.items()})
@@ -121,7 +132,9 @@ def cointegration(
         raise ValueError("There are no published moments for this case. Leave out simulate=0.")
     else:
         pvalues = asymptotic
-        notes.append("Asymptotic p-values can be far off with many units. Leave out simulate=0.")
+        notes.append(
+            tk.warning("Asymptotic p-values can be far off with many units. Leave out simulate=0.")
+        )
     table = pd.DataFrame({"raw": raw, "stat": z, "pvalue": pvalues})
     if draws and published.notna().all():
         if test == "pedroni":
@@ -132,8 +145,10 @@ def cointegration(
     if trend != "ct" and (drifting := sample.drifting()):
         which = "asymptotic p-values" if bootstrap or (draws and drift) else "p-values"
         notes.append(
-            f"{', '.join(drifting)}: many units drift, and the {which} assume no drift. Compare "
-            'with trend="ct".'
+            tk.warning(
+                f"{', '.join(drifting)}: many units drift, and the {which} assume no drift. "
+                'Compare with trend="ct".'
+            )
         )
     if 0 < (rejected := (pvalues <= 0.05).sum()) < len(raw):
         notes.append(f"The statistics disagree: {rejected} of {len(raw)} reject at 5%.")

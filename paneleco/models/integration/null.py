@@ -131,7 +131,7 @@ def repetition_notes(changes: Batch, names: Sequence[str]) -> list[str]:
     repeated = np.abs(np.diff(x)) <= 1e-3 * np.abs(x).mean(axis=2, keepdims=True)
     shares = (repeated * changes.present(1)[:, None, 1:]).sum(axis=(0, 2)) / changes.lengths.sum()
     odd = ", ".join(name for name, share in zip(names, shares, strict=True) if share > 1 / 3)
-    note = (
+    note = tk.warning(
         f"The changes in {odd} often repeat, as in interpolated series or rare steps. The p-values "
         "assume normal errors, and may be far too small."
     )

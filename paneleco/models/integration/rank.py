@@ -85,6 +85,9 @@ def cointegration_rank(
     """Test how many long-run relations tie `"a + b + c"`, or `"a + b + c | demean()"`.
 
     Args:
+        formula: The variables.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
         lags: The number of lagged differences, one less than the order of the VAR; or `"aic"` or
             `"bic"` to choose it for each unit.
         max_lags: The most that a criterion may choose; by default 4(T/100)^(1/4).
@@ -95,8 +98,14 @@ def cointegration_rank(
         persistence: The AR(1) coefficient of the equilibrium errors in the simulated panels; by
             default matched to the data.
         simulate: The number of panels to simulate for each rank; by default 499.
+        subset: A query or mask that picks the rows.
+        seed: Seeds the random numbers.
+        n_jobs: The number of threads.
+        progress: Whether to show a progress bar.
+        time_step: The length of one period, as in `pe.fit`.
 
-    The other keywords are those of `fit`.
+    Examples:
+        >>> pe.cointegration_rank("lny + lnk", data, index=index, simulate=39)
     """
     tk.require_choice("trend", trend, list(_TRENDS))
     if bandwidth is not None:
@@ -166,7 +175,7 @@ def _doubts(rows: list[Row], draws: int) -> list[str]:
         for rank, row in enumerate(rows)
         if row.misfit and (row is rows[-1] or row.cells["pvalue"] > 1.5 / (1 + draws))
     ]
-    note = (
+    note = tk.warning(
         f"The conclusion is fragile. The panels simulated for a rank of {' or '.join(ranks)} do "
         "not resemble the data, so those p-values are rough. Compare other seeds, lags and trends."
     )
@@ -181,8 +190,10 @@ def _notes(sample: Sample, trend: str, table: pd.DataFrame, max_rank: int) -> li
         notes.append(f"The asymptotic p-values would put the largest rank at {asymptotic}.")
     if trend in ("n", "rc") and (drifting := sample.drifting()):
         notes.append(
-            f'{", ".join(drifting)}: many units drift, which trend="{trend}" rules out. That '
-            'passes for cointegration. Use trend="c".'
+            tk.warning(
+                f'{", ".join(drifting)}: many units drift, which trend="{trend}" rules out. That '
+                'passes for cointegration. Use trend="c".'
+            )
         )
     if max_rank == 0 and np.median(sample.raw.lengths) < 100:
         notes.append(

@@ -175,8 +175,10 @@ class Sample:
             with np.errstate(all="ignore"):
                 size = statistic(self.batch).moved_to(statistic(self.raw.less_period_effects()))
             notes.append(
-                "Units enter or leave, so the period means that demean() subtracts jump, and the "
-                f"p-values do not allow for that. Prefer demean(unit_effects=True).{size}"
+                tk.warning(
+                    "Units enter or leave, so the period means that demean() subtracts jump, and "
+                    f"the p-values do not allow for that. Prefer demean(unit_effects=True).{size}"
+                )
             )
         if panel.step != 1:
             notes.append(f"One period is a step of {panel.step_in_words} in {panel.names[1]}.")
@@ -201,7 +203,7 @@ class Sample:
         counts = present.sum(axis=0)
         pairs = (counts * (counts - 1)).sum()
         cd = ((x.sum(axis=0) ** 2).sum() - (x**2).sum()) / np.sqrt(max(2 * pairs, 1))
-        note = (
+        note = tk.warning(
             f"Changes in {self.names[0]} are correlated across units (CD = {cd:.1f}), and the "
             f"p-values assume that they are not. {remedy}"
         )

@@ -101,9 +101,12 @@ def unit_root(
     `"a + b | cce()"` is another way to ask for CIPS, and takes `unit_effects=True`.
 
     Args:
+        formula: The variables.
+        data: A frame or a file's path, as in `pe.fit`.
+        index: The unit and time columns.
         test: `"ips"`, `"llc"`, `"fisher"` (or `"maddala_wu"`, `"choi"`), `"hadri"` or `"cips"`.
-        lags: The number of lagged differences, or `"aic"` (the default) or `"bic"` to choose it
-            for each unit. For Hadri's test, the lags in the long-run variance; by default none.
+        lags: The number of lagged differences, or `"aic"` (the default) or `"bic"` to choose it for
+            each unit. For Hadri's test, the lags in the long-run variance; by default none.
         max_lags: The most that a criterion may choose; by default 4(T/100)^(1/4).
         trend: `"n"`, `"c"` or `"ct"`: nothing, unit intercepts, or also unit trends.
         simulate: The number of panels to simulate for the p-values, in place of published tables.
@@ -111,8 +114,14 @@ def unit_root(
         df_correction: Divide each unit's sum of squares by its degrees of freedom, not its rows.
             CIPS always does.
         bandwidth: The lags in Levin, Lin and Chu's long-run variance.
+        subset: A query or mask that picks the rows.
+        seed: Seeds the random numbers.
+        n_jobs: The number of threads.
+        progress: Whether to show a progress bar.
+        time_step: The length of one period, as in `pe.fit`.
 
-    The other keywords are those of `fit`.
+    Examples:
+        >>> pe.unit_root("lny + lnk | demean()", data, index=index, simulate=99)
     """
     tk.require_choice("test", test, list(_TESTS))
     tk.require_choice("trend", trend, list(TRENDS))
@@ -137,19 +146,22 @@ def unit_root(
             "CIPS regresses on the period means, which demean() sets to zero. "
             "For an unbalanced panel, write cce(unit_effects=True)."
         )
-    levels, differences = {}, {}
+    levels, differences, reverting = {}, {}, set()
     for variable, name in enumerate(series.names):
         sample = Sample.of(series, [variable], demean)
         rule = read_lags(lags, max_lags, sample.raw)
         options = Options(trend, rule, df_correction, bandwidth, unit_effects)
         levels[name] = _run(test, sample, options, draws, settings)
+        changes = sample.batch.differenced().values[0, :, 0]
+        if np.median((changes[:, 1:] * changes[:, :-1]).sum(axis=1)) < 0:
+            reverting.add(name)
         try:  # differencing turns a trend into an intercept
             changed = replace(options, trend=trend[0])
             differences[name] = _run(test, sample.differenced(), changed, draws, settings)
         except DataError as error:
             note = f"The differences cannot be tested. {error}"
             levels[name] = replace(levels[name], notes=[*levels[name].notes, note])
-    return UnitRootTests(levels, differences, _TESTS[test].stationary_null)
+    return UnitRootTests(levels, differences, _TESTS[test].stationary_null, reverting)
 
 
 def _run(name: str, sample: Sample, options: Options, draws: int, settings: tk.Work) -> PanelTest:
@@ -184,7 +196,9 @@ def _run(name: str, sample: Sample, options: Options, draws: int, settings: tk.W
         if name != "cips" and not options.corrected and pvalues[leading] < 0.05:
             other = function(sample.batch, replace(options, corrected=True)).stats[leading][0]
             if (p := _published(leading, other, sample.raw, options)) >= 0.05:
-                notes.append(f"The rejection is fragile: with df_correction=True, p = {p:.3f}.")
+                notes.append(
+                    tk.warning(f"The rejection is fragile: with df_correction=True, p = {p:.3f}.")
+                )
     if name == "hadri" and pvalues[leading] <= 0.05:
         notes.append(
             'Serial correlation alone makes this test reject. Try more lags, or test="ips".'
@@ -193,8 +207,10 @@ def _run(name: str, sample: Sample, options: Options, draws: int, settings: tk.W
         with np.errstate(all="ignore"):
             other = function(sample.batch, replace(options, unit_effects=True))
         notes.append(
-            "Units enter or leave, so the cross-section averages jump, and the test depends on the "
-            f"units' levels. Prefer cce(unit_effects=True).{outcome.moved_to(other)}"
+            tk.warning(
+                "Units enter or leave, so the cross-section averages jump, and the test depends "
+                f"on the units' levels. Prefer cce(unit_effects=True).{outcome.moved_to(other)}"
+            )
         )
     if name != "cips":
         notes += sample.dependence_notes('Use test="cips".' if sample.demean else "Add demean().")

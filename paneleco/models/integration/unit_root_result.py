@@ -1,6 +1,6 @@
 """The table of unit root tests for several variables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,14 @@ class UnitRootTests(tk.Printable, Mapping[str, PanelTest]):
     """
 
     def __init__(
-        self, levels: dict[str, PanelTest], differences: dict[str, PanelTest], stationary_null: bool
+        self,
+        levels: dict[str, PanelTest],
+        differences: dict[str, PanelTest],
+        stationary_null: bool,
+        reverting: Collection[str],
     ) -> None:
         self.differences = differences
-        self._levels = levels
+        self._levels, self._reverting = levels, reverting
         self._stationary_null = stationary_null
 
     def __getitem__(self, variable: str) -> PanelTest:
@@ -56,9 +60,12 @@ class UnitRootTests(tk.Printable, Mapping[str, PanelTest]):
         return (test.pvalue <= 0.05) != self._stationary_null
 
     def _contradicted(self, variable: str) -> bool:
-        """Whether the levels pass for stationary although their changes do not."""
+        """Whether the levels pass for stationary although their changes do not.
+
+        Changes that are negatively autocorrelated have no unit root, whatever a weak test says.
+        """
         changes = self.differences.get(variable)
-        if changes is None or self._stationary_null:
+        if changes is None or self._stationary_null or variable in self._reverting:
             return False
         return self._stationary(self[variable]) and not self._stationary(changes)
 

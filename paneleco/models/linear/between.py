@@ -23,6 +23,12 @@ def between(design: Design, over: Literal["unit", "time"] = "unit") -> Estimate:
     """Least squares on the means of each unit or each period.
 
     With weights, the means are weighted, and each then counts by its rows' mean weight.
+
+    Args:
+        over: Whose means.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | between()", data, index=index)
     """
     if design.vcov not in (None, "iid", "hc1", "hc3"):
         raise ValueError('`between` has one row for each mean, so vcov is "iid", "hc1" or "hc3".')

@@ -18,7 +18,16 @@ _Round = tuple[tk.LeastSquares, Floats, float]  # the whitened fit, plain residu
 def fgls(
     design: Design, errors: Literal["correlated", "hetero"] = "correlated", *, iterate: bool = False
 ) -> Estimate:
-    """Each unit has its own variance and, if `correlated`, a covariance with each other unit."""
+    """Feasible GLS, in which each unit has its own variance.
+
+    Args:
+        errors: `"correlated"` is Parks-Kmenta, with a covariance for each pair of units. It needs a
+            balanced panel with more periods than units.
+        iterate: Repeat the two steps, to the maximum likelihood.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | fe() | fgls(hetero)", data, index=index)
+    """
     first, names, notes = tk.solve(design, design.X, design.y, design.names)
     if not names:
         raise DataError("There is nothing to estimate: the effects absorb every term.")
@@ -69,7 +78,7 @@ def require_long_balanced_panel(design: Design, method: str) -> list[str]:
             f"{method} needs a balanced panel, and periods are missing for {listing(short)}. Use "
             'subset=, vcov="pcse" with least squares, or fgls("hetero").'
         )
-    warning = (
+    warning = tk.warning(
         f"T/N is {nperiods / nunits:.1f}. Below 3, these standard errors are much too small (Beck "
         'and Katz); prefer least squares with vcov="pcse".'
     )

@@ -24,10 +24,17 @@ def _step(endogenous: str) -> tk.Step:
     copy=False,
 )
 def hausman_taylor(design: Design, endogenous: str) -> Estimate:
-    """The `endogenous` terms may be correlated with the unit effects, but not with the errors.
+    """Random effects that are correlated with some terms.
 
     Those that vary within units are instrumented by that variation, and those that do not by the
     unit means of the other terms.
+
+    Args:
+        endogenous: The terms that may be correlated with the unit effects, but not with the errors.
+
+    Examples:
+        >>> formula = "lny ~ lnk + lnh + unit_mean(labsh) | hausman_taylor(lnk + unit_mean(labsh))"
+        >>> pe.fit(formula, data, index=index)
     """
     X, y, unit, names = design.X, design.y, design.unit, np.array(design.names)
     suspect, floors = _marked(design), design.floors(design.names)

@@ -18,7 +18,14 @@ from ...toolkit import Design, OptionError
     final=True,
 )
 def iv(equation: str) -> tk.Step:
-    """Instrument the terms before the `~` with those after it, and the other regressors."""
+    """Instrument the terms before the `~` with those after it, and the other regressors.
+
+    Args:
+        equation: The endogenous terms and their instruments, as `x ~ z1 + z2`.
+
+    Examples:
+        >>> pe.fit("lny ~ lnh | fe() | iv(lnk ~ lag(csh_i))", data, index=index)
+    """
     if len(sides := tk.split_sides(equation)) != 2 or not all(sides):
         raise OptionError(
             "equation", "Write the endogenous terms and their instruments: iv(x ~ z1 + z2)."

@@ -38,7 +38,9 @@ def jackknife(design: Design, plain: LinearEstimate) -> LinearEstimate:
         "sample follow the same stationary process. fit.bias holds what was subtracted."
     ]
     if np.median(sizes) < 10:
-        notes.append("With under ten periods the correction tends to overshoot. Compare `gmm`.")
+        notes.append(
+            tk.warning("With under ten periods the correction tends to overshoot. Compare `gmm`.")
+        )
     if short := int((sizes < 4).sum()):
         notes.append(f"{counted(short, 'unit')} with under 4 rows cannot inform both halves.")
     return replace(

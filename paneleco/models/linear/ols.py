@@ -18,7 +18,11 @@ from .regression import regress, title, weighted
     final=True,
 )
 def ols(design: Design) -> Estimate:
-    """What a formula without an estimator means."""
+    """Least squares, which is what a formula without an estimator means.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk + lnh | ols()", data, index=index)
+    """
     if design.controls:
         return pooled_cce(design)
     X, y = weighted(design, design.X), weighted(design, design.y)

@@ -44,8 +44,15 @@ class Components:
 def re(
     design: Design, effects: Literal["unit", "time", "twoways"] = "unit", *, mundlak: bool = False
 ) -> Estimate:
-    """Swamy and Arora's random effects. `mundlak` adds the means of the regressors that
-    vary within. With `iv`, it is Balestra and Varadharajan-Krishnakumar's G2SLS.
+    """Swamy and Arora's random effects. With `iv`, Balestra and Varadharajan-Krishnakumar's G2SLS.
+
+    Args:
+        effects: Which effects are random.
+        mundlak: Add the means of the regressors that vary within, so that their slopes are those of
+            fixed effects.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk + lnh | re()", data, index=index)
     """
     ways = WAYS[effects]
     design.table.panel.require(1 + ("time" in ways), f'`re("{effects}")`')

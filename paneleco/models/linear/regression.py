@@ -36,7 +36,11 @@ def regress(
     cov = tk.covariance(design, fit.columns(X), fit.resids, fit.root)
     rss, n = _squares(fit.resids), len(y)
     if rss <= 1e-24 * _squares(y):
-        notes.append("The fit is exact, so standard errors and tests reflect only rounding error.")
+        notes.append(
+            tk.warning(
+                "The fit is exact, so standard errors and tests reflect only rounding error."
+            )
+        )
     rank = len(kept) + design.absorbed
     loglik = float(tk.gaussian_loglik(np.array(rss), np.array(n)))
     if design.weights is not None:

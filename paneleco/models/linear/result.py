@@ -29,7 +29,11 @@ class LinearResult(tk.Result):
 
     @property
     def bias(self) -> pd.Series:
-        """What the jackknife has subtracted from the least-squares estimates."""
+        """What the jackknife has subtracted from the least-squares estimates.
+
+        Examples:
+            >>> pe.fit("lny ~ lag(lny) + lnk | fe(bias=jackknife)", data, index=index).bias
+        """
         if self.estimate.uncorrected is None:
             raise AttributeError('This fit is not corrected. Use `fe(bias="jackknife")`.')
         return (self.estimate.uncorrected - self.params).rename("bias")
@@ -37,9 +41,14 @@ class LinearResult(tk.Result):
     def hausman(self, robust: bool | None = None, *, sigmamore: bool = False) -> tk.HypothesisTest:
         """Fixed against random effects, or two-stage against ordinary least squares.
 
-        The `robust` form allows any correlation within clusters. It is the default unless the fit
-        has classical standard errors. With `sigmamore`, as in Stata, the classical form takes both
-        covariances from the random effects' error variance, so their difference is never negative.
+        Args:
+            robust: Allow any correlation within clusters. It is the default unless the fit has
+                classical standard errors.
+            sigmamore: As in Stata, take both covariances from the random effects' error variance,
+                so that their difference is never negative.
+
+        Examples:
+            >>> fit.hausman(sigmamore=True)
         """
         if (compare := self.estimate.tests.get("hausman")) is None:
             return super().hausman()
@@ -98,11 +107,24 @@ class LinearResult(tk.Result):
 
         It is a derivative for a continuous variable, and the change from the base for a dummy or a
         category.
+
+        Args:
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> pe.fit("lny ~ lnk * lnh | fe()", data, index=index).marginal_effects()
         """
         return tk.Inputs(self, capture_context(1)).marginal_effects(level)
 
     def first_stage(self, term: str | None = None) -> tk.Result:
-        """The regression of an endogenous `term` on all instruments, on the same rows."""
+        """The regression of an endogenous `term` on all instruments, on the same rows.
+
+        Args:
+            term: Which, if there are several.
+
+        Examples:
+            >>> pe.fit("lny ~ lnh | iv(lnk ~ csh_i)", data, index=index).first_stage().summary()
+        """
         if (own := self.design.instruments) is None:
             raise ValueError("This fit has no instruments.")
         if self.estimate.innovations is not None:
@@ -123,7 +145,23 @@ class LinearResult(tk.Result):
         return self.refit(f"{written[term]} ~ {terms}", without=("iv", "tsls"))
 
     def remarks(self) -> list[str]:
-        return [*self._hausman_notes(), *tk.staggered_notes(self.design)]
+        return [*self._serial_notes(), *self._hausman_notes(), *tk.staggered_notes(self.design)]
+
+    def _serial_notes(self) -> list[str]:
+        """Where classical errors were not asked for, and the residuals plainly rule them out."""
+        design, plain = self.design, self.estimate.errors == "classical" and not self.resampled
+        if not plain or design.vcov or self.estimate.nmeans or design.table.panel.known < 2:
+            return []
+        resids, later = self.innovations(), np.flatnonzero(design.follows)
+        if len(later) < 30 or not (squares := resids[later - 1] @ resids[later - 1]):
+            return []
+        rho = resids[later] @ resids[later - 1] / squares
+        advice = "cluster" if design.nunits >= 20 else "newey_west"
+        note = (
+            f"The residuals are serially correlated ({rho:.2f}), so these classical standard "
+            f'errors are likely too small. Use vcov="{advice}".'
+        )
+        return [tk.warning(note)] * bool(rho > max(0.25, 3 / np.sqrt(len(later))))
 
     def _hausman_notes(self) -> list[str]:
         with suppress(DataError):  # the model that this one is compared with cannot be fitted

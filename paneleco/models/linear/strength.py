@@ -110,7 +110,7 @@ class Stages:
         several = len(self.names) > 1
         test = tests["sanderson_windmeijer" if several else "first_stage"]
         weak = test.table.index[test.table["stat"] < _WEAK]
-        note = (
+        note = tk.warning(
             f"The instruments are weak{f' for {listing(weak)}' * several}: the "
             f"{'Sanderson-Windmeijer' if several else 'first-stage'} F is {test.stat:.1f}, under "
             f"{_WEAK:.0f}. The estimates lean towards least squares, and the tests are unreliable."

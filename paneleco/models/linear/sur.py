@@ -12,7 +12,15 @@ _MAX_COEFFICIENTS = 3000
 
 @tk.estimator("sur", refuses=["fe", "ar1", "cce"], copy=False, final=True)
 def sur(design: Design, *, iterate: bool = False) -> Estimate:
-    """Each unit has its own coefficients, and errors are correlated across units."""
+    """Seemingly unrelated regressions: each unit has its own coefficients, and errors are
+    correlated across units.
+
+    Args:
+        iterate: Repeat the two steps, to the maximum likelihood.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | sur()", data.query("country in ['CAN', 'USA']"), index=index)
+    """
     from linearmodels.system import SUR  # slow to import
 
     design, model = tk.on_usable_units(

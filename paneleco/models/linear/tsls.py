@@ -13,7 +13,9 @@ from .result import LinearEstimate, clustered_kind
 from .strength import Stages
 
 _ACCEPTED = "Anderson-Rubin 95% confidence set, valid with weak instruments"
-_NONE_ACCEPTED = "The Anderson-Rubin 95% confidence set is empty: the instruments disagree."
+_NONE_ACCEPTED = tk.warning(
+    "The Anderson-Rubin 95% confidence set is empty: the instruments disagree."
+)
 
 
 @tk.estimator(
@@ -25,6 +27,11 @@ _NONE_ACCEPTED = "The Anderson-Rubin 95% confidence set is empty: the instrument
     final=True,
 )
 def tsls(design: Design) -> Estimate:
+    """Two-stage least squares, which is what `iv` means without another estimator.
+
+    Examples:
+        >>> pe.fit("lny ~ lnh | iv(lnk ~ csh_i) | tsls()", data, index=index)
+    """
     return in_two_stages(design, lambda stages: stages)
 
 
@@ -97,8 +104,10 @@ def in_two_stages(design: Design, judged: Callable[[Stages], Stages | None]) -> 
         resids=unweighted(design, resids),
         title=title(design, "", "Two-stage least squares"),
         notes=[
-            f"Instrumented: {listing(suspects)}. Excluded instruments: "
-            f"{listing(instruments.names)}.",
+            tk.routine(
+                f"Instrumented: {listing(suspects)}. Excluded instruments: "
+                f"{listing(instruments.names)}."
+            ),
             *notes,
         ],
         tests=tests,

@@ -39,9 +39,16 @@ class _Result(LevelsResult):
 def amg(
     design: Design, *, trend: bool = False, impose: bool = False, robust: bool = False
 ) -> Estimate:
-    """Bond and Eberhardt's mean group, with a common process from a pooled regression in changes.
+    """Bond and Eberhardt's augmented mean group, with a common process from a pooled regression in
+    changes.
 
-    Each unit has its own coefficient on that process, unless it is `impose`d to be 1.
+    Args:
+        trend: Give each unit a linear trend.
+        impose: Fix each unit's coefficient on the common process at 1.
+        robust: Take an outlier-robust mean.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | amg()", data, index=index)
     """
     design, model = tk.on_usable_units(
         design, partial(_regressions, impose=impose), tk.UnitRegressions.not_separately_estimable

@@ -37,9 +37,19 @@ def ardl(
     trend: bool = False,
     min_p: int = 1,
 ) -> tk.Step:
-    """`p` lags of the response and `q` of each regressor, in levels; with `ic`, at most.
+    """The error-correction model. Write the response and regressors in levels. Alone, it means
+    `pmg()`.
 
-    With `min_p=0` a unit may also choose to have no lag of the response.
+    Args:
+        p: The lags of the response, in levels.
+        q: Those of each regressor, or a list with an order for each.
+        ic: Choose each unit's orders, up to `p` and `q`.
+        short: Terms that enter the short run only, as they are written: `diff(oil) + crisis`.
+        trend: Give each unit a linear trend.
+        min_p: With `ic`, 0 lets a unit have no lag of the response.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | ardl(2,2, ic=bic)", data, index=index)
     """
     if not 0 <= p <= _MAX_LAG:
         raise OptionError("p", f"p counts lags of the response, from 0 to {_MAX_LAG}.")

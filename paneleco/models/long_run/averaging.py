@@ -60,6 +60,8 @@ def outlier_notes(units: pd.Index, names: Sequence[str], own: Floats) -> list[st
         return []
     culprits = [f"{names[j]} ({units[squares[:, j].argmax()]})" for j in dominated.tolist()]
     return [
-        f"One unit supplies over half the variance of the mean of {listing(culprits)}. "
-        "See fit.units."
+        tk.warning(
+            f"One unit supplies over half the variance of the mean of {listing(culprits)}. "
+            "See fit.units."
+        )
     ]

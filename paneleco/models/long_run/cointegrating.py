@@ -33,9 +33,18 @@ def fmols(
     bandwidth: int | None = None,
     drift: bool = True,
 ) -> Estimate:
-    """Phillips and Hansen's fully modified least squares, for each unit or `pooled` (Pedroni).
+    """Phillips and Hansen's fully modified least squares, averaged over units as in Pedroni.
 
-    The regressors' changes are centred to allow for `drift`, as they always are with a `trend`.
+    Args:
+        pooled: One long run for all units, in place of the mean of theirs.
+        trend: Give each unit a linear trend.
+        bandwidth: The lags in Bartlett's kernel; by default Andrews's rule, at the median
+            autocorrelation of the units' residuals.
+        drift: Centre the regressors' changes, as a `trend` always does. `False` suits regressors
+            without drift.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | fmols()", data, index=index)
     """
     design, model = tk.on_usable_units(
         design, regressions, tk.UnitRegressions.not_separately_estimable
@@ -62,7 +71,7 @@ def fmols(
     modified.columns = model.columns
     variances = np.maximum(omega[:, 0, 0] - (slopes @ omega[:, 1:, :1])[:, 0, 0], 0.0)
     rho = bartlett.persistence(design, resids)
-    note = (
+    note = tk.warning(
         f"The errors are persistent (autocorrelation {rho:.2f}), so some bias is left, which no "
         "interval shows. Test for cointegration, and compare with `ardl`."
     )
@@ -104,8 +113,18 @@ def dols(
     trend: bool = False,
     bandwidth: int | None = None,
 ) -> Estimate:
-    """Least squares with each unit's own `leads` and `lags` of the regressors' changes: the
-    group mean (Pedroni), or `pooled` (Mark and Sul).
+    """Dynamic least squares: Pedroni's group mean, or Mark and Sul's pooled one.
+
+    Args:
+        leads: Of the regressors' changes.
+        lags: Of the same. A note says if the last lead or lag still matters.
+        pooled: One long run for all units, in place of the mean of theirs.
+        trend: Give each unit a linear trend.
+        bandwidth: The lags in Bartlett's kernel; by default Andrews's rule, at the median
+            autocorrelation of the units' residuals.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | dols(pooled=True)", data, index=index)
     """
     design, model = tk.on_usable_units(
         design, regressions, tk.UnitRegressions.not_separately_estimable

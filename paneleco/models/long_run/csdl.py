@@ -60,8 +60,18 @@ def csdl(
     trend: bool = False,
     unit_effects: bool = True,
 ) -> Estimate:
-    """The long run from y on x, `lags` of its changes and cross-section averages (Chudik,
-    Mohaddes, Pesaran and Raissi). By default `lags` is the cube root of the number of periods.
+    """The long run from y on x, lags of its changes and cross-section averages (Chudik, Mohaddes,
+    Pesaran and Raissi).
+
+    Args:
+        lags: By default the cube root of the number of periods.
+        pooled: One long run for all units, in place of the mean of theirs.
+        trend: Give each unit a linear trend.
+        unit_effects: Take the averages from a two-way fit, so that they do not jump as units enter
+            or leave.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | csdl(2)", data, index=index)
     """
     design, model = tk.on_usable_units(
         design, regressions, tk.UnitRegressions.not_separately_estimable

@@ -22,7 +22,11 @@ from .result import assemble
     final=True,
 )
 def dfe(design: Design) -> Estimate:
-    """Dynamic fixed effects: only intercepts, trends and `cce()` terms differ by unit."""
+    """Dynamic fixed effects: one long run, short run and variance for all units. It needs `ardl`.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | ardl(1,1) | dfe()", data, index=index)
+    """
     if dynamics_of(design).included is not None:
         raise OptionError("", "`dfe` gives all units the same lags, so `ardl` cannot take ic=.")
     if np.any(dynamics_of(design).pinned):

@@ -176,8 +176,10 @@ class LongRunFamily:
             cause = f"Adjustment is slow for {np.median(model.periods):.0f} periods."
         if cause and self.bias is None:
             notes.append(
-                f"{cause} The long run may then be biased by a standard error or so, which no "
-                "interval shows. Compare with bias=jackknife or bias=bootstrap."
+                tk.warning(
+                    f"{cause} The long run may then be biased by a standard error or so, which no "
+                    "interval shows. Compare with bias=jackknife or bias=bootstrap."
+                )
             )
         return notes + model.notes(design)
 

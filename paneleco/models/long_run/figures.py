@@ -30,7 +30,7 @@ def _multipliers(fit: tk.Result, ax: Any, term: str | None = None, **options: An
     table = fit.multipliers(**options)
     if term is not None or table.index.nlevels == 3:
         table, term = _of_term(table, term)
-    x = f"Periods after a permanent unit rise in {term or 'the term'}"
+    x = f"Periods after a permanent unit rise in {tk.label(fit, term) if term else 'the term'}"
     return tk.plots.paths(_lines(table, table.index.names[0]), x, _band(options), ax)
 
 
@@ -42,7 +42,7 @@ def _asymmetry(
     if not hasattr(fit, "asymmetric_multipliers"):
         raise ValueError("This plot needs an `ardl` model with pos() and neg().")
     table, term = _of_term(fit.asymmetric_multipliers(**options), term)
-    x, y = f"Periods after a permanent unit change in {term}", _band(options)
+    x, y = f"Periods after a permanent unit change in {tk.label(fit, term)}", _band(options)
     groups = list(table.index.unique("group")) if "group" in table.index.names else []
     if group is not None and group not in groups:
         raise ValueError(f"The fit has no group {group}.")

@@ -41,8 +41,8 @@ class Instrumented(tk.UnitRegressions):
         if len(instruments.names) < len(instruments.endogenous):
             raise DataError(
                 "The model is not identified: "
-                f"{counted(len(instruments.endogenous), 'endogenous term')}"
-                f" and {counted(len(instruments.names), 'instrument')}."
+                f"{counted(len(instruments.endogenous), 'endogenous term')} and "
+                f"{counted(len(instruments.names), 'instrument')}."
             )
         columns = np.hstack([plain.columns[:, :-1], instruments.columns, plain.columns[:, -1:]])
         suspect = [name in instruments.endogenous for name in plain.names]
@@ -80,11 +80,16 @@ class Instrumented(tk.UnitRegressions):
         assert design.instruments is not None
         weak = design.units[self._strength < _WEAK]
         return [
-            f"Instrumented: {listing(design.instruments.endogenous)}. Excluded instruments: "
-            f"{listing(design.instruments.names)}.",
+            tk.routine(
+                f"Instrumented: {listing(design.instruments.endogenous)}. Excluded instruments: "
+                f"{listing(design.instruments.names)}."
+            ),
             *[
-                f"The first-stage F is under {_WEAK} in {counted(len(weak), 'unit')} "
-                f"({listing(weak)}). Their estimates lean towards least squares, or are erratic."
+                tk.warning(
+                    f"The first-stage F is under {_WEAK} in {counted(len(weak), 'unit')} "
+                    f"({listing(weak)}). Their estimates lean towards least squares, or "
+                    "are erratic."
+                )
             ]
             * bool(len(weak)),
             *super().notes(design, own_variances),

@@ -101,8 +101,10 @@ def truncation_notes(design: Design, model: tk.UnitRegressions) -> list[str]:
         mean, cov = tk.mean_group(np.nan_to_num(own[:, end]))
         if (np.abs(mean) > 3 * tk.standard_errors(cov)).any():
             notes.append(
-                f"The last of the {option} still matters, so the long run may be biased. "
-                f"Raise {option}=."
+                tk.warning(
+                    f"The last of the {option} still matters, so the long run may be biased. "
+                    f"Raise {option}=."
+                )
             )
     return notes
 

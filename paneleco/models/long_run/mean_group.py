@@ -36,9 +36,16 @@ def _step(**_: object) -> tk.Step:
 def mg(
     design: Design, *, robust: bool = False, bias: Literal["jackknife"] | None = None
 ) -> Estimate:
-    """The mean, plain or `robust`, of separate regressions for each unit (Pesaran and Smith).
+    """Pesaran and Smith's mean group: the mean of a regression for each unit, with or without
+    `ardl`.
 
-    With `bias`, each unit's estimate is twice its own less the mean of those of its two halves.
+    Args:
+        robust: Take an outlier-robust mean. With `ardl`, of the long runs only.
+        bias: `"jackknife"` takes twice each unit's estimate less the mean of those on its two
+            halves.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk | ardl(1,1) | mg(robust=True)", data, index=index)
     """
     kind = "Outlier-robust mean group" if robust else "Mean group"
     return (_dynamic if "ardl" in design.clauses else _static)(design, robust, bool(bias), kind)

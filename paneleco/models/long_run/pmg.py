@@ -24,7 +24,19 @@ def pmg(
     bias: Bias | None = None,
     effort: float = 1.0,
 ) -> Estimate:
-    """One long run for all units, but for the `free` terms; all else is each unit's own."""
+    """Pesaran, Shin and Smith's pooled mean group: one long run, and all else each unit's own. It
+    needs `ardl`.
+
+    Args:
+        free: Terms whose long run is each unit's own too, as `z + s`.
+        start: Climb from these coefficients, and report that maximum. The search still runs, and a
+            note says if it found a better one.
+        bias: Correct the long run's bias in short panels.
+        effort: Multiplies the number of searches.
+
+    Examples:
+        >>> pe.fit("lny ~ lnk + lnh | ardl(1,1) | pmg(free=lnh)", data, index=index)
+    """
     check_effort(effort)
     names = tk.pick_terms(free, "free", design.names, "long-run term")
     if len(names) == len(design.names):

@@ -27,25 +27,34 @@ class PooledLongRun:
     def notes(self, names: tuple[str, ...], where: str) -> list[str]:
         if not self.exists:
             return [
-                f"There is no long-run relation{where}: the likelihood is highest where the "
-                "coefficients are practically infinite and phi is zero. No estimate is reported."
+                tk.warning(
+                    f"There is no long-run relation{where}: the likelihood is highest where the "
+                    "coefficients are practically infinite and phi is zero. No estimate "
+                    "is reported."
+                )
             ]
         notes = []
         if self.margin < -1e-6:
             notes.append(
-                f"Infinite coefficients (no long-run relation) fit {-self.margin:.2f} better in "
-                f"log likelihood{where}."
+                tk.warning(
+                    f"Infinite coefficients (no long-run relation) fit {-self.margin:.2f} better "
+                    f"in log likelihood{where}."
+                )
             )
         elif 2 * self.margin < _CHI2_95:
             notes.append(
-                f"The long run is poorly determined{where}: infinite coefficients (no long-run "
-                f"relation) fit only {abs(self.margin):.2f} worse in log likelihood, so the "
-                "standard errors understate the uncertainty."
+                tk.warning(
+                    f"The long run is poorly determined{where}: infinite coefficients (no long-run "
+                    f"relation) fit only {abs(self.margin):.2f} worse in log likelihood, so the "
+                    "standard errors understate the uncertainty."
+                )
             )
         if lost := [name for name, v in zip(names, self.params, strict=True) if np.isnan(v)]:
             notes.append(f"Not identified{where}, being constant or collinear: {', '.join(lost)}.")
         if not self.converged:
-            notes.append(f"The climb did not converge{where}. Do not rely on these estimates.")
+            notes.append(
+                tk.warning(f"The climb did not converge{where}. Do not rely on these estimates.")
+            )
         return notes
 
 

@@ -40,6 +40,9 @@ class LongRunResult(tk.UnitResult):
         """The mean over units of `phi` and of each short-run coefficient, within any groups.
 
         `units` counts the units in each mean: a term that is collinear in a unit is left out there.
+
+        Examples:
+            >>> long_run.short_run
         """
         return self._short_run.copy()
 
@@ -49,7 +52,11 @@ class LongRunResult(tk.UnitResult):
 
     @property
     def joint_cov(self) -> pd.DataFrame:
-        """The covariance of `params` followed by `short_run`, which `wald` and `derive` use."""
+        """The covariance of `params` followed by `short_run`, which `wald` and `derive` use.
+
+        Examples:
+            >>> long_run.joint_cov
+        """
         labels = self.estimate.grouping.labels if self.estimate.grouping else np.zeros(self.nunits)
         index, k = self.params.index.append(self.short_run.index), len(self.design.names)
         cov, count, m = np.zeros((len(index),) * 2), len(self.params), len(self._short_names)
@@ -61,7 +68,11 @@ class LongRunResult(tk.UnitResult):
 
     @property
     def cautions(self) -> dict[str, str]:
-        """What a Wald test notes if it uses a term."""
+        """What a Wald test notes if it uses a term.
+
+        Examples:
+            >>> long_run.cautions
+        """
         return {
             "phi": "In short series phi is biased away from zero, and where it is zero its t ratio "
             "is not normal. To test for a long-run relation, use pe.cointegration."
@@ -69,7 +80,14 @@ class LongRunResult(tk.UnitResult):
 
     @tk.saved
     def half_lives(self, level: float = 0.95) -> pd.DataFrame:
-        """The periods that it takes to close half of a gap from the long run, at the mean `phi`."""
+        """The periods that it takes to close half of a gap from the long run, at the mean `phi`.
+
+        Args:
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> long_run.half_lives()
+        """
         speeds = self.short_run.query("term == 'phi'")
         periods, slope = multipliers.half_life(speeds["estimate"].to_numpy())
         errors = np.abs(slope) * speeds["std_error"].to_numpy()
@@ -88,6 +106,13 @@ class LongRunResult(tk.UnitResult):
 
         With a pooled long run the path is that of the mean short run, and ends at the long-run
         coefficient. Otherwise it is the mean of the units' own paths.
+
+        Args:
+            horizon: The last period.
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> long_run.multipliers(10)
         """
         terms = pd.Index(self.design.names, name="term")
         return self._paths(
@@ -98,6 +123,14 @@ class LongRunResult(tk.UnitResult):
     def asymmetric_multipliers(self, horizon: int = 20, level: float = 0.95) -> pd.DataFrame:
         """For each variable in `pos()` and `neg()`, the response to a permanent unit `rise`, to
         such a `fall`, and their sum, the `asymmetry`. The errors are those of `symmetry()`.
+
+        Args:
+            horizon: The last period.
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> nardl = pe.fit("lny ~ pos(lnk) + neg(lnk) | ardl(1,1)", data, index=index)
+            >>> nardl.asymmetric_multipliers(10)
         """
         index, weights = asymmetry.changes(self.design)
         return self._paths(index, weights, horizon, level, *self._calibrated, self._both_ways)
@@ -106,8 +139,11 @@ class LongRunResult(tk.UnitResult):
     def symmetry(self) -> tk.HypothesisTest:
         """Test that `pos(x)` and `neg(x)` have the same effect, in the long and the short run.
 
-        `stat` is the test in the long run, for all variables and groups. Where a pooled fit has
-        the classical errors, which are too small, it takes the jackknife's.
+        `stat` is the test in the long run, for all variables and groups. Where a pooled fit has the
+        classical errors, which are too small, it takes the jackknife's.
+
+        Examples:
+            >>> pe.fit("lny ~ pos(lnk) + neg(lnk) | ardl(1,1)", data, index=index).symmetry()
         """
         groups = self.estimate.grouping
         labels = groups.labels if groups else np.zeros(self.nunits, np.intp)
@@ -191,7 +227,14 @@ class LongRunResult(tk.UnitResult):
 
     @tk.saved
     def weak_exogeneity(self, lags: int = 2) -> tk.HypothesisTest:
-        """Test that no regressor responds to the equilibrium error, given `lags` differences."""
+        """Test that no regressor responds to the equilibrium error.
+
+        Args:
+            lags: Of the differences, in each regressor's equation.
+
+        Examples:
+            >>> long_run.weak_exogeneity(1)
+        """
         long_run = self.estimate.long_run
         responses = checks.responses(self.design, long_run)
         return weak_exogeneity(self.design, long_run, lags, responses)
@@ -320,7 +363,9 @@ class LongRunResult(tk.UnitResult):
         units, coefficients = self.design.units, self.estimate.coefficients
         notes = []
         if self.resampled and not self.df_resid:
-            notes.append("The bootstrap covers the long run. The short run keeps its own errors.")
+            notes.append(
+                tk.routine("The bootstrap covers the long run. The short run keeps its own errors.")
+            )
         speed = coefficients[:, -1]
         for failing, words in ((~(speed < 0), "phi >= 0"), (speed <= -2, "phi <= -2")):
             if failing.any():
@@ -330,8 +375,11 @@ class LongRunResult(tk.UnitResult):
                 )
         if 2 * (speed < 0).sum() <= len(speed):
             notes.append(
-                "Half or more of the units move away from the estimated long run, so it is NOT an "
-                "equilibrium relation. Do not read its coefficients as long-run effects."
+                tk.warning(
+                    "Half or more of the units move away from the estimated long run, so it is "
+                    "NOT an equilibrium relation. Do not read its coefficients as long-run "
+                    "effects."
+                )
             )
         return notes + super().remarks()
 

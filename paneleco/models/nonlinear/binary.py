@@ -43,7 +43,11 @@ def _logistic_curve(index: Floats) -> Floats:
     final=True,
 )
 def probit(design: Design) -> Estimate:
-    """P(y = 1) = Φ(x'β)."""
+    """The pooled probit: P(y = 1) = Φ(x'β).
+
+    Examples:
+        >>> pe.fit("I(csh_i > 0.2) ~ lnk | probit()", data, index=index)
+    """
     _require_binary(design, "probit")
     return _pooled(design, "probit", special.log_ndtr, (special.ndtr, _density, _normal_curve))
 
@@ -61,7 +65,11 @@ def _step() -> tk.Step:
     copy=False,
 )
 def logit(design: Design) -> Estimate:
-    """P(y = 1) = Λ(x'β). With one effect in `fe`, Chamberlain's conditional logit."""
+    """The logit: P(y = 1) = Λ(x'β). With one effect in `fe`, Chamberlain's conditional logit.
+
+    Examples:
+        >>> pe.fit("I(csh_i > 0.2) ~ lnk | logit() | fe()", data, index=index)
+    """
     _require_binary(design, "logit")
     if "fe" in design.clauses:
         return conditional_logit(design)

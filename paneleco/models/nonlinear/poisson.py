@@ -34,9 +34,16 @@ def _step(*, offset: str | None = None) -> tk.Step:
     copy=False,
 )
 def poisson(design: Design, *, offset: str | None = None) -> Estimate:
-    """E(y) = exp(x'β + effects + `offset`), for any response that is not negative.
+    """Poisson pseudo-maximum likelihood, with any absorbed effects, for any response that is not
+    negative.
 
     The variance need not equal the mean: errors are clustered by unit, or robust without units.
+
+    Args:
+        offset: Terms whose coefficient is fixed at 1, as `log(pop)`.
+
+    Examples:
+        >>> pe.fit("rgdpna ~ lnk | poisson(offset=log(emp)) | country + year", data, index=index)
     """
     require_errors(design, "poisson")
     if design.y.min() < 0:

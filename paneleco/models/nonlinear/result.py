@@ -52,6 +52,12 @@ class IndexResult(tk.Result):
 
         It is a derivative for a continuous variable, and the change from the base for a dummy or a
         category.
+
+        Args:
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> pe.fit("I(csh_i > 0.2) ~ lnk | logit()", data, index=index).marginal_effects()
         """
         return tk.Inputs(self, capture_context(1)).marginal_effects(level, self._link)
 

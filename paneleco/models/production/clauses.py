@@ -19,6 +19,30 @@ from .second_stage import Technology, choice, doubts, solutions, solve
 
 _TITLES = {"acf": "Ackerberg-Caves-Frazer", "lp": "Levinsohn-Petrin", "op": "Olley-Pakes"}
 
+_ABOUT = {
+    "acf": "Ackerberg, Caves and Frazer's production function, with all coefficients from moments.",
+    "lp": "Levinsohn and Petrin's production function, with an intermediate input as the proxy.",
+    "op": "Olley and Pakes's production function, with investment as the proxy.",
+}
+_HELP = """{}
+
+Args:
+    proxy: Terms that rise with productivity, such as materials or investment.
+    state: The inputs that are chosen before the period's shock, as `k + age`.
+    degree: Of the first stage's polynomial, up to 6.
+    instruments: Further ones, as `lag(k) + lag(l, 2)`. A surplus gives two-step GMM and Hansen's
+        test.
+    default_instruments: Whether to use those that the timing implies, beside yours.
+    survival: Correct for exit, as Olley and Pakes do. A column of zeros and ones can say who
+        survives.
+    effort: Multiplies the number of searches.
+    start: Report the solution that is reached from these coefficients.
+
+Examples:
+    >>> formula = "{}"
+    >>> pe.fit(formula, firms, index=("firm", "year"))
+"""
+
 tk.statistic("first_stage_rows", "Rows in the first stage")
 tk.statistic("process_r2", "R-squared of the process")
 tk.statistic("cragg_donald", "Cragg-Donald F")
@@ -68,6 +92,7 @@ def _register(name: str) -> Callable[..., Estimate]:
     ) -> Estimate:
         return _estimate(name, design, degree, default_instruments, bool(survival), effort, start)
 
+    clause.__doc__ = _HELP.format(_ABOUT[name], example)
     clause.__name__ = clause.__qualname__ = name  # so that it pickles by name
     return clause
 
@@ -129,7 +154,9 @@ def _estimate(
     }
     statistics |= {"cragg_donald": moved.strength} if surplus >= 0 else {}
     if count < 20:
-        notes.append(f"There are only {count} clusters, so the standard errors may be too small.")
+        notes.append(
+            tk.warning(f"There are only {count} clusters, so the standard errors may be too small.")
+        )
     doubtful = doubts(answer, technology, moved.strength)
     return ControlEstimate(
         theta[:k],

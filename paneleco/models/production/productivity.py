@@ -32,14 +32,34 @@ class Demand(tk.Step):
 def markov(
     degree: int = 3, shifter: Terms = None, control: Terms = None, interact: bool = True
 ) -> tk.Step:
-    """ω is a polynomial in lagged ω, plus the shifters, their products with it, and controls."""
+    """The law of motion of productivity, for `acf`, `lp` and `op`.
+
+    Args:
+        degree: Of its polynomial in lagged productivity.
+        shifter: Terms that move it, as they are written: `lag(g)` for last year's.
+        control: Terms that enter too, but not in products.
+        interact: Add the shifters' products with lagged productivity.
+
+    Examples:
+        >>> formula = "y ~ l + k | op(i, k) | markov(2, shifter=lag(g))"
+        >>> pe.fit(formula, firms, index=("firm", "year"))
+    """
     require_degree(degree)
     return Markov(degree, interact, terms={"shifter": shifter, "control": control})
 
 
 @tk.clause("demand", estimator="acf", accepts=["fe"], final=True)
 def demand(shifter: str | list[str], markup: float | str) -> tk.Step:
-    """The shifter enters revenue directly, and productivity is scaled by the markup."""
+    """Wu, Feng and Wang's model of quantity productivity, for `acf`, `lp` and `op`.
+
+    Args:
+        shifter: Terms that enter revenue directly.
+        markup: Price over marginal cost, which scales productivity. A column is replaced by its
+            mean.
+
+    Examples:
+        >>> pe.fit("y ~ l + k | op(i, k) | demand(g, markup=1.15)", firms, index=("firm", "year"))
+    """
     if isinstance(markup, str):
         return Demand(terms={"demand": shifter, "markup": markup})
     if not 1 <= markup < 100:

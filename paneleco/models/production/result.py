@@ -20,24 +20,41 @@ class ControlResult(tk.Result):
 
     @property
     def productivity(self) -> pd.Series:
-        """ω in each row of the first stage. With `demand` it is in quantity terms."""
+        """ω in each row of the first stage. With `demand` it is in quantity terms.
+
+        Examples:
+            >>> production.productivity
+        """
         return self._by_first_stage_row(self.estimate.omega, "productivity")
 
     @property
     def solow_residuals(self) -> pd.Series:
-        """ω plus the unanticipated shock: the response less what the terms explain."""
+        """ω plus the unanticipated shock: the response less what the terms explain.
+
+        Examples:
+            >>> production.solow_residuals
+        """
         return self._by_first_stage_row(self.estimate.omega + self.estimate.shocks, "solow")
 
     @property
     def process(self) -> pd.DataFrame:
-        """The law of motion of productivity, with a row for each of its terms."""
+        """The law of motion of productivity, with a row for each of its terms.
+
+        Examples:
+            >>> production.process
+        """
         process, k = self.estimate.coordinates.process, len(self.params)
         values, errors = self._delta(lambda t: process.uncentred(t[:, k:], self.estimate.level(t)))
         return tk.coefficient_table(values, errors, pd.Index(process.names, name="term"))
 
     @property
     def quantity_params(self) -> pd.DataFrame:
-        """With `demand`, the inputs' coefficients times the markup: those of physical output."""
+        """With `demand`, the inputs' coefficients times the markup: those of physical output.
+
+        Examples:
+            >>> formula = "y ~ l + k | op(i, k) | demand(g, markup=1.15)"
+            >>> pe.fit(formula, firms, index=("firm", "year")).quantity_params
+        """
         if "demand" not in self.design.clauses:
             raise AttributeError("Only a fit with `demand` tells quantity from revenue.")
         own = self.tidy().set_index("term").iloc[: self.design.table.nterms]
@@ -47,7 +64,14 @@ class ControlResult(tk.Result):
 
     @tk.saved
     def policy_elasticities(self, shifter: str | Sequence[str] | None = None) -> pd.Series:
-        """Each row's derivative of expected productivity in a shifter of `markov`."""
+        """Each row's derivative of expected productivity in a shifter of `markov`.
+
+        Args:
+            shifter: Which, if there are several; or a list, for their sum.
+
+        Examples:
+            >>> production.policy_elasticities()
+        """
         values = self.estimate.policy(shifter, self.estimate.lagged_omega())(
             self.estimate.theta[None]
         )[0]
@@ -60,7 +84,16 @@ class ControlResult(tk.Result):
         shifter: str | Sequence[str] | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """That elasticity at percentiles of lagged productivity."""
+        """That elasticity at percentiles of lagged productivity.
+
+        Args:
+            percentiles: From 0 to 100.
+            shifter: Which, if there are several; or a list, for their sum.
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> production.policy_percentiles([10, 90])
+        """
         points = np.percentile(self.estimate.lagged_omega(), list(percentiles))
         values, errors = self._delta(self.estimate.policy(shifter, points))
         return tk.coefficient_table(
@@ -71,9 +104,13 @@ class ControlResult(tk.Result):
         """De Loecker and Warzynski's markups: a flexible input's elasticity over its revenue share.
 
         Args:
+            input: One that firms choose freely.
             share: Spending on the input over revenue, for each row of the data. By default
                 exp(input - response), which is right if both are logs of values.
             correct: Whether to take the shock ε out of revenue.
+
+        Examples:
+            >>> production.markups("m")
         """
         design, inputs = self.design, tk.Inputs(self, capture_context(1))
         shares: Floats
@@ -117,7 +154,7 @@ class ControlResult(tk.Result):
 
     def remarks(self) -> list[str]:
         only = len(self.estimate.rows) - self.nobs
-        return [f"The first stage also uses {only:,} rows that the second cannot."]
+        return [tk.routine(f"The first stage also uses {only:,} rows that the second cannot.")]
 
     def facts(self, digits: int = 4) -> list[tuple[str, str]]:
         hits, own = self.optima.iloc[0]["hits"], self.estimate.coordinates

@@ -79,6 +79,11 @@ def rates_of_return(
         via: A column of regions. Revenue then weights firms within a region, and value added the
             regions within an industry.
         paid: Whether to use e / (1 + e) for the rate, as if infrastructure earned its product.
+        level: The coverage of the intervals.
+
+    Examples:
+        >>> fits = pe.fit("y ~ l + k | op(i, k) | markov(2, lag(g))", firms, index=("firm", "year"))
+        >>> pe.rates_of_return(fits, firms, revenue="exp(y)", value_added="value_added")
     """
     tk.require_choice("weights", weights, ("current", "lagged"))
     if (gdp is None) != (investment is None):

@@ -165,7 +165,11 @@ def choice(answer: Answer) -> list[str]:
     surplus = answer.model.z.shape[1] - answer.model.x.shape[1]
     count, others = sum(answer.fits), len(answer.fits) - sum(answer.fits)
     if answer.overruled:
-        return ["This is the solution that start= leads to, NOT the one that the rule picks."]
+        return [
+            tk.warning(
+                "This is the solution that start= leads to, NOT the one that the rule picks."
+            )
+        ]
     if len(answer.fits) == 1:
         return []
     if not count:
@@ -180,34 +184,48 @@ def doubts(answer: Answer, technology: Technology, strength: float) -> list[str]
     surplus, notes = answer.model.z.shape[1] - answer.model.x.shape[1], []
     if surplus == 0 and not answer.fits[0]:
         notes.append(
-            ("This is NOT a root" if any(answer.fits) else "The search found NO root")
-            + " of the moment conditions, only a local minimum. It is no valid estimate, and has "
-            "no analytic standard errors. Try another degree, or more instruments."
+            tk.warning(
+                ("This is NOT a root" if any(answer.fits) else "The search found NO root")
+                + " of the moment conditions, only a local minimum. It is no valid estimate, and "
+                "has no analytic standard errors. Try another degree, or more instruments."
+            )
         )
     elif surplus > 0 and not answer.fits[0]:
-        notes.append("Hansen's test rejects this solution at 1%: some instrument is invalid.")
+        notes.append(
+            tk.warning("Hansen's test rejects this solution at 1%: some instrument is invalid.")
+        )
     elasticities = technology.elasticities(answer.found[0].solution.beta)
     if is_spurious(elasticities):
         notes.append(
-            "One elasticity is near 1 and the others near 0, the mark of a well-known spurious "
-            "solution. Do not rely on it."
+            tk.warning(
+                "One elasticity is near 1 and the others near 0, the mark of a well-known spurious "
+                "solution. Do not rely on it."
+            )
         )
     elif not is_plausible(elasticities):
         shown = ", ".join(f"{value:.3f}" for value in elasticities)
-        notes.append(f"The inputs' mean elasticities ({shown}) are implausible.")
+        notes.append(tk.warning(f"The inputs' mean elasticities ({shown}) are implausible."))
     elif not _RETURNS[0] < elasticities.sum() < _RETURNS[1] and len(elasticities) > 1:
         notes.append(
-            f"The elasticities sum to {elasticities.sum():.2f}, far from constant returns to "
-            "scale. Check the inputs, the proxy and the other solutions in fit.optima."
+            tk.warning(
+                f"The elasticities sum to {elasticities.sum():.2f}, far from constant returns to "
+                "scale. Check the inputs, the proxy and the other solutions in fit.optima."
+            )
         )
     rivals = (
         f.solution.beta for f, ok in zip(answer.found[1:], answer.fits[1:], strict=True) if ok
     )
     if any(is_plausible(technology.elasticities(beta)) for beta in rivals):
-        notes.append("Another solution is plausible too, and the data cannot tell which is right.")
+        notes.append(
+            tk.warning(
+                "Another solution is plausible too, and the data cannot tell which is right."
+            )
+        )
     if strength < _WEAK:
         notes.append(
-            f"Identification is weak (Cragg-Donald F = {strength:.1f}, below {_WEAK:g}), so the "
-            "estimates are fragile and their standard errors unreliable."
+            tk.warning(
+                f"Identification is weak (Cragg-Donald F = {strength:.1f}, below {_WEAK:g}), so "
+                "the estimates are fragile and their standard errors unreliable."
+            )
         )
     return notes

@@ -51,6 +51,15 @@ def wooldridge(
 
     A polynomial in last period's states and proxy stands for expected productivity, and the other
     inputs are instrumented by their lags.
+
+    Args:
+        proxy: Terms that rise with productivity, such as materials or investment.
+        state: The inputs that are chosen before the period's shock, as `k + age`.
+        degree: Of that polynomial, up to 6.
+        instruments: Further ones, as `lag(l, 2)`. A surplus gives Hansen's test.
+
+    Examples:
+        >>> pe.fit("y ~ l + k | wooldridge(proxy=m, state=k)", firms, index=("firm", "year"))
     """
     if design.vcov not in (None, "cluster"):
         raise ValueError(
@@ -96,21 +105,27 @@ def wooldridge(
     notes = [f"Instrumented: {listing([names[at] for at in endogenous])}."] * bool(endogenous)
     if strength < _WEAK:
         notes.append(
-            f"Identification is weak (Cragg-Donald F = {strength:.1f}, below {_WEAK}), so the "
-            "estimates are fragile and their standard errors unreliable."
+            tk.warning(
+                f"Identification is weak (Cragg-Donald F = {strength:.1f}, below {_WEAK}), so the "
+                "estimates are fragile and their standard errors unreliable."
+            )
         )
     for at, j in enumerate(roles.terms):
         if j in roles.inputs and X[:, at].var() < 1e-4 * table.values[rows, j].var():
             notes.append(
-                f"Warning: last period's states and proxy all but determine `{names[at]}`, so "
-                "its coefficient is unreliable. Use op(...)."
+                tk.warning(
+                    f"Last period's states and proxy all but determine `{names[at]}`, so "
+                    "its coefficient is unreliable. Use op(...)."
+                )
             )
     elasticities = second.params[[roles.terms.index(j) for j in roles.inputs]]
     if not roles.products and not is_plausible(elasticities):
         shown = ", ".join(f"{value:.3f}" for value in elasticities)
         notes.append(
-            f"Warning: the elasticities ({shown}) are implausible. The proxy may depend on more "
-            "than the states and productivity."
+            tk.warning(
+                f"The elasticities ({shown}) are implausible. The proxy may depend on more "
+                "than the states and productivity."
+            )
         )
     solow = table.values[rows, 0] - table.values[rows][:, roles.terms] @ second.params
     now, left = _control_function(design, roles, degree, 0), design.absorb(solow[:, None])[:, 0]

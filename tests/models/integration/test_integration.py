@@ -134,14 +134,15 @@ def test_simulated_series_have_the_published_moments():
 
 @pytest.mark.parametrize("test", ["ips", "llc", "fisher", "choi", "hadri", "cips"])
 def test_orders_of_integration(test):
-    """A true null is rejected one time in twenty, so five panels vote."""
+    """A true null is rejected one time in twenty, so nine panels vote."""
     orders = []
-    for seed in range(5):
+    for seed in range(9):
         data = walks(30, 40, seed)
         data["twice"] = data.groupby("country").y.cumsum()
         found = roots("e + x + twice", data, test=test, simulate=39)
         orders.append(found.order)
     assert list(pd.DataFrame(orders).mode().iloc[0]) == ["I(0)", "I(1)", "I(2) or more"]
+    assert test == "hadri" or {order["e"] for order in orders} == {"I(0)"}
     assert max(map(len, str(found).splitlines())) <= 100
 
 

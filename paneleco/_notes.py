@@ -1,0 +1,34 @@
+"""Notes are sentences. Some must not be missed, and some are only for the record."""
+
+from collections.abc import Iterable
+
+
+class Warned(str):
+    __slots__ = ()
+
+
+class Routine(str):
+    __slots__ = ()
+
+
+def warning(note: str) -> str:
+    """Mark a note that changes how the numbers should be read. It leads the summary, and tables
+    carry it.
+    """
+    return Warned(note)
+
+
+def routine(note: str) -> str:
+    """Mark a note that only records what was done. The summary folds these into its last one."""
+    return Routine(note)
+
+
+def by_importance(notes: Iterable[str]) -> list[str]:
+    return sorted(notes, key=lambda note: isinstance(note, Routine) - isinstance(note, Warned))
+
+
+def folded(notes: Iterable[str]) -> list[str]:
+    """Those that are no warnings, with the routine ones as one."""
+    notes = [note for note in notes if not isinstance(note, Warned)]
+    last = " ".join(note for note in notes if isinstance(note, Routine))
+    return [note for note in notes if not isinstance(note, Routine)] + [last] * bool(last)

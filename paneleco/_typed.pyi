@@ -1,0 +1,25 @@
+"""For editors and type checkers only: a result with every member that a built-in model gives."""
+
+from . import _again, _robustness
+from .economics import methods
+from .models.dynamic import growth
+from .models.grouped.long_run import GroupedLongRunResult
+from .models.linear.result import LinearResult
+from .models.production.result import ControlResult
+from .results import events, forecast, unit_table
+
+class Fit(LinearResult, GroupedLongRunResult, ControlResult):  # type: ignore[misc]
+    allen_elasticities = methods.allen_elasticities
+    cross_derivative = methods.cross_derivative
+    elasticities = methods.elasticities
+    marginal_products = methods.marginal_products
+    production_tests = methods.production_tests
+    sign_counts = methods.sign_counts
+    convergence = growth.convergence
+    country_effects = growth.country_effects
+    refit = _again.refit
+    with_vcov = _again.with_vcov
+    robustness = _robustness.robustness
+    pretrends = events.pretrends
+    forecast = forecast.forecast
+    unit_table = unit_table.unit_table
