@@ -6,10 +6,21 @@ use_directory_urls: false
 exclude_docs: __pycache__
 
 theme:
-  name: readthedocs
-  highlightjs: false
-  navigation_depth: 2
+  name: material
+  font: false
+  palette: {primary: blue grey, accent: blue}
+  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
 extra_css: [style.css]
+extra:
+  generator: false
+  polyfills: [iframe-worker.js]  # in place of the one on the network
+
+markdown_extensions:
+  - attr_list
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
 
 validation:
   omitted_files: warn
@@ -20,6 +31,7 @@ hooks: [tools/site_hooks.py]
 
 plugins:
   - search
+  - material/offline
   - mkdocstrings:
       handlers:
         python:
@@ -36,24 +48,19 @@ plugins:
             filters: ["!^_"]
 
 nav:
-  - index.md
-  - study.md
-  - migrating.md
-  - Using it:
-      - formulas.md
-      - data.md
-      - files.md
-      - results.md
-      - forecasts.md
-      - robustness.md
-      - tables.md
-      - parallel.md
-      - command-line.md
-  - Models:
+  - Start here:
+      - index.md
+      - choosing.md
+      - migrating.md
+  - Worked studies:
+      - study.md
+      - replications.md
+  - Short panels:
       - static.md
-      - covariances.md
       - dynamic.md
       - growth.md
+      - production.md
+  - Long panels:
       - dependence.md
       - integration.md
       - causality.md
@@ -61,13 +68,25 @@ nav:
       - cointegrating.md
       - heterogeneous.md
       - latent-groups.md
+  - Working with fits:
+      - results.md
+      - tables.md
+      - covariances.md
       - inference.md
-      - production.md
+      - forecasts.md
+      - robustness.md
       - economics.md
+      - parallel.md
   - Reference:
-      - replications.md
-      - benchmarks.md
+      - formulas.md
+      - clauses.md
+      - api.md
+      - data.md
+      - files.md
+      - command-line.md
+      - references.md
+  - For developers:
       - extending.md
       - toolkit.md
       - contributing.md
-      - api.md
+      - benchmarks.md
