@@ -24,7 +24,8 @@ def specification_curve(
         for value in traits[kind].unique()
         if traits[kind].nunique() > 1
     ]
-    ax = axes(ax, "", name, (8, 3.2 + 0.2 * len(rows)))
+    ax = axes(ax, "", "", (8, 3.4 + 0.2 * len(rows)))
+    ax.set_title(literal(name, 80), loc="left", fontsize=10)
     places = table["estimate"].rank(method="first").to_numpy()
     style = np.where(np.arange(len(table)) == 0, 0, 1 + (table["change"] != ""))
 
