@@ -114,11 +114,7 @@ def test_units_of_measurement(formula, column, factor):
 def test_a_regressor_near_1e12_is_estimated(formula):
     data = data_for(formula)
     data["w"] = (data.w * 1024).round()
-    if NAMES[formula] == "probit":  # its steps cannot converge in so little precision
-        with pytest.raises(pe.DataError, match="no maximum"):
-            fit(formula, data.assign(w=data.w + 1e12))
-    else:
-        assert_same_slopes(fit(formula, data.assign(w=data.w + 1e12)), fit(formula, data), 1e-3)
+    assert_same_slopes(fit(formula, data.assign(w=data.w + 1e12)), fit(formula, data), 1e-3)
 
 
 def test_the_length_of_a_gap_changes_nothing(formula):

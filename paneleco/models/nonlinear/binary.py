@@ -91,6 +91,7 @@ def _pooled(design: Design, name: str, log_mean: Any, functions: tuple[Any, Any,
     y = design.y
     ordinary, names, notes = tk.solve(design, design.X, y, design.names)
     X, sign = ordinary.columns(design.X), 2 * y - 1
+    basis = X @ ordinary.root  # orthonormal, so that a regressor's level adds no noise to the steps
     params, index = np.zeros(len(names)), np.zeros(len(y))
     loglik = len(y) * np.log(0.5)
     for _ in range(_MAX_STEPS):
@@ -102,12 +103,12 @@ def _pooled(design: Design, name: str, log_mean: Any, functions: tuple[Any, Any,
                 special.expit(-sign * index),
                 np.sqrt(np.maximum(_logistic(index), 1e-300)),
             )
-        fit = tk.least_squares(X * root[:, None], sign * score / root)
+        fit = tk.least_squares(basis * root[:, None], sign * score / root)
         # Under separation, the rows that inform some direction all lose their weight.
-        _, information, directions = np.linalg.svd(fit.r @ ordinary.root)
+        _, information, directions = np.linalg.svd(fit.r)
         if information[-1] < 1e-5:
             break
-        step, moved = fit.params, X @ fit.params
+        step, moved = ordinary.root @ fit.params, basis @ fit.params
         if np.abs(moved).max() < 1e-9:
             break
         while (trial := log_mean(sign * (index + moved)).sum()) < loglik - 1e-9 * abs(loglik):
@@ -121,11 +122,12 @@ def _pooled(design: Design, name: str, log_mean: Any, functions: tuple[Any, Any,
             f"The {name} has no maximum: `{separator}` or a combination with it "
             "predicts some outcomes perfectly. Remove it, or leave those rows out."
         )
+    bread = ordinary.root @ fit.root
     if design.vcov == "jackknife":  # one Newton step from the estimate, without each cluster
-        cov = tk.covariance(design, X * root[:, None], sign * score / root, fit.root)
+        cov = tk.covariance(design, X * root[:, None], sign * score / root, bread)
     else:
-        cov = tk.sandwich(design, X @ fit.root * (sign * score)[:, None], np.eye(len(names)))
-        cov = replace(cov, matrix=fit.root @ cov.matrix @ fit.root.T, df=None)
+        cov = tk.sandwich(design, basis @ fit.root * (sign * score)[:, None], np.eye(len(names)))
+        cov = replace(cov, matrix=bread @ cov.matrix @ bread.T, df=None)
     share = y.mean()
     null = len(y) * (share * np.log(share) + (1 - share) * np.log(1 - share))
     return IndexEstimate(
