@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import pandas as pd
 from latex2mathml.converter import convert
 
 from paneleco._help import HEADINGS
@@ -32,7 +33,8 @@ def on_page_markdown(markdown: str, page: Any, **_: object) -> str:
 
 
 def _run(code: str, namespace: dict[str, Any], page: str) -> str:
-    with contextlib.redirect_stdout(io.StringIO()) as printed:
+    wide = pd.option_context("display.width", 100, "display.max_columns", 20)
+    with wide, contextlib.redirect_stdout(io.StringIO()) as printed:
         exec(code, namespace)
     parts = [f"\n```{{.text .output}}\n{printed.getvalue()}```\n"] * bool(printed.getvalue())
     for number in plt.get_fignums():

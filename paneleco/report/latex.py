@@ -17,6 +17,7 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
     '"': "''",
+    "“": "{}``",  # after ! or ?, a bare quote would make a Spanish mark
     "[": "{[}",  # after a line break, a bracket or a star would be its argument
     "*": "{*}",
     "−": "$-$",
@@ -95,7 +96,7 @@ def _aligned(cells: Sequence[str]) -> list[str]:
 
 
 def _latex(text: str) -> str:
-    parts = MARKED.split(" ".join(text.split()))
+    parts = MARKED.split(re.sub(r'(?<![^ =(\[])"(?=\w)', "“", " ".join(text.split())))
     return "".join(
         f"${part or ' '}$" if at % 2 else "".join(_LATEX.get(char, char) for char in plain(part))
         for at, part in enumerate(parts)

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from .document import Document
 
@@ -31,7 +32,11 @@ def _rows(document: Document) -> Iterator[tuple[list[str], bool, bool]]:
 
 def render_csv(document: Document) -> str:
     buffer = io.StringIO()
-    rows = [(row, header) for row, header, _ in _rows(document)]
+    grids = [
+        replace(grid, footnote=grid.footnote.replace(" in parentheses", " in brackets", 1))
+        for grid in document.grids
+    ]
+    rows = [(row, header) for row, header, _ in _rows(replace(document, grids=grids))]
     width = max((len(row) for row, _ in rows), default=0)
     csv.writer(buffer, lineterminator="\n").writerows(
         [_csv_cell(cell, header or j == 0) for j, cell in enumerate(row)]

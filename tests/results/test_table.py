@@ -131,6 +131,13 @@ def test_a_column_has_one_format(scale, shape, small):
     assert_allclose(cells.astype(float)[::2], result.params, rtol=0.05)
 
 
+def test_quotes_and_footnotes_suit_the_format(small):
+    table = pe.table(fit("lny ~ lnk | fe()", small), labels={"lnk": 'a "b", c="d"'})
+    assert "a {}``b'', c={}``d''" in table.to_latex()
+    assert "Standard errors in brackets" in table.to_csv()
+    assert "Standard errors in parentheses" in str(table)
+
+
 def test_warnings_lead_the_summary_and_go_with_the_table():
     data = pe.datasets.penn_world_table()
     naive, sound = (fit("lny ~ lnk | fe()", data, vcov=v) for v in (None, "cluster"))
