@@ -110,6 +110,22 @@ def test_two_way_random_effects_with_gaps_is_gls(small):
     )
 
 
+@pytest.mark.parametrize("share", [1, 0.7])
+def test_two_way_random_effects_with_instruments_is_generalised_iv(share, small):
+    data = small.sample(frac=share, random_state=0)
+    data["lny"] += np.sin(data.year)
+    data["w"] = data.lnk + np.random.default_rng(0).normal(0, 0.1, len(data))
+    result = fit("lny ~ z | re('twoways') | iv(lnk ~ w)", data)
+    row = result.glance().iloc[0]
+    omega = row.sigma_error**2 * np.eye(len(data))
+    for sigma, codes in ((row.sigma_unit, data.country), (row.sigma_time, data.year)):
+        omega += sigma**2 * np.equal.outer(*[pd.factorize(codes)[0]] * 2)
+    X, Z = (np.column_stack([np.ones(len(data)), data.z, last]) for last in (data.lnk, data.w))
+    weighted = np.linalg.solve(omega, Z).T
+    expected = np.linalg.solve(weighted @ X, weighted @ data.lny)
+    assert_allclose(result.params[["Intercept", "z", "lnk"]], expected)
+
+
 def test_groupwise_lm_and_residual_correlations(small):
     result = fit("lny ~ lnk | fe()", small)
     wide = small.assign(e=result.resids).pivot(index="year", columns="country", values="e")
