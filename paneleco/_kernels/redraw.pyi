@@ -4,9 +4,10 @@ def redraw(
     values: Floats,
     fixed: Floats,
     plans: Ints,
+    mixtures: Floats,
     count: int,
+    arm: int,
+    long_step: int,
     seed: int,
     backward: bool,
-    factors: Floats | None = None,
-    origins: Floats | None = None,
-) -> Floats: ...
+) -> tuple[Floats, Floats]: ...

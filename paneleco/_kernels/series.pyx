@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memset
 import numpy as np
 
 from .common cimport (
-    LANES, dispatched, in_all, lane_total, lanes, reciprocal, root, where_above,
+    LANES, dispatched, gather, in_all, lane_total, lanes, reciprocal, root, where_above,
 )
 from .wide cimport PARTS, WIDE, subtract_along, wide_squares
 
@@ -56,6 +56,31 @@ cdef inline void load(
             out[t] = x[t] - x[t - 1]
 
 
+cdef inline void fill(
+    lanes* column, const lanes* source, Py_ssize_t kind, Py_ssize_t n, const lanes* rows,
+    lanes* squares,
+) noexcept nogil:
+    # Zeros from row `rows` on. A trend starts from `source`. Adds to `squares`.
+    cdef lanes[PARTS] total, ends
+    cdef lanes value, row = in_all(0)
+    cdef Py_ssize_t t, h
+    for h in range(PARTS):
+        total[h], ends[h] = squares[h], rows[h]
+    for t in range(n):
+        for h in range(PARTS):
+            if kind == DIFFERENCE:
+                value = source[t * PARTS + h] - source[(t - 1) * PARTS + h]
+            elif kind == LEVEL:
+                value = source[t * PARTS + h]
+            else:
+                value = in_all(1) if kind == CONSTANT else source[h] + row
+            value = where_above(ends[h], row, value)
+            column[t * PARTS + h], total[h] = value, total[h] + value * value
+        row = row + in_all(1)
+    for h in range(PARTS):
+        squares[h] = total[h]
+
+
 cdef dispatched factor_some(
     const double* values, Py_ssize_t nvariables, Py_ssize_t nperiods, Py_ssize_t count,
     const Py_ssize_t* columns, Py_ssize_t width, const Py_ssize_t* orders, const Py_ssize_t* first,
@@ -77,40 +102,43 @@ cdef dispatched factor_some(
     cdef lanes* x = products + width * PARTS  # by variable and period, from `before` the first row
     cdef lanes* source
     cdef lanes* q
-    cdef lanes[PARTS] rows, order, begins, size, scale, inverse
-    cdef lanes value, at, zero = in_all(0)
+    cdef lanes[PARTS] rows, order, begins, size, scale, inverse, wanted
+    cdef lanes value, at
+    cdef const double* starts[WIDE]
+    cdef Py_ssize_t low = 0, high = span  # from low to high, every series has a value
     for lane in range(WIDE):
         own = min(lane, count - 1)
         (<double*>rows)[lane], (<double*>order)[lane] = stop[own] - first[own], orders[own] + 0.5
         (<double*>begins)[lane], lag = first[own], first[own] - before
-        for j in range(nvariables):
-            for t in range(span):
-                k = min(max(lag + t, 0), nperiods - 1)
-                (<double*>x)[(j * span + t) * WIDE + lane] = (
-                    values[(own * nvariables + j) * nperiods + k]
-                )
+        starts[lane] = values + own * nvariables * nperiods + lag
+        low, high = max(low, -lag), min(high, nperiods - lag)
+    for j in range(nvariables):
+        for t in range(span):
+            if low <= t < high:
+                for h in range(PARTS):
+                    x[(j * span + t) * PARTS + h] = gather(starts + h * LANES, j * nperiods + t)
+                continue
+            for lane in range(WIDE):
+                lag = first[min(lane, count - 1)] - before
+                k = min(max(t, -lag), nperiods - 1 - lag)
+                (<double*>x)[(j * span + t) * WIDE + lane] = starts[lane][j * nperiods + k]
     for j in range(width):
         lag, q = max(min(columns[4 * j + 2], before - 1), -after), a + j * apart
         source = x + (columns[4 * j + 1] * span + before - lag) * PARTS
         for h in range(PARTS):
-            at = where_above(order[h], in_all(<double>columns[4 * j + 3]), rows[h])  # rows to come
-            size[h] = zero
+            wanted[h] = where_above(order[h], in_all(<double>columns[4 * j + 3]), rows[h])
+            size[h] = in_all(0)
             if columns[4 * j] == DIFFERENCE:  # rounding is relative to the level behind it
-                size[h] = at * source[h] * source[h]
-            for t in range(longest):
-                if columns[4 * j] == DIFFERENCE:
-                    value = source[t * PARTS + h] - source[(t - 1) * PARTS + h]
-                elif columns[4 * j] == LEVEL:
-                    value = source[t * PARTS + h]
-                elif columns[4 * j] == CONSTANT:
-                    value = in_all(1)
-                else:
-                    value = begins[h] + in_all(<double>t)
-                q[t * PARTS + h] = where_above(at, zero, value)
-                at = at - in_all(1)
-        wide_squares(q, longest, scale)
+                size[h] = wanted[h] * source[h] * source[h]
+        # With a constant kind, each copy of the loop has no branch.
+        if columns[4 * j] == DIFFERENCE:
+            fill(q, source, DIFFERENCE, longest, wanted, size)
+        elif columns[4 * j] == LEVEL:
+            fill(q, source, LEVEL, longest, wanted, size)
+        else:
+            fill(q, begins, columns[4 * j], longest, wanted, size)
         for h in range(PARTS):
-            floors[j * PARTS + h] = (size[h] + scale[h]) * 1e-20
+            floors[j * PARTS + h] = size[h] * 1e-20
     for j in range(width):
         q, n = a + j * apart, width - j
         wide_squares(q, longest, products)
@@ -139,6 +167,8 @@ cdef int check(
     for j in range(columns.shape[0]):
         valid = valid and LEVEL <= columns[j, 0] <= TREND and 0 <= columns[j, 1] < values.shape[1]
     for b in range(count):
+        if b and first[b] == first[b - 1] and stop[b] == stop[b - 1] and orders[b] == orders[b - 1]:
+            continue
         valid = valid and 0 <= first[b] <= stop[b] <= nperiods
         for j in range(columns.shape[0]):
             if columns[j, 3] <= orders[b]:

@@ -18,15 +18,32 @@ cdef enum:
     MAX_SWEEPS = 30
 
 
+cdef inline void fill_uniform(double* out, Py_ssize_t n, uint64_t* seed) noexcept nogil:
+    # Up to the next multiple of WIDE, in [1, 2), from as many xoshiro256+ streams side by side.
+    cdef uint64_t[WIDE] a, b, c, d, bits
+    cdef uint64_t shifted
+    cdef Py_ssize_t i, k
+    for k in range(WIDE):
+        a[k], b[k] = random_bits(seed), random_bits(seed)
+        c[k], d[k] = random_bits(seed), random_bits(seed)
+    for i in range((n + WIDE - 1) // WIDE):
+        for k in range(WIDE):
+            bits[k], shifted = ((a[k] + d[k]) >> 12) | 0x3FF0000000000000ULL, b[k] << 17
+            c[k] ^= a[k]
+            d[k] ^= b[k]
+            b[k] ^= c[k]
+            a[k] ^= d[k]
+            c[k] ^= shifted
+            d[k] = (d[k] << 45) | (d[k] >> 19)
+        memcpy(out + i * WIDE, bits, sizeof(bits))
+
+
 cdef inline void fill_normal(double* out, Py_ssize_t half, uint64_t* state) noexcept nogil:
     # Box and Muller's 2·`half` draws. The angle is twice one within ±π/2, whose sine and cosine
     # are short series.
     cdef Py_ssize_t i
-    cdef uint64_t bits
     cdef double radius, x, s, sine, cosine
-    for i in range(2 * half):
-        bits = (random_bits(state) >> 12) | 0x3FF0000000000000ULL
-        memcpy(out + i, &bits, 8)  # uniform in [1, 2)
+    fill_uniform(out, 2 * half, state)
     for i in range(half):
         radius = sqrt(-2 * branchless_log(2 - out[i]))
         x = (out[half + i] - 1.5) * 3.141592653589793

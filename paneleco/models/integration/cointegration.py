@@ -113,7 +113,7 @@ def cointegration(
         if bootstrap:
             draw = bootstrap_draw(sample.batch, options, drift)
         else:
-            draw = Conditional.of(sample, dynamics, drift, seed)
+            draw = Conditional.of(sample, dynamics, drift, seed, draws)
             notes += draw.notes
         null = simulate_null(statistic, draw, sample.raw, draws, settings)
         pvalues = pd.Series({k: null.pvalue(k, v, upper=k == _UPPER_TAIL) for k, v in raw.items()})

@@ -1,12 +1,13 @@
 """Integrated panels in which every unit keeps the autocovariances of its own changes.
 
 Those are sufficient for the unit's VAR, so no estimate of its dynamics enters the p-value. The
-draws come from Markov chains, by Besag and Clifford's (1989) scheme: one chain runs backward from
-the data, and each draw runs forward from its end. Data and draws are then exchangeable under the
-null however slowly the chains mix.
+draws come from Markov chains, by a blend of Besag and Clifford's (1989) two schemes. Arms leave a
+hub with one long step, and go on with short ones; each step gives a panel. The data take a place at
+random among those, and the chain runs backward from there to find the hub. Data and draws are then
+exchangeable under the null however slowly the chains mix.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,8 +18,9 @@ from .batch import Batch, Lags
 from .null import dynamics_notes, repetition_notes
 from .sample import Sample
 
-# Mostly changing signs overshoots, which moves slow swings much faster than even odds do.
-_ODDS, _EVEN_ODDS = 230, 128
+_HIGHEST_ODDS, _EVEN_ODDS = 230, 128
+_LEAST_ARMS, _LONGEST_ARM = 20, 20
+_SHORT_STEPS = 6  # in a long one
 _MOST_SWEEPS = 100
 _DRIFT_DRAWS = 12
 # The chains amplify rounding errors, so they start from a grid that units of measurement miss.
@@ -27,19 +29,26 @@ _GRID = 2.0**20
 
 @dataclass(frozen=True)
 class Conditional:
-    """Call it to draw panels."""
+    """Call it to draw panels, in arms from the hub. `near` has the others on the data's own arm."""
 
     sample: Sample
-    fixed: Floats
-    plans: Ints
+    chains: tuple[Floats, Ints, Floats]
+    arm: int
     hub: Floats
-    factors: Floats
+    near: Floats
     stuck: Bools
     notes: list[str]
+    finish: Callable[[Batch], Batch] = lambda batch: batch
 
     @classmethod
     def of(
-        cls, sample: Sample, lags: Lags, drift: bool, seed: int, regressors: Sequence[Floats] = ()
+        cls,
+        sample: Sample,
+        lags: Lags,
+        drift: bool,
+        seed: int,
+        count: int,
+        regressors: Sequence[Floats] = (),
     ) -> "Conditional":
         """The changes follow a VAR with the test's lags or, in a short unit, as many as it allows.
 
@@ -52,28 +61,34 @@ class Conditional:
         for j, series in enumerate(regressors):
             fixed[:, j] = _on_grid(series / (np.abs(series).max() or 1.0))
         slowest = _largest_autocorrelations(changes.holding(white[None]), drift)
+        arm = min(max((count + 1) // _LEAST_ARMS, 1), _LONGEST_ARM)
         plans = _plans(changes, lags.most, fixed.shape[1], slowest)
-        bits = _bits(np.random.default_rng([seed, 0x687562]))
-        hub = redraw.redraw(white, fixed, plans, 1, bits, True)[0]
+        first = batch.values[0, np.arange(len(batch.start)), :, batch.start]
+        chains = fixed, plans, np.ascontiguousarray(np.dstack([factors, first]))
+        generator = np.random.default_rng([seed, 0x687562])
+        place = int(generator.integers(count + 1))
+        inward, outward = place % arm, min(arm - 1 - place % arm, count - place)
+        before, hub = redraw.redraw(white, *chains, inward + 1, arm, inward, _bits(generator), True)
+        after, _ = redraw.redraw(white, *chains, outward, arm, -1, _bits(generator), False)
         whole_lags = plans[:, 3 if batch.nvariables > 1 else 2]
         # Changes of sign cannot move a lone step or two short mirror images. They get white noise.
         stuck = _mostly_equal(changes.holding(white[None]))
         stuck |= (plans[:, 2] == 0) & (bool(sample.demean) and len(white) == 2)
         notes = dynamics_notes(lags, whole_lags, slowest) + repetition_notes(changes, sample.names)
-        return cls(sample, fixed, plans, hub, factors, stuck, notes)
+        return cls(sample, chains, arm, hub, np.concatenate([before[:-1], after]), stuck, notes)
 
     def __call__(self, generator: np.random.Generator, count: int) -> Batch:
-        batch, factors = self.sample.batch, np.ascontiguousarray(self.factors)
-        first = np.ascontiguousarray(batch.values[0, np.arange(len(batch.start)), :, batch.start])
-        chains = self.hub, self.fixed, self.plans, count, _bits(generator)
-        values = redraw.redraw(*chains, False, factors, first)
+        draws = redraw.redraw(self.hub, *self.chains, count, self.arm, 0, _bits(generator), False)
+        return self.panels(generator, draws[0])
+
+    def panels(self, generator: np.random.Generator, values: Floats) -> Batch:
+        raw = self.sample.raw
         if (stuck := self.stuck).any():
-            white = (
-                generator.standard_normal(values[:, stuck].shape) * batch.present(1)[stuck, None]
-            )
-            levels = first[stuck, :, None] + (factors[stuck] @ white).cumsum(axis=3)
-            values[:, stuck] = levels * batch.present()[stuck, None]
-        return self.sample.prepared(replace(batch, values=values))
+            mixtures = self.chains[2][stuck]
+            white = generator.standard_normal(values[:, stuck].shape) * raw.present(1)[stuck, None]
+            levels = mixtures[..., -1:] + (mixtures[..., :-1] @ white).cumsum(axis=3)
+            values[:, stuck] = levels * raw.present()[stuck, None]
+        return self.finish(self.sample.prepared(replace(raw, values=values)))
 
 
 def has_drift(sample: Sample, lags: Lags) -> bool:
@@ -88,7 +103,8 @@ def has_drift(sample: Sample, lags: Lags) -> bool:
 
     if sample.drifting():
         return True
-    draws = squares(Conditional.of(sample, lags, False, 0)(np.random.default_rng(0), _DRIFT_DRAWS))
+    draw = Conditional.of(sample, lags, False, 0, _DRIFT_DRAWS)
+    draws = squares(draw(np.random.default_rng(0), _DRIFT_DRAWS))
     excess = (squares(sample.batch)[0] - draws.mean(axis=0)).sum(axis=0)
     variance = draws.var(axis=0, ddof=1).sum(axis=0) * (1 + 1 / _DRIFT_DRAWS)
     return bool((excess > 2.5 * np.sqrt(variance)).any())
@@ -129,5 +145,10 @@ def _plans(changes: Batch, order: int, nfixed: int, slowest: Floats) -> Ints:
             fits = (free >= 2) & (5 * free >= rows)
             orders[fits], directed[fits], room[fits] = k, d, free[fits] / rows[fits]
     sweeps = np.ceil(2.5 / np.sqrt(room) * (1 + slowest) / (1 - slowest)).clip(max=_MOST_SWEEPS)
-    moves = np.where(orders > 0, sweeps, 1), np.where(orders > 0, _ODDS, _EVEN_ODDS)
+    # Mostly changing signs overshoots, which moves slow swings much faster than even odds do, and
+    # fast ones more slowly. The balance is that of successive over-relaxation.
+    gap = 0.7 * np.sqrt(room) * (1 - slowest**2) / (1 + slowest**2)
+    odds = np.round(256 / (1 + gap)).clip(max=_HIGHEST_ODDS)
+    odds[orders == 0], sweeps[orders == 0] = _EVEN_ODDS, 1
+    moves = odds, sweeps, np.ceil(sweeps / _SHORT_STEPS)
     return np.column_stack([changes.start, changes.stop, orders, directed, *moves]).astype(np.intp)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -20,11 +20,22 @@ _TIE = 1e-5  # more than the chains round away
 _VERY_PERSISTENT = 0.85
 
 
+@runtime_checkable
+class _Chained(Protocol):
+    """A `Draw` that yields `arm` panels at a time, and holds a few that are `near` the data."""
+
+    arm: int
+    near: Floats
+
+    def panels(self, generator: np.random.Generator, values: Floats) -> Batch: ...
+
+
 @dataclass(frozen=True)
 class Null:
-    """The simulated values of each statistic."""
+    """The simulated values of each statistic. The first `near` may take after the data's."""
 
     draws: dict[str, Floats]
+    near: int = 0
 
     def pvalue(self, name: str, observed: float, upper: bool = False) -> float:
         draws = self.draws[name]
@@ -46,7 +57,8 @@ class Null:
         return float(ordered[max((1 + len(ordered)) // 20 - 1, 0)])
 
     def standardised(self, name: str, observed: float) -> float:
-        return float((observed - self.draws[name].mean()) / self.draws[name].std(ddof=1))
+        draws = self.draws[name][self.near :]
+        return float((observed - draws.mean()) / draws.std(ddof=1))
 
 
 def in_chunks(
@@ -58,28 +70,44 @@ def in_chunks(
     stream: Sequence[int],
 ) -> list[_Found]:
     """Chunks and their seeds depend on the panel's size alone, never on the number of threads."""
-    size = 8 * max(_CHUNK_VALUES // (8 * like.values.size), 1)  # the chains run eight at a time
+    step, near = 8, 0  # the kernels draw eight paths at a time
+    if isinstance(draw, _Chained):
+        step, near = draw.arm, len(draw.near)
+    size = step * max(_CHUNK_VALUES // (step * like.values.size), 1)
 
     def run(first: int) -> _Found:
         generator = np.random.default_rng([settings.seed, first, *stream])
         with np.errstate(all="ignore"):
+            if first < near and isinstance(draw, _Chained):
+                return function(draw.panels(generator, draw.near))
             return function(draw(generator, min(size, count - first)))
 
     with settings.runner() as runner:
-        return runner.map(run, range(0, count, size), "Simulating the null")
+        return runner.map(
+            run, [0] * bool(near) + [*range(near, count, size)], "Simulating the null"
+        )
 
 
 def simulate_null(
-    statistic: Statistic, draw: Draw, like: Batch, count: int, settings: tk.Work
+    statistic: Statistic,
+    draw: Draw,
+    like: Batch,
+    count: int,
+    settings: tk.Work,
+    known: dict[str, Floats] | None = None,
 ) -> Null:
-    chunks = in_chunks(lambda b: statistic(b).stats, draw, like, count, settings, [0x6E756C6C])
+    """`known` has some of the `count` draws already."""
+    chunks = [known] if known else []
+    count -= len(next(iter(known.values()))) if known else 0
+    chunks += in_chunks(lambda b: statistic(b).stats, draw, like, count, settings, [0x6E756C6C])
     draws = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
     valid = np.isfinite(list(draws.values())).all(axis=0)
     if valid.mean() < 0.99:
         raise DataError(
             "The test fails on simulated series like these: they are too short or vary too little."
         )
-    return Null({name: values[valid] for name, values in draws.items()})
+    near = int(valid[: len(draw.near)].sum()) if isinstance(draw, _Chained) else 0
+    return Null({name: values[valid] for name, values in draws.items()}, near)
 
 
 def accumulated(changes: Batch) -> Batch:

@@ -54,7 +54,8 @@ def unit_traces(batch: Batch, options: Options) -> Outcome:
 
 def first_row(sample: Sample, options: Options) -> Row:
     statistic, drift = partial(unit_traces, options=options), options.trend in ("c", "ct")
-    draw = Conditional.of(sample, options.lags.at_least_one(), drift, options.settings.seed)
+    lags, seed = options.lags.at_least_one(), options.settings.seed
+    draw = Conditional.of(sample, lags, drift, seed, options.draws)
     null = simulate_null(statistic, draw, sample.raw, options.draws, options.settings)
     mean = float(statistic(sample.batch).stats["the mean trace"][0])
     return Row(_lr_bar(sample.raw, options.trend, 0, mean, mean, null), {}, tuple(draw.notes))
@@ -76,15 +77,18 @@ def later_row(sample: Sample, options: Options, draw: Matched, with_pc: bool) ->
     training = in_chunks(parts, draw, sample.raw, count, options.settings, [rank, 0x747261696E])
     with np.errstate(all="ignore"):
         own, stats = parts(sample.batch)
-        adjustment = Adjustment.of(
-            np.concatenate([found for found, _ in training]),
-            {name: np.concatenate([found[name] for _, found in training]) for name in stats},
+        found = np.concatenate([part for part, _ in training])
+        simulated = {name: np.concatenate([part[name] for _, part in training]) for name in stats}
+        adjustment = Adjustment.of(found, simulated)
+        # Thousands of units pin down the few slopes, so the same panels serve as draws.
+        known = adjustment.means(
+            found[: options.draws], {name: y[: options.draws] for name, y in simulated.items()}
         )
 
     def statistic(batch: Batch) -> Outcome:
         return Outcome(adjustment.means(*parts(batch)), {})
 
-    null = simulate_null(statistic, draw, sample.raw, options.draws, options.settings)
+    null = simulate_null(statistic, draw, sample.raw, options.draws, options.settings, known)
     adjusted = {name: float(mean[0]) for name, mean in adjustment.means(own, stats).items()}
     cells = {"persistence": float(np.median(draw.models.persistence()))}
     if "the mean trace" in stats:

@@ -186,7 +186,7 @@ def _run(name: str, sample: Sample, options: Options, draws: int, settings: tk.W
     stats = {key: float(values[0]) for key, values in outcome.stats.items()}
     leading = list(stats)[test.leading]
     if draws:
-        draw, doubts = null_draw(name, sample, options, settings.seed)
+        draw, doubts = null_draw(name, sample, options, settings.seed, draws)
         notes += doubts
         null = simulate_null(statistic, draw, sample.raw, draws, settings)
         pvalues = {key: null.pvalue(key, stat, key in _UPPER_TAIL) for key, stat in stats.items()}

@@ -58,7 +58,7 @@ def im_pesaran_shin(batch: Batch, options: Options) -> Outcome:
     t = fit.t_ratio(options.corrected)
     mean, variance = tables.ips_moments(options.trend, fit.nobs, np.broadcast_to(fit.lags, t.shape))
     w = (t - mean).sum(axis=1) / np.sqrt(variance.sum(axis=1))
-    return Outcome({"W-t-bar": w}, _parts(fit, t) | {"p": tables.adf_pvalues(options.trend, t)})
+    return Outcome({"W-t-bar": w}, _parts(fit, t) | {"p": tables.adf_pvalues(options.trend, t[:1])})
 
 
 def fisher(batch: Batch, options: Options) -> Outcome:

@@ -26,7 +26,7 @@ def changes(seed, *centres):
 
 
 def central(pvalues):
-    """Of 99 draws, some lie on either side."""
+    """More than 1% of the draws lie below, and some above."""
     return bool(np.all((np.asarray(pvalues) > 0.01) & (np.asarray(pvalues) < 1)))
 
 
@@ -59,7 +59,7 @@ def test_dynamics_and_drift_do_not_pass_for_cointegration(test):
     if test == "rank":
         assert central(rank("y + x", data, simulate=99).pvalue)
     else:
-        assert central(cointegration("y ~ x + z", data, test=test, simulate=99).table["pvalue"])
+        assert central(cointegration("y ~ x + z", data, test=test, simulate=399).table["pvalue"])
 
 
 def correcting(units, periods):
