@@ -125,7 +125,8 @@ cdef class Climber:
         cdef unsigned char* unsettled = &self.unsettled[0]
         cdef Py_ssize_t g, sweep
         cdef double before
-        cdef bint moving
+        # Only the finest climbs take a second step, against rounding error.
+        cdef bint moving, exact = self.objective.exact and tolerance > CONVERGED
         self.assigner.assign(state, unsettled)
         for sweep in range(MAX_SWEEPS):
             before = state.value
@@ -134,7 +135,7 @@ cdef class Climber:
                 self.share(state)
             for g in range(self.ngroups):
                 if unsettled[g]:
-                    unsettled[g] = self.improve(state, g) > tolerance
+                    unsettled[g] = self.improve(state, g) > tolerance and not exact
             self.assigner.assign(state, unsettled)
             moving = False
             for g in range(self.ngroups):

@@ -4,6 +4,7 @@ from .common cimport flag
 cdef class Objective:
     cdef readonly Py_ssize_t nunits, dim
     cdef Py_ssize_t curvature_size, work_size, nshared
+    cdef bint exact  # whether one Newton step reaches the maximum
 
     cdef void score(self, const double* center, double* scores, double* work) noexcept nogil
     cdef double newton(

@@ -9,6 +9,7 @@ sometimes accepted, so the walk crosses the shallow valleys between near-equal g
 cimport cython
 from libc.math cimport INFINITY, fabs, log
 from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -126,7 +127,9 @@ cdef class Walker:
             if self.scratch[0] > best:
                 best = self.scratch[0]
                 winner = pick
-        self.climber.place(self.trial, group, &self.pool[winner, 0])
+        memcpy(&self.trial.centers[group, 0], &self.pool[winner, 0], 8 * self.objective.dim)
+        memcpy(&self.trial.scores[group, 0], &self.pool_scores[winner, 0], 8 * self.nunits)
+        self.climber.unsettled[group] = True
 
     cdef void shake(self) noexcept nogil:
         """Sweep with noisy assignments, cooling to half the starting heat."""

@@ -44,6 +44,7 @@ cdef class SlopeObjective(Objective):
         self.own = np.ascontiguousarray(own)
         self.nunits = nunits
         self.dim = dim
+        self.exact = True
         self.curvature_size = dim * dim
         self.work_size = dim + dim * dim
 

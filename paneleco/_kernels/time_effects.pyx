@@ -14,78 +14,76 @@ from .common cimport (
     where_above,
 )
 from .objective cimport Objective
+from .wide cimport PARTS, WIDE
 
 from .weighted import aligned_zeros
 
-# A unit is a block of series, each padded to `span` and zero where unobserved: 1, y, then each x.
+# A unit is a block of series, each padded to `span` with zeros: seen, y, then each x.
 # After them comes its cross-product of (y, x).
+# For scoring there are also tiles: for WIDE units side by side, each period's y, x and, if the
+# units differ in it, whether the period is seen.
 
 
-cdef dispatched remove_slopes(
-    const double* blocks, Py_ssize_t nunits, Py_ssize_t width, Py_ssize_t span, Py_ssize_t k,
-    const double* slopes, double* out,
+cdef inline void score_tiles(
+    const lanes* tile, Py_ssize_t nunits, Py_ssize_t nperiods, Py_ssize_t k, bint gaps,
+    const double* slopes, const double* effects, double* scores,
 ) noexcept nogil:
-    cdef Py_ssize_t i, j, t, steps = span // LANES
-    cdef const lanes* y
-    cdef lanes net
-    for i in range(nunits):
-        y = <const lanes*>(blocks + i * width + span)
-        for t in range(steps):
-            net = y[t]
-            for j in range(k):
-                net = net - y[(j + 1) * steps + t] * slopes[j]
-            (<lanes*>out)[i * steps + t] = net
+    cdef Py_ssize_t i, j, t, h
+    cdef lanes[PARTS] total
+    cdef lanes resid
+    for i in range((nunits + WIDE - 1) // WIDE):
+        for h in range(PARTS):
+            total[h] = in_all(0)
+        for t in range(nperiods):
+            for h in range(PARTS):
+                resid = tile[(k + 1) * PARTS + h] * effects[t] if gaps else in_all(effects[t])
+                resid = tile[h] - resid
+                for j in range(k):
+                    resid = resid - tile[(j + 1) * PARTS + h] * slopes[j]
+                total[h] = total[h] + resid * resid
+            tile += (k + 1 + gaps) * PARTS
+        for h in range(PARTS):
+            (<lanes*>scores)[i * PARTS + h] = total[h] * -0.5
 
 
 cdef dispatched score_units(
-    const double* net, const double* seen, Py_ssize_t seen_stride, Py_ssize_t nunits,
-    Py_ssize_t span, const double* effects, double* scores,
-) noexcept nogil:
-    cdef Py_ssize_t i, t
-    cdef const lanes* alpha = <const lanes*>effects
-    cdef lanes total, resid
-    for i in range(nunits):
-        resid = (<const lanes*>net)[0] - (<const lanes*>seen)[0] * alpha[0]
-        total = resid * resid
-        for t in range(1, span // LANES):
-            resid = (<const lanes*>net)[t] - (<const lanes*>seen)[t] * alpha[t]
-            total = total + resid * resid
-        scores[i] = -0.5 * lane_total(total)
-        net += span
-        seen += seen_stride
-
-
-cdef inline void score_rows(
-    const double* blocks, Py_ssize_t nunits, Py_ssize_t width, Py_ssize_t span, Py_ssize_t k,
-    bint gaps, const double* center, double* scores,
-) noexcept nogil:
-    cdef Py_ssize_t i, j, t, steps = span // LANES
-    cdef const lanes* alpha = <const lanes*>(center + k)
-    cdef const lanes* y
-    cdef lanes total, resid
-    for i in range(nunits):
-        y, total = <const lanes*>(blocks + i * width + span), in_all(0)
-        for t in range(steps):
-            resid = y[t] - y[t - steps] * alpha[t] if gaps or t + 1 == steps else y[t] - alpha[t]
-            for j in range(k):
-                resid = resid - y[(j + 1) * steps + t] * center[j]
-            total = total + resid * resid
-        scores[i] = -0.5 * lane_total(total)
-
-
-cdef dispatched score_with_slopes(
-    const double* blocks, Py_ssize_t nunits, Py_ssize_t width, Py_ssize_t span, Py_ssize_t k,
-    bint gaps, const double* center, double* scores,
+    const lanes* tiles, Py_ssize_t nunits, Py_ssize_t nperiods, Py_ssize_t k, bint gaps,
+    const double* slopes, const double* effects, double* scores,
 ) noexcept nogil:
     # A literal count lets the compiler keep the slopes in registers.
     if k == 1:
-        score_rows(blocks, nunits, width, span, 1, gaps, center, scores)
+        score_tiles(tiles, nunits, nperiods, 1, gaps, slopes, effects, scores)
     elif k == 2:
-        score_rows(blocks, nunits, width, span, 2, gaps, center, scores)
+        score_tiles(tiles, nunits, nperiods, 2, gaps, slopes, effects, scores)
     elif k == 3:
-        score_rows(blocks, nunits, width, span, 3, gaps, center, scores)
+        score_tiles(tiles, nunits, nperiods, 3, gaps, slopes, effects, scores)
     else:
-        score_rows(blocks, nunits, width, span, k, gaps, center, scores)
+        score_tiles(tiles, nunits, nperiods, k, gaps, slopes, effects, scores)
+
+
+cdef dispatched score_net(
+    const lanes* tiles, Py_ssize_t nunits, Py_ssize_t nperiods, bint gaps, const double* effects,
+    double* scores,
+) noexcept nogil:
+    score_tiles(tiles, nunits, nperiods, 0, gaps, NULL, effects, scores)
+
+
+cdef dispatched remove_slopes(
+    const lanes* tile, Py_ssize_t count, Py_ssize_t k, bint gaps, const double* slopes, lanes* out
+) noexcept nogil:
+    # The same tiles with y - xβ and no x.
+    cdef Py_ssize_t j, h
+    cdef lanes net
+    for _ in range(count):
+        for h in range(PARTS):
+            net = tile[h]
+            for j in range(k):
+                net = net - tile[(j + 1) * PARTS + h] * slopes[j]
+            out[h] = net
+            if gaps:
+                out[PARTS + h] = tile[(k + 1) * PARTS + h]
+        tile += (k + 1 + gaps) * PARTS
+        out += (1 + gaps) * PARTS
 
 
 cdef dispatched subtract_means(
@@ -145,12 +143,15 @@ cdef dispatched add_blocks(
 cdef class TimeEffectsObjective(Objective):
     """`seen` is units × periods; `series` is units × (1 + k) × periods, holding y and then x.
 
+    A cell that is not seen has no effect: with zeros in `series`, it is missing.
     Any slopes fit a single unit exactly; its own center has its row of `own_slopes`.
     """
 
     cdef const double[:, ::1] blocks  # (units, width): seen, y and x by period, then their moments
     cdef const double[:, ::1] own_slopes  # (units, k)
-    cdef Py_ssize_t k, span, width, seen_stride
+    cdef const double[::1] tiles
+    cdef Py_ssize_t k, span, width, scratch
+    cdef bint gaps
     cdef readonly Py_ssize_t nperiods
 
     def __init__(self, seen, series, own_slopes, bint shared):
@@ -167,38 +168,44 @@ cdef class TimeEffectsObjective(Objective):
         self.span = (nperiods + LANES - 1) // LANES * LANES
         padded = np.zeros((nunits, nseries + 1, self.span))
         padded[:, 0, :nperiods] = np.asarray(seen, dtype=bool)
-        padded[:, 1:, :nperiods] = series * padded[:, :1, :nperiods]
+        padded[:, 1:, :nperiods] = series
         moments = padded[:, 1:] @ padded[:, 1:].transpose(0, 2, 1)
         rest = np.zeros((nunits, (LANES - 1) * nseries**2 % LANES))
         blocks = np.hstack([padded.reshape(nunits, -1), moments.reshape(nunits, -1), rest])
         self.blocks = np.add(blocks, 0, out=aligned_zeros(blocks.size).reshape(blocks.shape))
         self.width = self.blocks.shape[1]
-        self.seen_stride = 0 if np.all(seen) else self.width  # a balanced panel reads one row
+        self.gaps = np.any(padded[:, 0] != padded[0, 0])
+        rows = np.roll(padded[..., :nperiods], -1, axis=1)[:, : nseries + self.gaps]
+        rows = np.concatenate([rows, np.zeros(((WIDE - 1) * nunits % WIDE, *rows.shape[1:]))])
+        tiles = rows.reshape(-1, WIDE, *rows.shape[1:]).transpose(0, 3, 2, 1)
+        self.tiles = np.add(tiles.ravel(), 0, out=aligned_zeros(tiles.size))
         self.nunits = nunits
         self.dim = self.k + self.span
         self.nshared = self.k if shared else 0
         self.curvature_size = self.span
-        # Work holds a flag, the slopes last scored, y net of them, then scratch.
-        self.work_size = 1 + self.k + nunits * self.span + self.width + self.k * (self.k + 1)
-        self.work_size += self.span
+        self.exact = True
+        # Work holds scratch, a flag, the slopes last scored, and tiles that are net of them.
+        self.scratch = self.span + max(self.width + self.k * (self.k + 1), len(rows))
+        self.work_size = self.scratch + 1 + self.k + WIDE + shared * 2 * len(rows) * nperiods
 
-    cdef const double* net_response(self, const double* slopes, double* work) noexcept nogil:
-        """y - xβ for every unit, kept between calls since shared slopes seldom change."""
-        cdef double* net = work + 1 + self.k
-        if work[0] == 0 or memcmp(work + 1, slopes, self.k * sizeof(double)) != 0:
-            work[0] = 1
-            memcpy(work + 1, slopes, self.k * sizeof(double))
+    cdef const lanes* net_tiles(self, const double* slopes, double* work) noexcept nogil:
+        """They are kept between calls, since shared slopes seldom change."""
+        cdef double* last = work + self.scratch
+        cdef lanes* net = <lanes*>(<size_t>(last + self.k + WIDE) & ~<size_t>(8 * WIDE - 1))
+        if last[0] == 0 or memcmp(last + 1, slopes, self.k * sizeof(double)) != 0:
+            last[0] = 1
+            memcpy(last + 1, slopes, self.k * sizeof(double))
             remove_slopes(
-                &self.blocks[0, 0], self.nunits, self.width, self.span, self.k, slopes, net
+                <const lanes*>&self.tiles[0], (self.nunits + WIDE - 1) // WIDE * self.nperiods,
+                self.k, self.gaps, slopes, net,
             )
         return net
 
     cdef double* sum_members(
         self, const int* members, Py_ssize_t count, const double* weights, double* work
     ) noexcept nogil:
-        cdef double* sums = work + 1 + self.k + self.nunits * self.span
-        add_blocks(&self.blocks[0, 0], self.width, members, count, weights, sums)
-        return sums
+        add_blocks(&self.blocks[0, 0], self.width, members, count, weights, work)
+        return work
 
     cdef double step_slopes(self, double* system, const double* slopes) noexcept nogil:
         """Turn the start of `system` into the step from `slopes`, and return its gain."""
@@ -209,16 +216,16 @@ cdef class TimeEffectsObjective(Objective):
         return solve_normal_equations(system + k, system, k)
 
     cdef void score(self, const double* center, double* scores, double* work) noexcept nogil:
-        if self.k > self.nshared:
-            score_with_slopes(
-                &self.blocks[0, 0], self.nunits, self.width, self.span, self.k,
-                self.seen_stride > 0, center, scores,
-            )
-            return
-        score_units(
-            self.net_response(center, work), &self.blocks[0, 0], self.seen_stride, self.nunits,
-            self.span, center + self.k, scores,
-        )
+        cdef Py_ssize_t t, n = self.nunits, k = self.k
+        cdef const lanes* tiles = <const lanes*>&self.tiles[0]
+        cdef double* found = work + self.span
+        for t in range(self.nperiods):
+            work[t] = center[k + t] * (1 if self.gaps else self.blocks[0, t])
+        if self.nshared:
+            score_net(self.net_tiles(center, work), n, self.nperiods, self.gaps, work, found)
+        else:
+            score_units(tiles, n, self.nperiods, k, self.gaps, center, work, found)
+        memcpy(scores, found, n * sizeof(double))
 
     cdef double newton(
         self, const double* center, const int* members, Py_ssize_t count, const double* weights,
@@ -250,7 +257,7 @@ cdef class TimeEffectsObjective(Objective):
         const double* weights, double* work,
     ) noexcept nogil:
         cdef Py_ssize_t g, k = self.k
-        cdef double* system = work + self.work_size - k * (k + 1) - self.span
+        cdef double* system = work + self.width
         cdef const double* own
         memset(system, 0, k * (k + 1) * sizeof(double))
         for g in range(ngroups):
@@ -275,7 +282,7 @@ cdef class TimeEffectsObjective(Objective):
             resid = block[self.span + t] - block[t] * center[self.k + t]
             for j in range(self.k):
                 resid -= block[(j + 2) * self.span + t] * center[j]
-            total += resid * resid * curvature[t]
+            total += resid * resid * curvature[t] * block[t]
         return 0.5 * total
 
     cdef void own_center(self, Py_ssize_t unit, double* center) noexcept nogil:

@@ -25,6 +25,7 @@ _ROUNDS = (8, 16, 32, 48)  # walks completed after each round, at effort 1
 _AGREEMENT = 0.7  # stop once this share of the walks has reached the best value,
 _ENOUGH_HITS = 16  # or this many
 _PATIENCE = 16  # fruitless steps for each group before a walk ends
+_MIXTURES = 4
 _SAME_VALUE = 1e-6
 _KEPT = 20
 _INLINE_WORK = 200_000  # unit-climbs that take milliseconds, and need no threads
@@ -56,10 +57,17 @@ class Search:
     effort: float = 1.0
     hints: Floats | None = None
 
-    def run(self, objective: Objective, warmths: Sequence[float] = (1.0,)) -> Maxima:
+    def run(
+        self,
+        objective: Objective,
+        warmths: Sequence[float] = (1.0,),
+        sketch: tuple[Objective, Floats] | None = None,
+    ) -> Maxima:
         """Independent walks until enough of them agree; failing that, a few that mix their finds.
 
-        Walks take turns at the `warmths`.
+        Walks take turns at the `warmths`. A `sketch` is a cheaper objective that ranks groupings
+        nearly alike, and the matrix that turns its centers into the objective's. The independent
+        walks then run on it; their finds are climbed and mixed on the objective itself.
         """
         ngroups, runner, min_size, effort = self.ngroups, self.runner, self.min_size, self.effort
         # A large panel has a smoother likelihood, with many near-copies of each maximum that differ
@@ -71,9 +79,12 @@ class Search:
 
         def run(task: tuple[int, float, Floats]) -> _Found:
             walk_seed, warmth, start = task
+            ground, lift = sketch if sketch and not len(start) else (objective, None)
+            start = start.reshape(-1, ground.dim)
             centers = search_kernel.walk(
-                objective, ngroups, min_size, walk_seed, patience, close, warmth, start, runner.stop
+                ground, ngroups, min_size, walk_seed, patience, close, warmth, start, runner.stop
             )
+            centers = centers if lift is None else centers @ lift
             values, centers, labels = climb_kernel.climb_from(
                 objective, centers, min_size, runner.stop
             )
@@ -94,12 +105,15 @@ class Search:
             walks += run_all([np.empty((0, objective.dim))] * more)
             ends = np.array([values[0] for values, _, _ in walks])
             agreeing = (ends > ends.max() - close).sum()
-            if agreeing >= min(_AGREEMENT * len(walks), max(_ENOUGH_HITS * effort, 2)):
-                return _distinct(walks, len(walks))
-        if effort < 0.5:
-            return _distinct(walks, len(walks))
-        leaders = _distinct(walks, len(walks)).centers
-        mixtures = [np.roll(leaders, -k, axis=0).reshape(-1, objective.dim) for k in range(4)]
+            if agreed := agreeing >= min(_AGREEMENT * len(walks), max(_ENOUGH_HITS * effort, 2)):
+                break
+        found = _distinct(walks, len(walks))
+        count = _MIXTURES if effort >= 0.5 and not agreed else int(bool(sketch))
+        if not count:
+            return found
+        mixtures = [
+            np.roll(found.centers, -k, axis=0).reshape(-1, objective.dim) for k in range(count)
+        ]
         return _distinct(
             walks + run_all(mixtures), len(walks) + len(mixtures), independent=len(walks)
         )

@@ -62,6 +62,10 @@ class StaticFamily:
         """The kernel's objective for `stretch` times y."""
         raise TypeError("abstract")
 
+    def sketch(self, stretch: float) -> tuple[tk.Objective, Floats] | None:
+        """A cheaper stand-in for that objective, as `Search.run` takes it."""
+        return None
+
     def fit(self, labels: Ints) -> tk.Slopes:
         raise TypeError("abstract")
 
@@ -71,7 +75,7 @@ class StaticFamily:
             return self.given(np.zeros(self.design.nunits, np.intp), plan.effort, plan.runner)
         stretch = self._stretch(plan.ngroups, plan.min_size, plan.runner)
         plan = plan if plan.hints is None else replace(plan, effort=plan.effort / 4, hints=None)
-        found = plan.run(self.objective(stretch), WARMTHS)
+        found = plan.run(self.objective(stretch), WARMTHS, self.sketch(stretch))
         data, nobs = self.data, np.array(self.design.nobs)
         rss = (self._score_offset - 2 * found.values / stretch**2) * data.scale**2
         centers = data.pooled + found.centers[:, :, : len(self.terms)] @ data.restore.T / stretch

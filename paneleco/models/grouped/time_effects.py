@@ -8,12 +8,13 @@ import pandas as pd
 
 from ... import toolkit as tk
 from ..._kernels import time_effects
-from ...toolkit import DataError, Design, Floats, Ints
+from ...toolkit import Bools, DataError, Design, Floats, Ints
 from .result import GroupedResult
-from .static import StaticFamily, Whitened
+from .static import TYPICAL_MARGIN, StaticFamily, Whitened
 from .static_draws import StaticGrouped, least_squares_derivatives
 
 _SCATTER = 2.0
+_NEGLIGIBLE = TYPICAL_MARGIN / 20  # of a unit's score
 _MAX_CELLS = 50_000_000
 
 
@@ -52,14 +53,44 @@ class GroupedTimeEffects(StaticFamily):
         left, before = (tk.sums_by(c**2, group, labels.max() + 1) for c in (net, self._columns))
         return net * (left > 1e-20 * before)[group], means.reshape(labels.max() + 1, nperiods, -1)
 
+    @cached_property
+    def _scatter(self) -> Floats:
+        """Seeds with scattered slopes lead to partitions that the pooled ones never suggest."""
+        rng, nunits = np.random.default_rng(self.design.seed), self.design.nunits
+        return rng.normal(size=(nunits, len(self.terms))) * rng.uniform(0, _SCATTER, (nunits, 1))
+
+    @cached_property
+    def _grid(self) -> tuple[Bools, Floats]:
+        return _by_period(self.design, self.data, self.data.y)
+
+    def _stretched(self, seen: Bools, series: Floats, stretch: float) -> tk.Objective:
+        series = series * np.append(stretch, np.ones(len(self.terms)))[:, None]
+        return time_effects.TimeEffectsObjective(seen, series, self._scatter * stretch, self.shared)
+
     def objective(self, stretch: float) -> tk.Objective:
-        design, data = self.design, self.data
-        # Seeds with scattered slopes lead to partitions that the pooled slopes would never suggest.
-        rng = np.random.default_rng(design.seed)
-        scatter = rng.normal(size=(design.nunits, len(self.terms))) * rng.uniform(
-            0, _SCATTER, (design.nunits, 1)
-        )
-        return _objective(design, data, data.y * stretch, scatter * stretch, self.shared)
+        return self._stretched(*self._grid, stretch)
+
+    def sketch(self, stretch: float) -> tuple[tk.Objective, Floats] | None:
+        """Smooth series have few principal components over time, and so have the groups' paths.
+
+        What is left of each unit counts in full, as a few periods in which no group has an effect.
+        """
+        (seen, series), k = self._grid, len(self.terms)
+        nunits, nperiods = seen.shape
+        if not seen.all() or nperiods > nunits * (k + 1):
+            return None
+        _, sizes, axes = np.linalg.svd(series.reshape(-1, nperiods), full_matrices=False)
+        left = 0.5 * stretch**2 * np.cumsum(sizes[::-1] ** 2)[::-1] / nunits
+        kept = 4 * max(-(-int((left > _NEGLIGIBLE).sum()) // 4), 1)  # whole vectors in the kernel
+        if kept + k + 1 > 0.7 * nperiods:
+            return None
+        rest = np.linalg.qr((series @ axes[kept:].T).swapaxes(1, 2), "r").swapaxes(1, 2)
+        short = np.concatenate([series @ axes[:kept].T, rest], axis=2)
+        seen = np.tile(np.arange(short.shape[2]) < kept, (nunits, 1))
+        rough = self._stretched(seen, short, stretch)
+        lift = np.zeros((rough.dim, self.objective(1.0).dim))
+        lift[:k, :k], lift[k : k + kept, k : k + nperiods] = np.eye(k), axes[:kept]
+        return rough, lift
 
     def grouped(self, found: tk.Maxima) -> "_Grouped":
         design, data, labels = self.design, self.data, found.labels[0]
@@ -155,7 +186,8 @@ class _Grouped(StaticGrouped):
 
     def _objective(self, y: Floats) -> tk.Objective:
         own = self.centers[self.labels, : self._data.X.shape[1]]
-        return _objective(self.design, self._data, y, own, self.shared)
+        grid = _by_period(self.design, self._data, y)
+        return time_effects.TimeEffectsObjective(*grid, own, self.shared)
 
     @property
     def _powers(self) -> Floats:
@@ -188,15 +220,13 @@ class _Grouped(StaticGrouped):
         return np.asarray(errors[self._position[self.design.unit], self.design.time])
 
 
-def _objective(
-    design: Design, data: Whitened, y: Floats, own: Floats, shared: bool
-) -> tk.Objective:
+def _by_period(design: Design, data: Whitened, y: Floats) -> tuple[Bools, Floats]:
     unit = np.argsort(data.order)[design.unit]
     seen = np.zeros((design.nunits, len(design.periods)), bool)
     series = np.zeros((design.nunits, 1 + data.X.shape[1], len(design.periods)))
     seen[unit, design.time] = True
     series[unit, :, design.time] = np.column_stack([y, data.X])
-    return time_effects.TimeEffectsObjective(seen, series, own, shared)
+    return seen, series
 
 
 class TimeEffectsResult(GroupedResult):
