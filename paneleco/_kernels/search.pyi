@@ -11,4 +11,5 @@ def walk(
     warmth: float,
     hints: Floats,
     stop: StopSignal,
+    shakes: bool = True,
 ) -> Floats: ...

@@ -57,6 +57,7 @@ cdef class Walker:
     cdef Grouping current, trial, noisy
     cdef uint64_t rng
     cdef double warmth
+    cdef bint shakes
     cdef Py_ssize_t nunits, ngroups, nown, nmet
     cdef double[:, ::1] pool, pool_scores  # (pooled, dim): centers to swap in; (pooled, units)
     cdef double[:, :, ::1] record_centers  # (RECORDS, groups, dim): the best maxima so far
@@ -154,14 +155,14 @@ cdef class Walker:
 
     cdef void disturb(self, Py_ssize_t group) noexcept nogil:
         cdef Py_ssize_t other
-        if random_uniform(&self.rng) < 0.3:
+        if self.shakes and random_uniform(&self.rng) < 0.3:
             self.shake()
             return
         if random_uniform(&self.rng) < 0.1:
             other = (group + 1 + random_below(&self.rng, self.ngroups - 1)) % self.ngroups
             self.swap(other, group)
         self.swap(group, -1)
-        if random_uniform(&self.rng) < 0.5:
+        if self.shakes and random_uniform(&self.rng) < 0.5:
             self.shake()
 
     cdef void record(self, Grouping state) noexcept nogil:
@@ -213,13 +214,14 @@ cdef class Walker:
 def walk(
     Objective objective not None, Py_ssize_t ngroups, Py_ssize_t min_size, uint64_t seed,
     Py_ssize_t patience, double progress, double warmth, const double[:, ::1] hints,
-    StopSignal stop not None,
+    StopSignal stop not None, bint shakes=True,
 ):
     """The centers (maxima × groups × dim) of the best maxima that one walk meets.
 
     The walk ends after `patience` steps that do not raise its best value by `progress`. It starts
     from the first `ngroups` rows of `hints` (·, dim) and pools the others; without hints, from
     random units' own centers. `warmth` multiplies the noise and the losses that it accepts.
+    Without `shakes` it only swaps.
     """
     cdef Py_ssize_t g, nhints = hints.shape[0]
     if ngroups < 2 or not (progress > 0 and 0 < warmth < INFINITY):
@@ -227,7 +229,7 @@ def walk(
     if hints.shape[1] != objective.dim or 0 < nhints < ngroups or not np.isfinite(hints).all():
         raise ValueError("the hints do not suit the objective")
     cdef Walker walker = Walker(objective, ngroups, min_size, seed, stop)
-    walker.warmth = warmth
+    walker.warmth, walker.shakes = warmth, shakes
     with nogil:
         walker.prepare()
         for g in range(ngroups):

@@ -22,6 +22,10 @@ Objective = objective_kernel.Objective
 _Found = tuple[Floats, Floats, Ints]
 
 _ROUNDS = (8, 16, 32, 48)  # walks completed after each round, at effort 1
+# In smooth data, shakes take most of a walk's time and seldom help. So on a sketch few walks shake,
+# and those of the late rounds follow only while the best value has too few hits.
+_SKETCH_SHAKES = (True, False, False, False, False)
+_LATE_ROUNDS, _FEW_HITS = (72, 96), 4
 _AGREEMENT = 0.7  # stop once this share of the walks has reached the best value,
 _ENOUGH_HITS = 16  # or this many
 _PATIENCE = 16  # fruitless steps for each group before a walk ends
@@ -77,35 +81,36 @@ class Search:
         close = 1e-3 * scale**1.5
         rng = np.random.default_rng([self.seed, ngroups])
 
-        def run(task: tuple[int, float, Floats]) -> _Found:
-            walk_seed, warmth, start = task
+        def run(task: tuple[int, float, Floats, bool]) -> _Found:
+            walk_seed, warmth, start, shakes = task
             ground, lift = sketch if sketch and not len(start) else (objective, None)
-            start = start.reshape(-1, ground.dim)
+            plan = ngroups, min_size, walk_seed, patience, close, warmth
             centers = search_kernel.walk(
-                ground, ngroups, min_size, walk_seed, patience, close, warmth, start, runner.stop
+                ground, *plan, start.reshape(-1, ground.dim), runner.stop, shakes
             )
-            centers = centers if lift is None else centers @ lift
             values, centers, labels = climb_kernel.climb_from(
-                objective, centers, min_size, runner.stop
+                objective, centers if lift is None else centers @ lift, min_size, runner.stop
             )
             first = _first_of_each(values)[0]
             return values[first], centers[first], labels[first]
 
-        def run_all(starts: Sequence[Floats]) -> list[_Found]:
+        def run_all(starts: Sequence[Floats], shakes: Sequence[bool] = (True,)) -> list[_Found]:
             seeds = rng.integers(2**63, size=len(starts)).tolist()
-            return runner.map(
-                run, list(zip(seeds, cycle(warmths), starts)), f"Searching G = {ngroups}"
-            )
+            tasks = list(zip(seeds, cycle(warmths), starts, cycle(shakes)))
+            return runner.map(run, tasks, f"Searching G = {ngroups}")
 
         if self.hints is not None:
             return _distinct(run_all([np.ascontiguousarray(self.hints)]), 1)
         walks: list[_Found] = []
-        for total in _ROUNDS if effort >= 0.5 else _ROUNDS[:1]:
+        rounds = _ROUNDS + _LATE_ROUNDS * bool(sketch) if effort >= 0.5 else _ROUNDS[:1]
+        for total in rounds:
             more = max(math.ceil(total * effort), 2) - len(walks)
-            walks += run_all([np.empty((0, objective.dim))] * more)
+            shakes = _SKETCH_SHAKES if sketch and total in _ROUNDS else (True,)
+            walks += run_all([np.empty((0, objective.dim))] * more, shakes)
             ends = np.array([values[0] for values, _, _ in walks])
             agreeing = (ends > ends.max() - close).sum()
-            if agreed := agreeing >= min(_AGREEMENT * len(walks), max(_ENOUGH_HITS * effort, 2)):
+            agreed = agreeing >= min(_AGREEMENT * len(walks), max(_ENOUGH_HITS * effort, 2))
+            if agreed or (total >= _ROUNDS[-1] and agreeing >= _FEW_HITS):
                 break
         found = _distinct(walks, len(walks))
         count = _MIXTURES if effort >= 0.5 and not agreed else int(bool(sketch))

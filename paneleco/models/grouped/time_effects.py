@@ -84,7 +84,7 @@ class GroupedTimeEffects(StaticFamily):
         kept = 4 * max(-(-int((left > _NEGLIGIBLE).sum()) // 4), 1)  # whole vectors in the kernel
         if kept + k + 1 > 0.7 * nperiods:
             return None
-        rest = np.linalg.qr((series @ axes[kept:].T).swapaxes(1, 2), "r").swapaxes(1, 2)
+        rest = np.asarray(np.linalg.qr((series @ axes[kept:].T).swapaxes(1, 2), "r")).swapaxes(1, 2)
         short = np.concatenate([series @ axes[:kept].T, rest], axis=2)
         seen = np.tile(np.arange(short.shape[2]) < kept, (nunits, 1))
         rough = self._stretched(seen, short, stretch)
