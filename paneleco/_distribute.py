@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 from ._parallel import Progress
 
 _Answer = TypeVar("_Answer")
+_ROWS_PER_THREAD = 5000
 _running = threading.local()
 
 
@@ -36,25 +37,29 @@ def stop_if_abandoned() -> None:
         raise KeyboardInterrupt
 
 
-def count_workers(n_jobs: int) -> int:
-    """1 within a task, whose own tasks run in place."""
+def count_workers(n_jobs: int, rows: int | None = None) -> int:
+    """For fits of that many rows. 1 within a task, whose own tasks run in place."""
     if getattr(_running, "task", None):
         return 1
     from joblib.parallel import get_active_backend  # slow to import
 
-    backend, configured = get_active_backend(prefer="threads")
+    # Asked for threads, joblib reports one job although the user configured nothing.
+    backend, configured = get_active_backend(prefer="threads")[0], get_active_backend()[1]
+    # A small fit is mostly Python, which runs on one thread at a time.
+    if rows is not None and getattr(backend, "uses_threads", False):
+        n_jobs = min(n_jobs, 2 + rows // _ROWS_PER_THREAD)
     return max(int(backend.effective_n_jobs(configured or n_jobs)), 1)
 
 
 def distribute(
     functions: Sequence[Callable[[], _Answer]],
     sizes: Sequence[int],
-    n_jobs: int,
+    workers: int,
     label: str,
     progress: bool | None,
 ) -> list[_Answer]:
     """The answers in order. The progress bar counts each function's size."""
-    abandoned, workers = threading.Event(), count_workers(n_jobs)
+    abandoned = threading.Event()
     if workers == 1:
         stream = (function() for function in functions)
     else:

@@ -176,7 +176,8 @@ def _fit(
         for n, kind in enumerate(kinds)
     ]
     levels = [*(parts.keys.names if by is not None else ()), *levels]
-    return Results(formula, levels, *_fit_all(jobs, settings), parts.notes)
+    found = _fit_all(jobs, settings, len(frame) // max(len(parts.parts), 1))
+    return Results(formula, levels, *found, parts.notes)
 
 
 def _is_taken(caller: Mapping[str, Any], name: str) -> bool:
@@ -193,7 +194,7 @@ class _Job:
 
 
 def _fit_all(
-    jobs: Mapping[Hashable, _Job], settings: Settings
+    jobs: Mapping[Hashable, _Job], settings: Settings, rows: int
 ) -> tuple[dict[Hashable, Result], dict[Hashable, str]]:
     """Terms are evaluated here, where the caller's names are. Many fits then run side by side;
     few take turns, each with all the workers.
@@ -208,7 +209,9 @@ def _fit_all(
             tasks[key] = partial(_attempt, partial(finish, job.clause, job.formula, *built))
     work = list(tasks.values())
     if side_by_side:
-        done = distribute(work, [1] * len(work), threads, "Fitting", settings.progress)
+        done = distribute(
+            work, [1] * len(work), count_workers(threads, rows), "Fitting", settings.progress
+        )
     else:
         done = [task() for task in work]
     outcomes |= dict(zip(tasks, done, strict=True))

@@ -108,3 +108,18 @@ def test_a_dask_cluster_gives_the_same_numbers_even_if_a_worker_dies():
     assert os.getpid() not in pids.values()
     for ours, theirs in zip(serial, remote, strict=True):
         assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("options", [{"bootstrap": 2}, {"by": "half"}])
+def test_draws_and_fits_run_on_two_threads_at_once(small, options):
+    meeting, main = threading.Barrier(2, timeout=20), threading.current_thread()
+
+    @pe.estimator("meeting")
+    def meet(design):
+        if threading.current_thread() is not main:
+            met.append(meeting.wait())
+        return pe.Estimate(np.linalg.lstsq(design.X, design.y, rcond=None)[0], np.eye(2))
+
+    met = []
+    fit("lny ~ lnk | meeting()", small.assign(half=small.group > 2), n_jobs=2, **options)
+    assert sorted(met) == [0, 1]

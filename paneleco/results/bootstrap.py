@@ -118,10 +118,11 @@ def bootstrap(estimate: Estimate, design: Design, refit: Callable[[Design], Esti
         if estimate.redraw
         else _refitting(estimate, design, refit, method)
     )
-    size = max(min(count // (4 * count_workers(design.n_jobs)), _CHUNK), 1)
+    workers = count_workers(design.n_jobs, design.nobs)
+    size = max(min(count // (4 * workers), _CHUNK), 1)
     chunks = [range(first, min(first + size, count)) for first in range(0, count, size)]
     tasks = [partial(_run_chunk, one, design.seed, chunk) for chunk in chunks]
-    parts = distribute(tasks, list(map(len, chunks)), design.n_jobs, "Bootstrap", settings.progress)
+    parts = distribute(tasks, list(map(len, chunks)), workers, "Bootstrap", settings.progress)
     answers = [answer for part in parts for answer in part]
     found = {number: own for number, own in enumerate(answers) if not isinstance(own, str)}
     if 2 * len(found) < count or len(found) < 2:

@@ -2,13 +2,28 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..._kernels import series, systems, unit_qr
 from ...toolkit import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from functools import cached_property
+else:
+
+    class cached_property:
+        """Before Python 3.12 that of functools has one lock for all instances, so threads queue."""
+
+        def __init__(self, function):
+            self.function = function
+
+        def __get__(self, instance, owner=None):
+            if instance is None:
+                return self
+            return instance.__dict__.setdefault(self.function.__name__, self.function(instance))
+
 
 LEVEL, DIFFERENCE, CONSTANT, TREND = range(4)
 LEAST_DF = 3  # below this a t ratio has no variance
