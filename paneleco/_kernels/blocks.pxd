@@ -1,10 +1,53 @@
 # Arithmetic on columns of BLOCK rows, which stay in the cache.
 
-from .common cimport LANES, lane_total, lanes
+from libc.math cimport sqrt
+
+from .common cimport LANES, gather, in_all, lane_total, lanes, prefetch
 
 cdef enum:
     BLOCK = 128
     VECTORS = BLOCK // LANES
+
+
+cdef inline Py_ssize_t next_rows(
+    const double* weights, Py_ssize_t* start, Py_ssize_t n, double scale, Py_ssize_t* rows,
+    double* roots,
+) noexcept nogil:
+    # Up to BLOCK rows with weight from `start`, which moves on, and the roots of scale · weight.
+    # The block is filled up with row 0 and roots of zero.
+    cdef Py_ssize_t i = start[0], count = 0, t
+    while i < n and count < BLOCK:
+        rows[count], roots[count] = i, weights[i]
+        count += weights[i] > 0
+        i += 1
+    start[0] = i
+    for t in range(count, BLOCK):
+        rows[t], roots[t] = 0, 0
+    for t in range(BLOCK):
+        roots[t] = sqrt(scale * roots[t])
+    return count
+
+
+cdef inline void prefetch_row(const double* row, Py_ssize_t width) noexcept nogil:
+    # Rows that are skipped at random defeat the processor's own guesses.
+    cdef Py_ssize_t j
+    for j in range((width + 7) // 8):
+        prefetch(row + 8 * j)
+
+
+cdef inline void take_columns(
+    double* out, const double* x, Py_ssize_t width, const Py_ssize_t* rows, const double* scales
+) noexcept nogil:
+    # From these rows of a row-major matrix; times `scales`, unless that is NULL.
+    cdef const double* own[LANES]
+    cdef Py_ssize_t t, j
+    cdef lanes scale
+    for t in range(VECTORS):
+        scale = (<const lanes*>scales)[t] if scales else in_all(1)
+        for j in range(LANES):
+            own[j] = x + rows[t * LANES + j] * width
+        for j in range(width):
+            (<lanes*>out)[j * VECTORS + t] = gather(own, j) * scale
 
 
 cdef inline void add_products(

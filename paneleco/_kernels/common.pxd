@@ -12,6 +12,7 @@ cdef extern from "compiler.h" nogil:
     ctypedef double lanes "paneleco_lanes"
     enum:
         LANES "PANELECO_LANES"
+    void prefetch "paneleco_prefetch"(const void* address)
     lanes gather "paneleco_gather"(const double** rows, Py_ssize_t column)
     double lane_total "paneleco_total"(lanes x)
     lanes reciprocal "paneleco_reciprocal"(lanes x)

@@ -19,6 +19,13 @@
 #define PANELECO_FLATTENED
 #endif
 
+/* Ask for the cache line at an address, which need not be valid. */
+#if defined(__GNUC__)
+#define paneleco_prefetch(p) __builtin_prefetch(p)
+#else
+#define paneleco_prefetch(p) ((void)0)
+#endif
+
 /* Several doubles that arithmetic treats side by side; one where the compiler has no such type.
    PANELECO_PLAIN tests that path, which is MSVC's. */
 #if defined(__GNUC__) && !defined(PANELECO_PLAIN)

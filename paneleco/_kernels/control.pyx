@@ -17,7 +17,10 @@ from math import comb, factorial, prod
 
 import numpy as np
 
-from .blocks cimport BLOCK, add_lower_products, add_products, add_scaled, multiply, subtract
+from .blocks cimport (
+    BLOCK, add_lower_products, add_products, add_scaled, multiply, next_rows, subtract,
+    take_columns,
+)
 from .common cimport (
     LANES, cholesky, dispatched, dot, factor_skipping, lane_total, lanes, solve_lower, solve_upper,
 )
@@ -269,6 +272,41 @@ cdef dispatched sum_rows(const Shape* s, Point* at, Sums* to, double* work) noex
             to.turn[i * k + j] *= s.powers[i]
 
 
+cdef dispatched sum_conditions(
+    const Shape* s, const double* theta, double* out, double* work
+) noexcept nogil:
+    cdef Py_ssize_t b, nb = s.nbasis
+    cdef double* basis = work + (s.degree + 1) * BLOCK
+    cdef double* xi = basis + nb * BLOCK
+    cdef const double* block
+    for b in range(BLOCK):
+        work[b] = 1
+    for b in range(s.m):
+        out[b] = -s.shift[b]
+    for b in range(s.nblocks):
+        block = s.rows + b * s.width * BLOCK
+        fill_basis(s, block, theta, work, basis)
+        subtract(xi, xi, basis, theta + s.k, nb)
+        add_products(xi, 1, basis, nb, out + s.m, nb)
+        add_scaled(xi, 1, block + EXTRA * BLOCK)
+        add_products(xi, 1, block + (s.width - s.m) * BLOCK, s.m, out, s.m)
+
+
+cdef dispatched fill_blocks(
+    const Shape* s, const double** sources, const Py_ssize_t* widths, const double* weights,
+    Py_ssize_t n, double scale,
+) noexcept nogil:
+    cdef Py_ssize_t[BLOCK] rows
+    cdef double[BLOCK] roots
+    cdef double* out = <double*>s.rows
+    cdef Py_ssize_t start = 0, j
+    for _ in range(s.nblocks):
+        next_rows(weights, &start, n, scale, rows, roots)
+        for j in range(7):  # the second and the fifth are `before` and X₋₁
+            take_columns(out, sources[j], widths[j], rows, NULL if j == 1 or j == 4 else &roots[0])
+            out += widths[j] * BLOCK
+
+
 cdef void evaluate(const Shape* s, Point* at, double* work) noexcept nogil:
     cdef Py_ssize_t k = s.k, nb = s.nbasis, m = s.m, side = nb + m + k + 2, i, j, b
     cdef double* bb = work + work_size(s) - 6 * side * side
@@ -410,9 +448,8 @@ cdef class Problem:
         const double[::1] weights, powers, factors, shift,  # `weights` is (rows)
     ):
         cdef Py_ssize_t n = now.shape[0], k = x.shape[1], nf = f.shape[1], m = z.shape[1]
-        cdef Py_ssize_t i, j, count = 0, width = FIRST_X + 2 * k + nf + m
-        cdef double total = 0, root
-        cdef double* cell
+        cdef Py_ssize_t i, count = 0, width = FIRST_X + 2 * k + nf + m
+        cdef double total = 0
         self.powers, self.factors = np.array(powers, np.intp), np.array(factors, np.intp)
         self.shift = np.append(np.asarray(shift, float), 0.0)
         if not (
@@ -424,32 +461,34 @@ cdef class Problem:
         ):
             raise ValueError("the arrays disagree in shape")
         for i in range(n):
-            if weights[i] > 0:
-                count += 1
-                total += weights[i]
-        self.rows = aligned_zeros((count // BLOCK + 1) * width * BLOCK).reshape(-1, width, BLOCK)
+            count += weights[i] > 0
+            total += max(weights[i], 0)
+        size = max((count + BLOCK - 1) // BLOCK, 1) * width * BLOCK
+        self.rows = aligned_zeros(size, not count).reshape(-1, width, BLOCK)
         self.shape = Shape(
             k, nf, m, len(powers), max(powers), self.rows.shape[0], width, &self.powers[0],
             &self.factors[0], &self.rows[0, 0, 0], &self.shift[0], 0, 0, NULL, NULL, NULL, NULL,
             NULL, NULL,
         )
-        count = 0
+        cdef const double* sources[7]
+        cdef Py_ssize_t[7] widths = [1, 1, 1, k, k, nf, m]
+        if not count:
+            return
+        sources[:] = [&now[0], &before[0], &extra[0], &x[0, 0], &x_before[0, 0], &f[0, 0], NULL]
+        sources[6] = &z[0, 0] if m else &now[0]
         with nogil:
-            for i in range(n):
-                if not weights[i] > 0:
-                    continue
-                root, cell = sqrt(weights[i] / total), &self.rows[count // BLOCK, 0, count % BLOCK]
-                cell[NOW * BLOCK] = root * now[i]
-                cell[BEFORE * BLOCK] = before[i]
-                cell[EXTRA * BLOCK] = root * extra[i]
-                for j in range(k):
-                    cell[(FIRST_X + j) * BLOCK] = root * x[i, j]
-                    cell[(FIRST_X + k + j) * BLOCK] = x_before[i, j]
-                for j in range(nf):
-                    cell[(FIRST_X + 2 * k + j) * BLOCK] = root * f[i, j]
-                for j in range(m):
-                    cell[(width - m + j) * BLOCK] = root * z[i, j]
-                count += 1
+            fill_blocks(&self.shape, sources, widths, &weights[0], n, 1 / total)
+
+    def conditions(self, const double[::1] theta):
+        """Z'(ξ + extra) less the shift, and then B'ξ, at (β, γ). A root makes them all zero."""
+        cdef const Shape* s = &self.shape
+        if theta.shape[0] != s.k + s.nbasis:
+            raise ValueError("the parameters have the wrong length")
+        cdef double[::1] found = np.zeros(s.m + s.nbasis)
+        cdef double[::1] work = aligned_zeros((s.degree + s.nbasis + 2) * BLOCK)
+        with nogil:
+            sum_conditions(s, &theta[0], &found[0], &work[0])
+        return np.asarray(found)
 
     def reduced(self, const double[::1] centre, Py_ssize_t most):
         """The same problem on cross-products about `centre` (k), if `most` columns are enough."""

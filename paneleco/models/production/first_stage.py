@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ... import toolkit as tk
-from ..._kernels import tall, weighted
+from ..._kernels import weighted
 from ...toolkit import Bools, DataError, Floats, Ints, OptionError
 
 _MAX_COLUMNS = 500
@@ -66,61 +66,62 @@ def _products(scaled: Floats, nvariables: int, degree: int) -> Floats:
 
 
 @dataclass(frozen=True)
+class Levels:
+    """Each row's level in each set of effects, numbered through the sets. The largest is first."""
+
+    numbers: Ints
+    sizes: list[int]
+
+    @classmethod
+    def of(cls, codes: list[Ints], nrows: int, sizes: list[int]) -> "Levels":
+        numbers = (
+            np.array(codes, np.intp).reshape(len(codes), nrows).T + np.cumsum([0, *sizes])[:-1]
+        )
+        return cls(np.ascontiguousarray(numbers, np.intp), sizes)
+
+
+@dataclass(frozen=True)
 class Coefficients:
-    """A row for each target: the `slopes`, and each set's `effects`. `used` slopes are
+    """A row for each target: the `slopes`, and the levels' `effects`. `used` slopes are
     estimable."""
 
     slopes: Floats
-    effects: list[Floats]
+    effects: Floats
     used: Bools
 
-    def fitted(self, columns: Floats, codes: list[Ints]) -> Floats:
-        total = weighted.combine(np.ascontiguousarray(columns), np.ascontiguousarray(self.slopes))
-        for effects, levels in zip(self.effects, codes, strict=True):
-            total += effects.take(levels, axis=1)
-        return np.asarray(total.T)
+    def fitted(self, columns: Floats, levels: Levels, weights: Floats | None = None) -> Floats:
+        """With `weights`, only of the rows that have some and of their lags."""
+        x, slopes = np.ascontiguousarray(columns), np.ascontiguousarray(self.slopes)
+        return weighted.combine(x, slopes, levels.numbers, self.effects, weights).T
 
 
-def regress(columns: Floats, ntargets: int, codes: list[Ints], weights: Floats) -> Coefficients:
-    """The last columns on the others and the effects. The largest set of effects comes first.
+def regress(columns: Floats, ntargets: int, levels: Levels, weights: Floats) -> Coefficients:
+    """The last columns on the others and the effects.
 
-    That set is eliminated exactly, and the others join the normal equations as dummies. Nothing
-    here calls BLAS, whose sums can depend on its threads.
+    The largest set is eliminated exactly, and the others join the normal equations as dummies.
+    Nothing here calls BLAS, whose sums can depend on its threads.
     """
-    moments, k = weighted.gram(columns, weights), columns.shape[1] - ntargets
-    if not codes:
-        slopes, used = weighted.solve_gram(moments, 1e-11 * moments.diagonal()[:k])
-        return Coefficients(slopes, [], used)
-    sizes = [int(levels.max()) + 1 for levels in codes]
-    dense = sum(sizes[1:])
-    if dense > _MAX_DENSE_LEVELS or dense * sizes[0] > _MAX_CELLS:
+    width, k = columns.shape[1], columns.shape[1] - ntargets
+    main, dense = sum(levels.sizes[:1]), sum(levels.sizes[1:])
+    if dense > _MAX_DENSE_LEVELS or dense * main > _MAX_CELLS:
         raise DataError(
             f"Beside its largest set of effects, the first stage takes {_MAX_DENSE_LEVELS:,} "
             f"levels, and {_MAX_CELLS:,} pairs with that set. These have {dense:,} levels."
         )
-
-    def pairs(a: int, b: int) -> Floats:
-        cells = np.bincount(codes[a] * sizes[b] + codes[b], weights, sizes[a] * sizes[b])
-        return np.asarray(cells.reshape(sizes[a], sizes[b]), float)
-
-    others = range(1, len(codes))
-    sums = [tall.sums_by(columns, weights, c, size) for c, size in zip(codes, sizes, strict=True)]
-    first, *rest = (np.hstack([*(pairs(a, b) for b in others), sums[a]]) for a in range(len(codes)))
-    full = np.vstack([*rest, np.hstack([*(sums[b].T for b in others), moments])])
-    totals = np.bincount(codes[0], weights)
+    moments, table = weighted.gram_by(columns, weights, levels.numbers, main, dense)
+    sums, totals = np.hstack([table[:, width + 1 :], table[:, :width]]), table[:main, width]
+    first, full = sums[:main], np.vstack([sums[main:], np.hstack([sums[main:, dense:].T, moments])])
     inverse = 1 / np.where(totals > 0, totals, np.inf)
     floors = 1e-11 * full.diagonal()[: dense + k]
     solved, used = weighted.solve_gram(full - weighted.gram(first, inverse), floors)
-    main = (
-        first[:, dense + k :].T - np.einsum("lj,qj->ql", first[:, : dense + k], solved)
-    ) * inverse
-    parts = np.split(solved, np.cumsum(sizes[1:], dtype=int), axis=1)
-    return Coefficients(parts[-1], [main, *parts[:-1]], used[dense:])
+    left = first[:, dense + k :].T - np.einsum("lj,qj->ql", first[:, : dense + k], solved)
+    effects = np.ascontiguousarray(np.hstack([left * inverse, solved[:, :dense]]))
+    return Coefficients(solved[:, dense:], effects, used[dense:])
 
 
-def project(columns: Floats, codes: list[Ints], targets: Floats) -> Floats:
+def project(columns: Floats, levels: Levels, targets: Floats) -> Floats:
     both = np.ascontiguousarray(np.hstack([columns, targets]))
-    return regress(both, targets.shape[1], codes, np.ones(len(both))).fitted(both, codes)
+    return regress(both, targets.shape[1], levels, np.ones(len(both))).fitted(both, levels)
 
 
 @dataclass(frozen=True)

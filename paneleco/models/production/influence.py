@@ -45,10 +45,10 @@ def influence(model: Model, stage: Stage, at: Solution, clusters: Ints) -> Influ
         loading[now, nbasis:] -= z
         sums[:, nbasis:] += tall.sums_by(z, model.extra(stage), clusters[now], count)
     regressors, nfree = model.columns[:, :-1], model.free.shape[1]
-    sums += tall.sums_by(project(regressors, model.codes, loading), stage.shocks, clusters, count)
+    sums += tall.sums_by(project(regressors, model.levels, loading), stage.shocks, clusters, count)
     free = np.zeros((count, 0))
     if nfree:
-        net = model.free - project(regressors[:, :-nfree], model.codes, model.free)
+        net = model.free - project(regressors[:, :-nfree], model.levels, model.free)
         free = tall.sums_by(net, stage.shocks, clusters, count) @ tk.inverse_gram(net)
         sums -= free @ through_free
     if model.survival:

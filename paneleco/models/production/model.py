@@ -1,6 +1,7 @@
 """The two stages as arrays, in centred and orthonormal coordinates, for any weights on the rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from scipy import special
 
 from ..._kernels import control
 from ...toolkit import DataError, Floats, Ints
-from .first_stage import Survival, regress
+from .first_stage import Levels, Survival, regress
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Model:
     """
 
     columns: Floats
-    codes: list[Ints]
+    levels: Levels
     fitted: Floats
     free: Floats
     free_params: Floats
@@ -105,12 +106,16 @@ class Model:
     probit: Floats | None = None
     mean_survival: float = 0.0
 
+    @cached_property
+    def _shocks(self) -> Floats:
+        return self.columns[:, -1].copy()
+
     def stage(self, weights: Floats | None = None) -> Stage:
-        fitted, shocks = self.fitted, self.columns[:, -1]
+        fitted, shocks = self.fitted, self._shocks
         free, probit, nfree = self.free_params, self.probit, len(self.free_params)
         if weights is not None:
-            change = regress(self.columns, 1, self.codes, weights)
-            moved = change.fitted(self.columns, self.codes)[:, 0]
+            change = regress(self.columns, 1, self.levels, weights)
+            moved = change.fitted(self.columns, self.levels, weights)[:, 0]
             fitted, shocks = fitted + moved, shocks - moved
             if nfree:
                 if not change.used[-nfree:].all():

@@ -8,7 +8,7 @@ from scipy import special
 
 from ... import toolkit as tk
 from ...toolkit import Bools, DataError, Design, Floats, Ints, OptionError, listing
-from .first_stage import Coefficients, Polynomial, Survival, regress
+from .first_stage import Coefficients, Levels, Polynomial, Survival, regress
 from .model import Model, Process, with_survival
 from .productivity import Demand, Markov, TwoStages
 from .roles import Roles
@@ -35,6 +35,10 @@ class Coordinates:
     factor_columns: list[int]
     probit: tuple[Polynomial, Floats, float] | None
 
+    @property
+    def sizes(self) -> list[int]:
+        return [len(labels) for labels in self.labels.values()]
+
     def to_natural(self) -> Floats:
         """The matrix from (free, β, γ) to the terms' coefficients and the centred process's."""
         roles, powers = self.roles, np.array(self.process.powers)
@@ -48,7 +52,8 @@ class Coordinates:
         """The response expected from this period's inputs and last period's productivity."""
         values, k = table.values, len(self.roles.terms)
         codes = [levels[name] for name in self.labels]
-        phi = self.first.fitted(self.polynomial(values), codes)[:, 0] * self.scale
+        known = Levels.of([own.clip(min=0) for own in codes], len(values), self.sizes)
+        phi = self.first.fitted(self.polynomial(values), known)[:, 0] * self.scale
         phi[np.min([np.zeros(len(phi)), *codes], axis=0) < 0] = np.nan
         inputs = (values[:, self.roles.terms] - self.means) @ theta[:k]
         u = table.panel.before(phi - inputs) * self.markup
@@ -83,7 +88,8 @@ def set_up(design: Design, roles: Roles, degree: int, survival: bool, free_first
     notes: list[str] = []
     levels = stages.effects.levels(table, rows) if stages.effects else {}
     levels = dict(sorted(levels.items(), key=lambda item: -len(item[1][1])))
-    codes = [codes for codes, _ in levels.values()]
+    sizes = [len(labels) for _, labels in levels.values()]
+    numbered = Levels.of([codes for codes, _ in levels.values()], len(rows), sizes)
     if np.ptp(values[:, 0]) == 0:
         raise DataError(f"`{design.response}` is constant.")
     means = values[now - 1][:, roles.terms].mean(axis=0)
@@ -95,7 +101,7 @@ def set_up(design: Design, roles: Roles, degree: int, survival: bool, free_first
     nfree, scale = len(roles.free), float(values[:, 0].std())
     mean = float(values[:, 0].mean())
     columns = np.ascontiguousarray(np.column_stack([columns, (values[:, 0] - mean) / scale]))
-    first = regress(columns, 1, codes, np.ones(len(rows)))
+    first = regress(columns, 1, numbered, np.ones(len(rows)))
     if len(rows) <= first.used.sum() + sum(len(labels) - 1 for _, labels in levels.values()) + 1:
         raise DataError(f"{len(rows):,} rows are too few for the first stage. Lower the degree.")
     if nfree and not (polynomial.kept[-nfree:].all() and first.used[-nfree:].all()):
@@ -103,7 +109,7 @@ def set_up(design: Design, roles: Roles, degree: int, survival: bool, free_first
             f"The first stage cannot tell {listing([table.names[j] for j in roles.free])} from the "
             "state, the proxy and the effects. Use acf(...)."
         )
-    fitted = first.fitted(columns, codes)[:, 0]
+    fitted = first.fitted(columns, numbered)[:, 0]
     columns[:, -1] -= fitted
     offset = fitted[now - 1].mean()  # so that lagged ω has a mean of zero
     first.slopes[0, 0] -= offset / columns[0, 0]
@@ -117,7 +123,7 @@ def set_up(design: Design, roles: Roles, degree: int, survival: bool, free_first
     process = _process(design, markov, factor_columns, survival)
     model = Model(
         columns=columns,
-        codes=codes,
+        levels=numbered,
         fitted=fitted - offset,
         free=np.array([centred[j] for j in roles.free]).reshape(nfree, len(rows)).T,
         free_params=free_root @ first.slopes[0, width - nfree :],
