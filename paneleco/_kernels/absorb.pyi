@@ -1,8 +1,6 @@
 from .._typing import Floats, Ints
 from .objective import StopSignal
 
-def number(codes: Ints, count: int, start: int, weights: Floats, out: Ints) -> Floats: ...
-
 class Cells:
     def __init__(
         self,

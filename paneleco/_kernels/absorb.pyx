@@ -23,6 +23,7 @@ cdef struct Rows:
     const double* loadings  # (other effects, rows), or NULL for ones
     const double* inverse_totals  # (primary levels): one over the weight of each
     Py_ssize_t n, stride, nprimary, nslopes, neffects, nothers
+    const int* ends  # (primary levels): where each one's rows end, if they are sorted; or NULL
 
 
 cdef inline double loading(Rows r, Py_ssize_t e, Py_ssize_t i) noexcept nogil:
@@ -69,6 +70,29 @@ cdef inline double sweep_rows(
     return squares
 
 
+cdef inline double sweep_runs(
+    Rows r, const double* y, const double* x, double* own, double* left, double* out
+) noexcept nogil:
+    # The same in one pass over memory, for sorted rows of equal weight and no slopes.
+    cdef Py_ssize_t level, i, e, first = 0, stop
+    cdef double value, mean, part, squares = 0, weight = r.weights[0]
+    for level in range(r.nprimary):
+        stop, mean, part = r.ends[level], 0, 0
+        for i in range(first, stop):
+            mean += net(r, y, x, i)
+        mean *= weight * r.inverse_totals[level]
+        for i in range(first, stop):
+            value = net(r, y, x, i) - mean
+            part += value * value
+            if out:
+                out[i] = value
+            for e in range(r.neffects if left else 0):
+                left[r.others[e * r.n + i]] += weight * value
+        own[level], first = mean, stop
+        squares += part
+    return weight * squares
+
+
 cdef flattened project(
     Rows r, const double* y, const double* x, double* own, double* left, double* out,
     double* squares,
@@ -76,7 +100,17 @@ cdef flattened project(
     if left:
         memset(left, 0, r.nothers * sizeof(double))
     # The usual cases are compiled apart, with their sizes as constants.
-    if r.nslopes > 1 or r.loadings or r.neffects > 1:
+    if r.ends and y and r.neffects <= 1:
+        r.loadings = NULL
+        if r.neffects and x and out and not left:
+            r.neffects = 1
+            squares[0] = sweep_runs(r, y, x, own, NULL, out)
+        elif r.neffects and left and not (x or out):
+            r.neffects = 1
+            squares[0] = sweep_runs(r, y, NULL, own, left, NULL)
+        else:
+            squares[0] = sweep_runs(r, y, x, own, left, out)
+    elif r.nslopes > 1 or r.loadings or r.neffects > 1:
         squares[0] = sweep_rows(r, y, x, own, left, out)
     elif not r.neffects:
         r.loadings, r.neffects = NULL, 0
@@ -89,30 +123,12 @@ cdef flattened project(
         squares[0] = sweep_rows(r, y, x, own, left, out)
 
 
-def number(
-    const Py_ssize_t[:] codes, Py_ssize_t count, int start, const double[:] weights, int[::1] out
-):
-    """Write `start` + `codes`, which are in range(count), to `out`. Returns each level's weight."""
-    cdef Py_ssize_t n = codes.shape[0], i, level = 0
-    if not n == weights.shape[0] == out.shape[0] or count < 1:
-        raise ValueError("the arrays disagree in length")
-    cdef double[::1] totals = np.zeros(count)
-    cdef double run = 0
-    cdef bint valid = True
-    with nogil:
-        for i in range(n):
-            if codes[i] != level:
-                totals[level] += run
-                if not 0 <= codes[i] < count:
-                    valid = False
-                    break
-                level, run = codes[i], 0
-            run += weights[i]
-            out[i] = <int>(start + level)
-        totals[level] += run
-    if not valid:
-        raise ValueError("a level is out of range")
-    return np.asarray(totals)
+cdef bint is_sorted(const int* codes, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef int falls = 0
+    for i in range(1, n):
+        falls |= codes[i] < codes[i - 1]
+    return not falls
 
 
 @cython.final
@@ -152,18 +168,27 @@ cdef class Cells:
             r.loadings = &loadings[0, 0]
         r.n, r.stride = n, weights.strides[0] // <Py_ssize_t>sizeof(double)
         r.nprimary, r.nslopes, r.neffects = len(totals), basis.shape[0], neffects
-        r.nothers = nothers
+        r.nothers, r.ends = nothers, NULL
+        cdef const int[::1] ends
+        if not (r.stride or r.nslopes or r.loadings) and n < 2**31 and is_sorted(r.primary, n):
+            ends = np.cumsum(np.rint(totals / weights[0]).astype(np.intc), dtype=np.intc)
+            if ends[r.nprimary - 1] == n and np.min(totals) >= 0 < weights[0]:
+                self.arrays, r.ends = (*self.arrays, ends), &ends[0]
 
     def condense(self):
         """Form and return D'WMD, so that `solve` need not visit the rows. For few other levels."""
         cdef Rows r = self.rows
         cdef Py_ssize_t i, e, b, level, at, width = 1 + r.nslopes
         cdef double value
+        cdef bint plain = r.neffects == 1 and not (r.nslopes or r.loadings)
         cdef double[:, ::1] inner = np.zeros((r.nothers, r.nothers))
         cdef double[:, ::1] cross = np.zeros((r.nprimary * width, r.nothers))
         cdef const double[::1] roots = np.sqrt(self.arrays[4])
         with nogil:
-            for e in range(r.neffects):
+            for i in range(r.n if plain else 0):
+                cross[r.primary[i], r.others[i]] += r.weights[i * r.stride] * roots[r.primary[i]]
+                inner[r.others[i], r.others[i]] += r.weights[i * r.stride]
+            for e in range(0 if plain else r.neffects):
                 for i in range(r.n):
                     level, at = r.others[e * r.n + i], r.primary[i] * width
                     value = r.weights[i * r.stride] * loading(r, e, i)

@@ -4,11 +4,11 @@
 """
 
 from libc.math cimport copysign, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from .common cimport LANES, dispatched, lane_total, lanes
+from .common cimport LANES, dispatched, lane_total, lanes, prefetch
 
 cdef enum:
     BLOCK = 256  # rows that stay in the cache
@@ -48,6 +48,15 @@ cdef dispatched fold_block(double* block, Py_ssize_t width, double* r) noexcept 
                 column[i] += projection * v[i]
 
 
+cdef inline void copy(double* out, const double* x, Py_ssize_t stride, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    if stride == sizeof(double):
+        memcpy(out, x, n * sizeof(double))
+        return
+    for i in range(n):
+        out[i] = (<const double*>(<const char*>x + i * stride))[0]
+
+
 def factor(const double[:, :] x, const double[:] y):
     """The R of a QR factorisation of [x, y], without a copy of them."""
     cdef Py_ssize_t n = x.shape[0], k = x.shape[1], number, start, count, i, j
@@ -61,10 +70,8 @@ def factor(const double[:, :] x, const double[:] y):
             if count < BLOCK:
                 memset(&block[0, 0], 0, (k + 1) * BLOCK * sizeof(double))
             for j in range(k):
-                for i in range(count):
-                    block[j, i] = x[start + i, j]
-            for i in range(count):
-                block[k, i] = y[start + i]
+                copy(&block[j, 0], &x[start, j], x.strides[0], count)
+            copy(&block[k, 0], &y[start], y.strides[0], count)
             fold_block(&block[0, 0], k + 1, &r[0, 0])
     return np.asarray(r)
 
@@ -87,9 +94,9 @@ def sums_by(
         raise ValueError("the arrays disagree in length")
     result = np.zeros((count, k))
     cdef double[:, ::1] sums = result
-    cdef const double* p[2]
+    cdef const double* p[4]
     cdef Py_ssize_t step = x.strides[0] // <Py_ssize_t>sizeof(double), c, first
-    cdef double run[2]
+    cdef double run[4]
     cdef bint by_rows = k > 3 and x.strides[1] == sizeof(double)
     if not (n and k):
         return result
@@ -100,46 +107,67 @@ def sums_by(
                 break
             if scale[i] != 0:
                 add_multiple(&sums[codes[i], 0], scale[i], &x[i, 0], k)
-        # Otherwise two columns at a time, with each run of a code summed in registers.
-        for c in range(0 if by_rows else (k + 1) // 2):
-            first, code = 2 * c, -1
-            for j in range(2):
-                p[j], run[j] = &x[0, min(first + j, k - 1)], 0
-            for i in range(n):
-                if codes[i] != code or not i:
-                    for j in range(min(2, k - first) if i else 0):
+        # Otherwise four columns at a time, with each run of a code summed in registers.
+        for c in range(0 if by_rows else (k + 3) // 4):
+            first, i = 4 * c, 0
+            for j in range(4):
+                p[j] = &x[0, min(first + j, k - 1)]
+            while i < n and valid:
+                code, run[0], run[1], run[2], run[3] = codes[i], 0, 0, 0, 0
+                while i < n and codes[i] == code:
+                    for j in range(4):
+                        run[j] += p[j][i * step] * scale[i]
+                    i += 1
+                valid = 0 <= code < count
+                for j in range(4):
+                    if valid and first + j < k:
                         sums[code, first + j] += run[j]
-                    code, run[0], run[1] = codes[i], 0, 0
-                    if not 0 <= code < count:
-                        valid = False
-                        break
-                for j in range(2):
-                    run[j] += p[j][i * step] * scale[i]
-            for j in range(min(2, k - first) if valid else 0):
-                sums[code, first + j] += run[j]
     if not valid:
         raise ValueError("a code is out of range")
     return result
 
 
-def counts(const Py_ssize_t[:] codes, Py_ssize_t count):
-    """How often each of range(count) occurs."""
+def counts(const Py_ssize_t[:] codes, Py_ssize_t count, Py_ssize_t enough=0):
+    """How often each of range(count) occurs. It stops once all have been seen `enough` times."""
     result = np.zeros(count, dtype=np.intp)
     cdef Py_ssize_t[::1] found = result
-    cdef Py_ssize_t n = codes.shape[0], i, code, since = 0
+    cdef Py_ssize_t i, code, done = 0, last = 0, lacking = 0
     cdef bint valid = True
     with nogil:
-        for i in range(n):
+        while done < codes.shape[0] and last <= codes[done] < count:  # sorted codes need no sums
+            last, done = codes[done], done + 1
+            found[last] = done
+        last = 0
+        for code in range(count):
+            last, found[code] = max(last, found[code]), max(found[code] - last, 0)
+            lacking += found[code] < enough or not enough
+        for i in range(done, codes.shape[0]):
             code = codes[i]
-            if i + 1 == n or codes[i + 1] != code:
-                if not 0 <= code < count:
-                    valid = False
-                    break
-                found[code] += i + 1 - since
-                since = i + 1
+            if not 0 <= code < count:
+                valid = False
+                break
+            found[code] += 1
+            lacking -= found[code] == enough
+            if lacking <= 0:
+                break
     if not valid:
         raise ValueError("a code is out of range")
     return result
+
+
+def take(const double[:] x, const Py_ssize_t[::1] rows, double[::1] out):
+    """`out = x[rows]`. Asking ahead for scattered rows hides most of the wait for memory."""
+    cdef Py_ssize_t i, n = rows.shape[0]
+    cdef bint valid = out.shape[0] == n
+    with nogil:
+        for i in range(n if valid else 0):
+            if not 0 <= rows[i] < x.shape[0]:
+                valid = False
+                break
+            prefetch(<const char*>&x[0] + rows[min(i + 64, n - 1)] * x.strides[0])
+            out[i] = x[rows[i]]
+    if not valid:
+        raise ValueError("a row is out of range, or the arrays disagree in length")
 
 
 def spacing(const Py_ssize_t[:] major, const Py_ssize_t[:] minor, const Py_ssize_t[::1] ticks):
@@ -149,14 +177,16 @@ def spacing(const Py_ssize_t[:] major, const Py_ssize_t[:] minor, const Py_ssize
     cdef Py_ssize_t n = major.shape[0], i, gap, least = 1, divisor = 0
     if minor.shape[0] != n:
         raise ValueError("the codes disagree in length")
+    cdef Py_ssize_t tick, last = 0
     with nogil:
         for i in range(n):
-            if not 0 <= minor[i] < ticks.shape[0] or (i and major[i] < major[i - 1]):
+            if not 0 <= minor[i] < ticks.shape[0] or major[i] < major[max(i - 1, 0)]:
                 least = -1
                 break
-            if not i or major[i] != major[i - 1]:
+            tick = ticks[minor[i]]
+            gap, last = tick - last, tick
+            if (i == 0) | (major[i] != major[max(i - 1, 0)]) | ((gap > 0) & (divisor == 1)):
                 continue
-            gap = ticks[minor[i]] - ticks[minor[i - 1]]
             least = min(least, gap)
             while divisor != 1 and gap > 0 and gap != divisor:
                 divisor, gap = gap, divisor % gap
@@ -168,18 +198,22 @@ def counting_order(
 ):
     """The stable order by `major`, in range(nmajor), and then by `minor`; and both in that order.
 
-    Meant for short runs of equal `major`, since each takes quadratic time.
+    Each run of equal `major` takes quadratic time, so if one is longer than 100 the answer is None.
     """
     cdef Py_ssize_t n = major.shape[0], i, j, at, first = 0
     if minor.shape[0] != n or n >= 2**31 or (n and not 0 <= np.min(minor) <= np.max(minor) < 2**31):
         raise ValueError("the codes are out of range or disagree in length")
-    cdef Py_ssize_t[::1] ends = np.append(0, np.cumsum(counts(major, nmajor)))
+    sizes = counts(major, nmajor)
+    if sizes.max(initial=0) > 100:
+        return None
+    cdef Py_ssize_t[::1] ends = np.append(0, np.cumsum(sizes))
     result = np.empty((3, n), dtype=np.intp)
     cdef Py_ssize_t[:, ::1] out = result
     cdef long long[::1] keys = np.empty(n, dtype=np.longlong)  # minor, and then the row
     cdef long long key
     with nogil:
         for i in range(n):
+            prefetch(&keys[0] + ends[major[min(i + 32, n - 1)]])
             keys[ends[major[i]]] = (<long long>minor[i] << 32) | i
             ends[major[i]] += 1
         for i in range(nmajor):

@@ -96,8 +96,9 @@ def prepare(
             blocks = fewer
             table = replace(recipe.table(blocks, namespace, table._data), _missing=table._missing)
     table = measured(table, sample, namespace)
-    response = table.values[:, 0][sample._where]
-    if len(response) > 1 and response.min() == response.max():
+    response = table.values[:, 0]
+    head = response[:1000][sample.used[:1000]]  # which is enough to clear most
+    if not (head != head[:1]).any() and len(own := response[sample._where]) > 1 and not np.ptp(own):
         raise DataError(f"`{table.names[0]}` is constant, so there is nothing to explain.")
     recipe.learn(blocks, table, namespace, caller)
     table = replace(table, _weights=weights)

@@ -352,14 +352,18 @@ class Design:
         time, periods = compact(panel.period[rows], len(panel.periods))
         X, names = table._regressors(constant="fe" not in clauses)
         threads = count_threads(settings.n_jobs)
+        y, sizes = table.values[:, 0], sample.unit_sizes[has_unit]
+        if not isinstance(rows, slice):
+            taken = take_rows([y, *X.T], rows, threads)
+            y, X = taken[:, 0], taken[:, 1:]
         design = cls(
-            y=table.values[:, 0][rows],
-            X=X if isinstance(rows, slice) else take_rows(list(X.T), rows, threads),
+            y=y,
+            X=X,
             names=names,
             response=table.names[0],
-            unit=panel.unit[rows] if has_unit.all() else (has_unit.cumsum() - 1)[panel.unit[rows]],
+            unit=panel.unit if isinstance(rows, slice) else np.repeat(np.arange(len(sizes)), sizes),
             time=time,
-            offsets=np.concatenate([[0], sample.unit_sizes[has_unit].cumsum()]),
+            offsets=np.concatenate([[0], sizes.cumsum()]),
             units=panel.units if has_unit.all() else panel.units[has_unit],
             periods=panel.periods if len(periods) == len(panel.periods) else panel.periods[periods],
             absorbed=0 if table.period_means is None else len(periods),

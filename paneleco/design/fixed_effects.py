@@ -147,6 +147,14 @@ class Effects(Step):
         rows: Ints | slice = slice(None) if keep.all() else np.flatnonzero(keep)
         levels = [combine([codes[rows] for codes, _ in parts]) for parts in factors.values()]
         sizes = [len(parts[0][1]) if len(parts) == 1 else None for parts in factors.values()]
+        few = [
+            sample.unit_sizes
+            if not reasons and parts[0][0] is table.panel.unit and size
+            else tally(codes, size, 2)
+            for parts, codes, size in zip(factors.values(), levels, sizes, strict=True)
+        ]
+        if not any((count == 1).any() for count in few):
+            return reasons
         counts, left = list(map(tally, levels, sizes)), np.ones(len(levels[0]), bool)
         while lone := [(n == 1)[c] for n, c in zip(counts, levels, strict=True) if (n == 1).any()]:
             alone = np.flatnonzero(np.any(lone, axis=0) & left)

@@ -11,6 +11,7 @@ from scipy import special
 from .._errors import DataError, counted
 from .._kernels import tall
 from .._notes import warning
+from .._parallel import map_rows
 from .._typing import Bools, Floats, Ints
 from ..design.design import Design
 from ..panel.codes import combine, is_nested
@@ -209,9 +210,7 @@ def _clustered(
     meat = np.zeros((root.shape[1],) * 2)
     for size in range(1, len(ways) + 1):
         for subset in combinations(ways.values(), size):
-            codes = combine(subset)
-            sums = tall.sums_by(X, resids, codes, int(codes.max()) + 1) @ root
-            meat -= (-1) ** size * sums.T @ sums
+            meat -= (-1) ** size * _cluster_products(design, X, resids, root, combine(subset))
     factor = fewest / (fewest - 1)
     if df is not None:
         # Effects nested within clusters cost no degrees of freedom, bar the constant.
@@ -223,6 +222,24 @@ def _clustered(
     few = (warning(f"There are only {fewest} clusters, so the standard errors may be too small."),)
     label = f"{_CLUSTERED} {' and '.join(map(str, ways))}"
     return _sandwich(root, meat, factor, fewest - 1, label, few if fewest < _FEW_CLUSTERS else ())
+
+
+def _cluster_products(
+    design: Design, X: Floats, resids: Floats, root: Floats, codes: Ints
+) -> Floats:
+    """S'S for the clusters' scores S. The rows of units are together, so they go part by part."""
+
+    def products(rows: slice, low: int, high: int) -> Floats:
+        sums = tall.sums_by(X[rows], resids[rows], codes[rows] - low, high - low) @ root
+        return np.asarray(sums.T @ sums)
+
+    def of_units(at: slice) -> Floats:
+        low, high = np.searchsorted(design.offsets[:-1], [at.start, at.stop]).tolist()
+        return products(slice(design.offsets[low], design.offsets[high]), low, high)
+
+    if np.shares_memory(codes[:1], design.unit[:1]) and len(codes) == design.nobs:
+        return np.asarray(np.sum(map_rows(of_units, len(codes), design.n_jobs), axis=0))
+    return products(slice(None), 0, int(codes.max()) + 1)
 
 
 def _sandwich(

@@ -29,16 +29,16 @@ def factorize(
     return codes, pd.Index(labels, name=name, tupleize_cols=False)
 
 
-def tally(codes: Ints, count: int | None = None) -> Ints:
-    """As `np.bincount`, but faster where the number of codes is known."""
+def tally(codes: Ints, count: int | None = None, enough: int = 0) -> Ints:
+    """As `np.bincount`, but it may stop counting once every code has occurred `enough` times."""
     codes = np.asarray(codes, np.intp)
-    return tall.counts(codes, int(codes.max(initial=-1)) + 1 if count is None else count)
+    return tall.counts(codes, int(codes.max(initial=-1)) + 1 if count is None else count, enough)
 
 
 def compact(codes: Ints, count: int | None = None) -> tuple[Ints, Ints]:
     """Renumber small non-negative codes from 0 without gaps. Also returns those that occur."""
-    occurs = tally(codes, count) > 0
-    return codes if occurs.all() else (occurs.cumsum() - 1)[codes], np.flatnonzero(occurs)
+    occurs = tally(codes, count, 1) > 0
+    return codes if occurs.all() else (occurs.cumsum() - 1).take(codes), np.flatnonzero(occurs)
 
 
 def combine(parts: Sequence[Ints]) -> Ints:
@@ -65,9 +65,8 @@ def is_nested(inner: Ints, outer: Ints) -> bool:
 
 def sorted_rows(unit: Ints, nunits: int, period: Ints, nperiods: int) -> tuple[Ints, Ints, Ints]:
     """The stable order by unit and period, and both in that order."""
-    if tall.counts(unit, nunits).max() <= 100 and len(unit) < 2**31:
-        order, unit, period = tall.counting_order(unit, nunits, period)
-        return order, unit, period
+    if len(unit) < 2**31 and (found := tall.counting_order(unit, nunits, period)) is not None:
+        return found[0], found[1], found[2]
     order = np.argsort(unit * nperiods + period, kind="stable")
     return order, unit[order], period[order]
 
@@ -80,7 +79,9 @@ def take_rows(columns: Sequence[Floats], rows: Ints | None, threads: int = 1) ->
         if rows is None:
             matrix[:, j] = columns[j]
         else:
-            columns[j].take(rows, out=matrix[:, j], mode="clip")
+            tall.take(
+                np.asarray(columns[j], float), np.ascontiguousarray(rows, np.intp), matrix[:, j]
+            )
 
     map_columns(fill, range(len(columns)), threads, len(matrix))
     return matrix

@@ -11,7 +11,7 @@ from .._errors import DataError
 from .._kernels import absorb, tall
 from .._parallel import Runner
 from .._typing import Bools, Floats, Ints
-from .codes import combine, compact
+from .codes import combine, compact, tally
 
 _TOLERANCE = 1e-11  # of the column's length, once the primary effect is out
 _QUICK_STEPS = 15
@@ -34,6 +34,14 @@ class Absorbed:
     floors: Floats
 
 
+def _number(codes: Ints, count: int, start: int, weights: Floats, out: Ints) -> Floats:
+    """Write `start` + `codes` to `out`. Returns the weight of each of the `count` levels."""
+    np.add(codes, start, out=out, casting="unsafe")
+    if len(weights) and not weights.strides[0]:
+        return np.asarray(tally(codes, count) * weights[0])
+    return np.asarray(np.bincount(codes, weights, count), float)
+
+
 @dataclass(frozen=True)
 class _Slopes:
     """An effect's slopes. Within each level `basis` is orthonormal and has mean zero.
@@ -52,7 +60,7 @@ class _Slopes:
         if not q:
             return cls(basis, mix)
         levels = np.empty((1, len(codes)), np.intc)
-        totals = absorb.number(codes, count, 0, weights, levels[0])
+        totals = _number(codes, count, 0, weights, levels[0])
         for b, column in enumerate(columns):
             cells = absorb.Cells(levels, weights, totals, 0, basis[:b], basis[:0])
             own = cells.sweep(np.ascontiguousarray(column, float), None, basis[b], False)[0]
@@ -124,11 +132,11 @@ class Absorber:
         """The cells, the diagonal of D'WD, and their levels. Slopes need all the rows."""
         levels = np.empty((sum(self._widths[e] for e in self._by_size[1:]) + 1, len(weights)), "i")
         first, *others = self._by_size
-        totals = absorb.number(self.codes[first][rows], self.levels[first], 0, weights, levels[0])
+        totals = _number(self.codes[first][rows], self.levels[first], 0, weights, levels[0])
         diagonal, loadings, start = list[Any]([np.empty(0)]), list[Floats](), 0
         for e in others:
             for b in range(self._widths[e]):
-                own = absorb.number(
+                own = _number(
                     self.codes[e][rows], self.levels[e], start, weights, levels[len(diagonal)]
                 )
                 diagonal.append(self._bases[e].identified[:, b - 1] if b else own)
