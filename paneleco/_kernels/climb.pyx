@@ -18,8 +18,8 @@ cdef enum:
 cdef double OPTIMISM = 4.0
 # Units further than this from a second group are not priced for a transfer.
 cdef double TRANSFER_REACH = 1.5
-# Below this predicted gain for each member, rounding error would decide a comparison of values.
-cdef double UNMEASURABLE = 1e-10
+# Below this predicted gain, rounding error may decide a comparison of values.
+cdef double UNMEASURABLE = 1e-6
 # Newton converges quadratically: after a gain this small, what is left is rounding error.
 cdef double CONVERGED = 1e-9
 
@@ -88,7 +88,7 @@ cdef class Climber:
             gain = 0
             for m in range(count):
                 gain += trial_scores[members[m]] - scores[members[m]]
-            if predicted < UNMEASURABLE * count and gain > -1e-6:
+            if predicted < UNMEASURABLE and gain > -UNMEASURABLE:
                 gain = predicted
             if gain > 0:
                 memcpy(center, &self.trial[0], self.objective.dim * sizeof(double))

@@ -79,6 +79,14 @@ cdef inline double dot(const double* x, const double* y, Py_ssize_t n) noexcept 
     return total
 
 
+cdef inline double long_dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i, done = n - n % LANES
+    cdef lanes total = in_all(0)
+    for i in range(n // LANES):
+        total = total + (<const lanes*>x)[i] * (<const lanes*>y)[i]
+    return lane_total(total) + dot(x + done, y + done, n - done)
+
+
 cdef inline bint cholesky(double* a, Py_ssize_t n, double least) noexcept nogil:
     # In place on the lower triangle of a row-major matrix, with the diagonal stored inverted.
     # False if a pivot is not above `least`. At these orders a LAPACK call costs more than the work.

@@ -32,12 +32,13 @@
 #define PANELECO_LANES 4
 typedef double paneleco_lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define paneleco_lane(x, i) ((x)[i])
-#define paneleco_gather(p, j) ((paneleco_lanes){(p)[0][j], (p)[1][j], (p)[2][j], (p)[3][j]})
+/* Without the sum GCC stores the lanes one by one, and the next load of the vector stalls. */
+#define paneleco_gather(p, j) ((paneleco_lanes){(p)[0][j], (p)[1][j], (p)[2][j], (p)[3][j]} + 0.0)
 #else
 #define PANELECO_LANES 1
 typedef double paneleco_lanes;
 #define paneleco_lane(x, i) (x)
-#define paneleco_gather(p, j) ((p)[0][j])
+#define paneleco_gather(p, j) ((p)[0][j] + 0.0)
 #endif
 #if PANELECO_LANES == 1
 #define paneleco_root(x) sqrt(x)

@@ -22,7 +22,7 @@ from .blocks cimport (
     take_columns,
 )
 from .common cimport (
-    LANES, cholesky, dispatched, dot, factor_skipping, lane_total, lanes, solve_lower, solve_upper,
+    LANES, cholesky, dispatched, dot, factor_skipping, lanes, long_dot, solve_lower, solve_upper,
 )
 
 from .weighted import aligned_zeros
@@ -114,15 +114,6 @@ cdef inline void add_multiple(
         (<lanes*>out)[i] = (<lanes*>out)[i] + (<const lanes*>x)[i] * weight
     for i in range(n - n % LANES, n):
         out[i] += weight * x[i]
-
-
-cdef inline double long_dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
-    # n is at least LANES.
-    cdef Py_ssize_t i, done = n - n % LANES
-    cdef lanes total = (<const lanes*>x)[0] * (<const lanes*>y)[0]
-    for i in range(1, n // LANES):
-        total = total + (<const lanes*>x)[i] * (<const lanes*>y)[i]
-    return lane_total(total) + dot(x + done, y + done, n - done)
 
 
 cdef dispatched sum_monomials(const Shape* s, Point* at, Sums* to, double* work) noexcept nogil:

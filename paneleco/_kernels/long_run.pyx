@@ -31,6 +31,8 @@ from .common cimport (
 )
 from .objective cimport Objective
 
+from .weighted import aligned_zeros
+
 # Added to v'Cv. Where v is in the null space of C the unit then scores zero, not 0/0 or noise.
 cdef double RIDGE = 1e-15
 cdef double LEAST_UNEXPLAINED = 1e-15
@@ -93,27 +95,33 @@ cdef inline void sum_derivatives(
     const int* members, Py_ssize_t count, const double* weights, double* out, double* work,
 ) noexcept nogil:
     # The gradient, then A and B with Hessian B - A. A alone is the matrix of back-substitution.
+    # Without `members`, `rows` holds all the units, interleaved already.
     cdef Py_ssize_t packed = dim * (dim + 1) // 2, width = packed + dim + 2
     cdef lanes* gradient = <lanes*>work
     cdef lanes* a = gradient + dim
     cdef lanes* b_terms = a + packed
-    cdef lanes* c = b_terms + packed
-    cdef lanes* b = c + packed
-    cdef lanes* u = c + width
+    cdef lanes* gathered = b_terms + packed
+    cdef const lanes* c
+    cdef const lanes* b
+    cdef lanes* u = gathered + width
     cdef lanes* r = u + dim
     cdef const double* batch[LANES]
     cdef lanes q, s, phi, inverse_q, inflation, w, first, second, third
     cdef Py_ssize_t m, j, k, at
     memset(work, 0, (dim + 2 * packed) * sizeof(lanes))
     for m in range((count + LANES - 1) // LANES):
-        for j in range(LANES):
-            at = m * LANES + j
-            batch[j] = rows + width * (members[at] if at < count else nunits)  # a row of no weight
-        for j in range(width):
-            c[j] = gather(batch, j)
-        if weights:
-            for j in range(min(<Py_ssize_t>LANES, count - m * LANES)):
-                (<double*>(b + dim))[j] *= weights[m * LANES + j]
+        c = <const lanes*>rows + m * width
+        if members:
+            for j in range(LANES):
+                at = m * LANES + j
+                batch[j] = rows + width * (members[at] if at < count else nunits)  # of no weight
+            for j in range(width):
+                gathered[j] = gather(batch, j)
+            if weights:
+                for j in range(min(<Py_ssize_t>LANES, count - m * LANES)):
+                    (<double*>(gathered + packed + dim))[j] *= weights[m * LANES + j]
+            c = gathered
+        b = c + packed
         at = 0
         for j in range(dim):
             first = c[at + j] * v[j]
@@ -251,29 +259,40 @@ cdef class LongRunObjective(Objective):
     cdef const double[::1] blocks, weights  # `rows`, interleaved for vectors; (units): T/2
     cdef const double[:, ::1] rows, own  # (units, ·): C's triangle, b, T/2, a ridge; (units, dim)
 
-    def __init__(self, cross, moments, periods, own):
-        nunits, dim = np.shape(cross)
-        shapes = (np.shape(moments), np.shape(periods), np.shape(own))
-        if not (nunits and dim) or shapes != ((nunits, dim, dim), (nunits,), (nunits, dim)):
+    def __init__(
+        self, const double[:, :] cross, const double[:, :, :] moments, periods,
+        const double[:, :] own,
+    ):
+        cdef Py_ssize_t nunits = cross.shape[0], dim = cross.shape[1], i, j, k, at
+        cdef const double[::1] halves = np.divide(periods, 2.0)
+        if not (
+            0 < nunits == moments.shape[0] == own.shape[0] == halves.shape[0]
+            and 0 < dim == moments.shape[1] == moments.shape[2] == own.shape[1]
+        ):
             raise ValueError("the moment arrays are empty or disagree in shape")
-        if not all(np.isfinite(array).all() for array in (cross, moments, periods, own)):
+        cdef Py_ssize_t padded = (nunits // LANES + 1) * LANES, width = dim * (dim + 3) // 2 + 2
+        cdef double[:, ::1] rows = np.zeros((padded, width)), unit = np.empty((nunits, dim))
+        cdef double[::1] blocks = aligned_zeros(padded * width)
+        cdef double size, invalid = 0
+        for i in range(nunits):
+            at, size, rows[i, width - 2] = 0, 0, halves[i]
+            for j in range(dim):
+                for k in range(j + 1):
+                    rows[i, at + k] = moments[i, j, k]
+                at, size = at + j + 1, size + own[i, j] * own[i, j]
+                rows[i, width - 2 - dim + j] = cross[i, j]
+                rows[i, width - 1] += RIDGE * moments[i, j, j]
+            for j in range(dim):
+                unit[i, j] = own[i, j] / sqrt(size)
+                invalid += 0 * own[i, j]
+        for i in range(padded):
+            rows[i, width - 1] += 1e-100
+            for j in range(width):
+                blocks[(i // LANES * width + j) * LANES + i % LANES] = rows[i, j]
+                invalid += 0 * rows[i, j]
+        if invalid != 0:
             raise ValueError("the moment arrays are not finite")
-        padded = (nunits // LANES + 1) * LANES
-        lower, upper = np.tri(dim, dtype=bool).nonzero()
-        rows = np.zeros((padded, len(lower) + dim + 2))
-        rows[:nunits, :len(lower)] = moments[:, lower, upper]
-        rows[:nunits, len(lower):-2] = cross
-        rows[:nunits, -2] = np.asarray(periods) / 2.0
-        rows[:nunits, -1] = RIDGE * np.trace(moments, axis1=1, axis2=2)
-        rows[:, -1] += 1e-100
-        self.rows = rows
-        blocks = rows.reshape(padded // LANES, LANES, -1).transpose(0, 2, 1).ravel()
-        room = np.empty(len(blocks) + 4)
-        room = room[(-room.ctypes.data % 32) // 8:][:len(blocks)]  # aligned for vector loads
-        room[:] = blocks
-        self.blocks = room
-        self.weights = np.asarray(periods) / 2.0
-        self.own = np.ascontiguousarray(own / np.linalg.norm(own, axis=1, keepdims=True))
+        self.rows, self.blocks, self.weights, self.own = rows, blocks, halves, unit
         self.nunits = nunits
         self.dim = dim
         self.curvature_size = dim * dim
@@ -287,9 +306,12 @@ cdef class LongRunObjective(Objective):
         double* step, double* curvature, double* work,
     ) noexcept nogil:
         cdef double gain = 0
+        cdef const double* rows = &self.rows[0, 0]
+        if count == self.nunits and not weights:
+            rows, members = &self.blocks[0], NULL
         step_group(
-            &self.rows[0, 0], self.nunits, self.dim, center, members, count, weights,
-            step, curvature, work, &gain,
+            rows, self.nunits, self.dim, center, members, count, weights, step, curvature, work,
+            &gain,
         )
         return gain
 

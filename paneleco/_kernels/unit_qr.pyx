@@ -8,13 +8,13 @@ from libc.math cimport NAN, copysign, sqrt
 
 import numpy as np
 
-from .common cimport check_offsets, dot
+from .common cimport check_offsets, dispatched, dot, long_dot
 
 # A column adds nothing when less than this share of its yardstick survives projection.
 cdef double RANK_TOLERANCE = 1e-10
 
 
-cdef void factor_unit(
+cdef dispatched factor_unit(
     double* a, Py_ssize_t n, Py_ssize_t width, const Py_ssize_t* yardsticks,
     const double* floors, double* norms, double* r,
 ) noexcept nogil:
@@ -24,10 +24,10 @@ cdef void factor_unit(
     cdef double* column
     cdef double norm, diagonal, scale, projection
     for j in range(width):
-        norms[j] = sqrt(dot(a + j * n, a + j * n, n))
+        norms[j] = sqrt(long_dot(a + j * n, a + j * n, n))
     for j in range(width):
         h = a + j * n + rank
-        norm = sqrt(dot(h, h, n - rank))
+        norm = sqrt(long_dot(h, h, n - rank))
         if not norm > max(RANK_TOLERANCE * max(norms[j], norms[yardsticks[j]]), floors[j]):
             continue
         diagonal = -copysign(norm, h[0])
@@ -36,7 +36,7 @@ cdef void factor_unit(
         r[j * width + j] = diagonal
         for k in range(j + 1, width):
             column = a + k * n + rank
-            projection = scale * dot(h, column, n - rank)
+            projection = scale * long_dot(h, column, n - rank)
             for i in range(n - rank):
                 column[i] += projection * h[i]
             r[j * width + k] = column[0]

@@ -32,8 +32,9 @@ def measured(table: Table, sample: Sample, namespace: Namespace) -> Table:
     rows = np.arange(0, len(values), stride) if sample.used.all() else sample.rows[::stride]
     places = rows if table.panel._order is None else table.panel.order[rows]
     single = {name for name, v in namespace.columns.items() if _is_single(v, places)}
-    some = np.where(np.isfinite(values[rows]), values[rows], 0.0)
-    sizes = np.sqrt(np.einsum("ij,ij->j", some, some) / len(rows))
+    some = values.T.take(rows, axis=1)
+    some[~np.isfinite(some)] = 0.0
+    sizes = np.sqrt(np.einsum("ij,ij->i", some, some) / len(rows))
     noise = _DOUBLE * sizes
     for j, term in enumerate(table.terms if single else ()):
         # A power is exact in its stored base, and a high one differs from the lower in few digits.
@@ -46,10 +47,12 @@ def measured(table: Table, sample: Sample, namespace: Namespace) -> Table:
                 size = (1 + abs(np.log(size)) if logged else size) * abs(term.scale)
                 noise[j] = max(noise[j], size * (_SINGLE if name in single else _DOUBLE / 100))
     for codes in (table.panel.unit, table.panel.period):
-        head = codes[:_PROBE]
+        head, first = codes[:_PROBE], values.T[:, :_PROBE]
         example = np.zeros(head.max() + 1, np.intp)
         example[head] = np.arange(len(head))
-        varies = (np.abs(values[:_PROBE] - values[example[head]]) > 2 * noise).any(axis=0)
+        varies = (np.abs(first - first.take(example[head], axis=1)) > 2 * noise[:, None]).any(
+            axis=1
+        )
         for j in (1 + np.flatnonzero(~varies[1:])).tolist():
             _steady(values[:, j], codes, noise[j])
     if single:
@@ -99,6 +102,8 @@ def _rounding(
 def _is_single(column: object, rows: Ints) -> bool:
     """Whether it was once float32, whatever it is now. Counts and halves are exact in any type."""
     if not isinstance(column, np.ndarray):
+        return False
+    if abs(first := column[rows[0]]) < 1e38 and float(np.float32(first)) != first:
         return False
     values = column[rows][np.abs(column[rows]) < 1e38]
     if (values.astype(np.float32) != values).any():

@@ -66,7 +66,9 @@ def test_factor_skips_collinear_columns():
         lambda t, stop: climb.climb_from(t, np.ones((1, 3, 2)), 2, stop),
         lambda t, stop: climb.climb_from(t, np.full((1, 1, 2), np.nan), 1, stop),
         lambda t, stop: search.walk(t, 2, 1, 0, 5, 0.1, 1.0, np.ones((1, 2)), stop),
-        lambda t, stop: long_run.LongRunObjective(np.ones((2, 2)), np.ones((2, 3, 3)), [1], [1]),
+        lambda t, stop: long_run.LongRunObjective(
+            np.ones((2, 2)), np.ones((2, 3, 3)), [1], np.eye(2)
+        ),
     ],
 )
 def test_kernels_refuse_bad_arrays(call):

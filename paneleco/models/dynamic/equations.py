@@ -125,7 +125,9 @@ def stack(
     values, nfixed = table.values.T.take(rows, axis=1), constant + len(dummies)
     ones = np.ones((int(constant), len(rows)))
     levels = np.vstack([values[:1], ones, panel.period[rows] == dummies[:, None], values[1:]])
-    both = np.array([errors @ column for column in levels])
+    both = np.empty((len(levels), errors.shape[0]))
+    for j, column in enumerate(levels):
+        both[j] = errors @ column
     # A change that is only rounding error would otherwise pass for variation.
     size = np.fmax.reduce(np.abs(levels), axis=1)[:, None]
     both[:, :ndiff][np.abs(both[:, :ndiff]) <= 1e-14 * size] = 0.0

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ... import toolkit as tk
+from ..._kernels import compressed
 from ...toolkit import DataError, Design, Floats, Ints, listing
 
 if TYPE_CHECKING:
@@ -54,17 +55,11 @@ def lagged_levels(
     values: Floats, panel: tk.Panel, rows: Ints, first: int, last: int | None, collapse: bool
 ) -> Block:
     """A column for each pair of period and lag, or for each lag if collapsed."""
-    known = np.flatnonzero(~np.isnan(values))
-    nperiods, clocks = len(panel.periods), np.empty(len(panel.periods), np.intp)
-    clocks[panel.period] = panel.clock
-    keys, base = (panel.unit * nperiods + panel.period)[known], panel.unit[rows] * nperiods
-    period, deepest = panel.period[rows], int(np.ptp(clocks)) + 1
+    nperiods, clocks = len(panel.periods), (panel.ticks - panel.origin) // panel.step
+    deepest = int(np.ptp(clocks)) + 1
     since = np.searchsorted(clocks, clocks - min(deepest if last is None else last, deepest))
     until = np.searchsorted(clocks, clocks - min(first, deepest), "right")
-    start = np.searchsorted(keys, base + since[period])
-    sizes = (np.searchsorted(keys, base + until[period]) - start).clip(min=0)
-    source = np.arange(sizes.sum()) + np.repeat(start - (sizes.cumsum() - sizes), sizes)
-    pairs = np.repeat(period * nperiods, sizes) + panel.period[known].take(source)
+    sizes, pairs, found = compressed.windows(values, panel.unit, panel.period, rows, since, until)
     dense = nperiods**2 <= 4 * len(pairs)
     distinct = np.flatnonzero(np.bincount(pairs)) if dense else np.unique(pairs)
     lags = clocks[distinct // nperiods] - clocks[distinct % nperiods]
@@ -73,7 +68,9 @@ def lagged_levels(
         table = np.zeros(nperiods**2, np.intc)
         table[distinct] = numbers
     columns = table.take(pairs) if dense else numbers[np.searchsorted(distinct, pairs)]
-    return Block(sizes, columns, values[known].take(source), int(numbers.max(initial=-1)) + 1)
+    return Block(
+        sizes, columns.astype(np.intc, copy=False), found, int(numbers.max(initial=-1)) + 1
+    )
 
 
 def assemble(plain: Floats, ndiff: int, upper: list[Block], lower: list[Block]) -> "csr_array":
@@ -86,19 +83,11 @@ def assemble(plain: Floats, ndiff: int, upper: list[Block], lower: list[Block]) 
             f"The model has {count:,} instruments, and the limit is {MOST_INSTRUMENTS:,}. Add "
             "collapse=True, or limit them with lags=2:4."
         )
-    present = plain != 0
-    own = Block(present.sum(axis=1), np.nonzero(present)[1], plain[present], plain.shape[1])
-    parts = []
-    for block, skipped in [(own, 0), *((b, 0) for b in upper), *((b, ndiff) for b in lower)]:
-        starts = np.zeros(len(plain) + 1, np.intc if len(block.values) < 2**31 else np.intp)
-        starts[skipped + 1 : skipped + 1 + len(block.sizes)] = block.sizes
-        entries = (
-            block.values,
-            block.columns.astype(np.intc, copy=False),
-            starts.cumsum(dtype=starts.dtype),
-        )
-        parts.append(sparse.csr_array(entries, shape=(len(plain), block.count)))
-    return sparse.hstack(parts, format="csr")
+    parts, column = [], plain.shape[1]
+    for block, row in [*((b, 0) for b in upper), *((b, ndiff) for b in lower)]:
+        parts.append((row, column, block.sizes, block.columns, block.values))
+        column += block.count
+    return sparse.csr_array(compressed.side_by_side(plain, parts), shape=(len(plain), count))
 
 
 def describe(

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ... import toolkit as tk
-from ..._kernels import tall
+from ..._kernels import compressed
 from ...toolkit import Bools, DataError, Floats, Ints
 from .equations import Equations
 
@@ -33,13 +33,22 @@ class LinearGmm:
     def __init__(self, equations: Equations, clusters: Ints, called: str) -> None:
         self.equations, self.clusters, self.called = equations, clusters, called
         Z, self._cluster = equations.Z, clusters[equations.unit]
-        self._root = tk.inverse_root(tall.product_gram(equations.errors.T.tocsr(), Z))
+        self._root = tk.inverse_root(compressed.product_gram(equations.errors.T.tocsr(), Z))
         self.ninstruments = self._root.shape[1]
         self.nclusters = int(clusters.max()) + 1
         self.kept = self._identified(equations.X)
         self.X = equations.X if self.kept.all() else equations.X[:, self.kept]
-        self._zx, self._zy = Z.T @ self.X, Z.T @ equations.y
+        self._zx, self._zy = self._moments(self.X), Z.T @ equations.y
         self.first = self._solve(self._root)
+
+    def _moments(self, columns: Floats) -> Floats:
+        """Z'X. One column at a time needs no copy in another order."""
+        transposed = self.equations.Z.T
+        return (
+            np.array([transposed @ column for column in columns.T])
+            .reshape(-1, transposed.shape[0])
+            .T
+        )
 
     @staticmethod
     def _identified(X: Floats) -> Bools:
@@ -58,20 +67,19 @@ class LinearGmm:
         resids = equations.y - self.X @ fit.params
         sensitivity = fit.root @ (left @ fit.root).T @ root.T
         criterion = float(fit.resids @ fit.resids)
-        scores = tall.sparse_sums_by(equations.Z, resids, self._cluster, self.nclusters)
+        scores = compressed.sparse_sums_by(equations.Z, resids, self._cluster, self.nclusters)
         return Solution(fit.params, fit.bread, sensitivity, root, criterion, resids, scores)
 
     @cached_property
     def second(self) -> Solution:
         """A singular weight is inverted where the first step's is the identity."""
-        _, sizes, vectors = np.linalg.svd(self._reduced(self.first.scores @ self._root), False)
+        _, sizes, vectors = np.linalg.svd(self._reduced(self.first.scores) @ self._root, False)
         keep = sizes > 1e-9 * sizes[0]
         return self._solve(self._root @ vectors[keep].T / sizes[keep])
 
     @staticmethod
     def _reduced(scores: Floats) -> Floats:
-        many = len(scores) > scores.shape[1]
-        return np.asarray(np.linalg.qr(scores, mode="r")) if many else scores
+        return tk.triangular_factor(scores) if len(scores) > scores.shape[1] else scores
 
     @property
     def error_variance(self) -> float:
@@ -90,7 +98,7 @@ class LinearGmm:
         by_cluster = tk.sums_by(
             self.X * (equations.Z @ weighted)[:, None], self._cluster, self.nclusters
         )
-        change = equations.Z.T @ (self.X * (first.scores @ weighted)[self._cluster, None])
+        change = self._moments(self.X * (first.scores @ weighted).take(self._cluster)[:, None])
         d = second.sensitivity @ (change + first.scores.T @ by_cluster)
         cross = d @ second.bread
         return np.asarray(second.bread + cross + cross.T + d @ self.robust_cov() @ d.T)

@@ -118,15 +118,15 @@ class ErrorCorrectionForm(tk.Step):
             raise OptionError("short", f"`{twice[0]}` is already in the short run.")
         fixed = own | extra
         nshort = len(fixed) + len(differences)
-        columns = np.empty((len(rows), nshort + k + 2))
+        columns, before = np.empty((len(rows), nshort + k + 2), order="F"), rows - 1
         for j, column in enumerate(fixed.values()):
             columns[:, j] = column
         changes = np.diff(values.T[: 1 + k])
         for j, (variable, lag) in enumerate(differences.values(), start=len(fixed)):
-            columns[:, j] = changes[variable].take(rows - (lag + 1))
-        columns[:, nshort:-2] = values[rows, 1 : 1 + k]
-        columns[:, -2] = values[:, 0].take(rows - 1)
-        columns[:, -1] = changes[0].take(rows - 1)
+            columns[:, j] = changes[variable].take(before - lag)
+        columns[:, nshort:-2] = values.T[1 : 1 + k].take(rows, axis=1).T
+        columns[:, -2] = values[:, 0].take(before)
+        columns[:, -1] = changes[0].take(before)
 
         kinds = np.array([(-1, -1)] * len(fixed) + [*differences.values()], np.intp).reshape(-1, 2)
         variables = kinds[:, 0]
@@ -135,7 +135,7 @@ class ErrorCorrectionForm(tk.Step):
         yardsticks[[*np.flatnonzero(variables == 0), -1]] = nshort + k
         label = f"{'CS-' * bool(table.average_names)}ARDL({self.p},{self.q})".replace(" ", "")
         return Dynamics(
-            columns=columns,
+            columns=np.ascontiguousarray(columns),
             short_run_names=(*fixed, *differences),
             long_run_names=table.names[1 : 1 + k],
             yardsticks=yardsticks,

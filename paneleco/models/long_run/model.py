@@ -6,7 +6,7 @@ A long-run relation is a direction v over (x, y₋₁), with θ = -v[:-1] / v[-1
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -179,11 +179,14 @@ class SearchSpace:
         return self._objective(scaled, np.where(np.isnan(own), 0.0, own))[0]
 
     def _objective(self, scaled: Floats, own: Floats) -> tuple[tk.Objective, Floats]:
-        levels = scaled[:, :, :-1] @ self.restore
-        cross = np.einsum("nij,ni->nj", levels, scaled[:, :, -1])
         own = self.inward(own)
-        moments = levels.transpose(0, 2, 1) @ levels
-        return long_run.LongRunObjective(cross, moments, self._periods, own), own
+        return self._of_levels(scaled[:, :, :-1] @ self.restore, scaled, own), own
+
+    def _of_levels(self, levels: Floats, scaled: Floats, own: Floats) -> tk.Objective:
+        cross = np.einsum("nij,ni->nj", levels, scaled[:, :, -1])
+        return long_run.LongRunObjective(
+            cross, levels.transpose(0, 2, 1) @ levels, self._periods, own
+        )
 
     def search(self, plan: tk.Search) -> tk.Maxima:
         """The maxima: log likelihoods, directions over (x, y₋₁), labels in the units' order."""
@@ -194,6 +197,17 @@ class SearchSpace:
         hints = None if plan.hints is None else self.inward(plan.hints)
         return self._outward(replace(plan, hints=hints).run(objective))
 
+    def best_without_response(self, runner: tk.Runner) -> float:
+        """The log likelihood of the best relation in which y₋₁ has no part, by a short search."""
+        if not (count := np.count_nonzero(self.spanned[:-1])):
+            return self.baseline
+        # `restore` is triangular, so its first columns span the regressors.
+        levels = self._scaled[:, :, :-1] @ self.restore[:, :count]
+        own = _directions(self._own[:, :-1] @ self._whiten[:count, :-1].T)
+        starts = _starts(own, 0.1, 0)[:, None]
+        found = tk.climb_all(self._of_levels(levels, self._scaled, own), starts, 1, runner)
+        return float(found.values[0]) + self.baseline
+
     def climb(self, directions: Floats, min_size: int, runner: tk.Runner) -> tk.Maxima:
         """The maximum that one climb reaches from a direction for each group."""
         return self._outward(
@@ -201,13 +215,16 @@ class SearchSpace:
         )
 
     def inward(self, directions: Floats) -> Floats:
-        centers = directions @ self._whiten.T
-        centers[~centers.any(axis=1), -1] = 1.0
-        return centers / np.linalg.norm(centers, axis=1, keepdims=True)
+        return _directions(directions @ self._whiten.T)
 
     def _outward(self, found: tk.Maxima) -> tk.Maxima:
         centers, labels = found.centers @ self.restore.T, found.labels[:, self.position]
         return replace(found, values=found.values + self.baseline, centers=centers, labels=labels)
+
+
+def _directions(centers: Floats) -> Floats:
+    centers[~centers.any(axis=1), -1] = 1.0
+    return np.asarray(centers / np.sqrt(np.einsum("ij,ij->i", centers, centers))[:, None])
 
 
 def _starts(own: Floats, effort: float, seed: int) -> Floats:
@@ -215,12 +232,18 @@ def _starts(own: Floats, effort: float, seed: int) -> Floats:
 
     `own` is ordered by fit. The closest fits make the narrowest peaks, so half come from the top.
     """
-    rng = np.random.default_rng(seed)
-    scale = (own.shape[1] - 1) * effort
+    picks, scattered = _plan_starts(*own.shape, effort, seed)
+    return np.concatenate([own[picks], scattered])
+
+
+@lru_cache(maxsize=8)
+def _plan_starts(nunits: int, dim: int, effort: float, seed: int) -> tuple[Ints, Floats]:
+    rng, units = np.random.default_rng(seed), np.arange(nunits)
+    scale = (dim - 1) * effort
     half = max(math.ceil(_OWN_STARTS * scale / 2), 1)
-    scattered = rng.standard_normal((math.ceil(_RANDOM_STARTS * scale), own.shape[1]))
+    scattered = rng.standard_normal((math.ceil(_RANDOM_STARTS * scale), dim))
     scattered /= np.linalg.norm(scattered, axis=1, keepdims=True)
-    return np.vstack([own[:half], rng.permutation(own[half:])[:half], scattered])
+    return np.append(units[:half], rng.permutation(units[half:])[:half]), scattered
 
 
 def check_effort(effort: float) -> None:

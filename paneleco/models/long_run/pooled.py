@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import toolkit as tk
 from ...toolkit import Bools, Floats
-from .model import ErrorCorrection, SearchSpace, project_out
+from .model import ErrorCorrection, project_out
 
 _CHI2_95 = 3.841458820694124
 # The lagged response's size beside that of the equilibrium error. Under cointegration it exceeds 1.
@@ -119,8 +119,4 @@ def _loglik_at_infinity(model: ErrorCorrection, members: Bools, runner: tk.Runne
     if reduced.shape[2] == 3:  # one regressor leaves one direction
         resids = project_out(reduced[:, :, -1], reduced[:, :, 0])[1]
         return float(tk.gaussian_loglik(np.einsum("ni,ni->n", resids, resids), periods).sum())
-    own = np.nan_to_num(model.own_coefficients[members, model.nown : -1])
-    space = SearchSpace(np.delete(reduced, -2, axis=2), periods, own)
-    if not space.spanned.any():
-        return space.baseline
-    return float(space.search(tk.Search(1, runner, 0, effort=0.1)).values[0])
+    return (model.space if members.all() else model.space_of(members)).best_without_response(runner)

@@ -1,0 +1,13 @@
+from collections.abc import Sequence
+from typing import Any
+
+from .._typing import Floats, Ints
+
+def windows(
+    x: Floats, unit: Ints, period: Ints, rows: Ints, since: Ints, until: Ints
+) -> tuple[Ints, Ints, Floats]: ...
+def side_by_side(
+    dense: Floats, blocks: Sequence[tuple[int, int, Ints, Ints, Floats]]
+) -> tuple[Floats, Ints, Ints]: ...
+def product_gram(a: Any, b: Any) -> Floats: ...
+def sparse_sums_by(x: Any, scale: Floats, codes: Ints, count: int) -> Floats: ...
