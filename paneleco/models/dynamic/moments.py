@@ -44,11 +44,10 @@ class LinearGmm:
     def _moments(self, columns: Floats) -> Floats:
         """Z'X. One column at a time needs no copy in another order."""
         transposed = self.equations.Z.T
-        return (
-            np.array([transposed @ column for column in columns.T])
-            .reshape(-1, transposed.shape[0])
-            .T
-        )
+        found = np.empty((transposed.shape[0], columns.shape[1]))
+        for j, column in enumerate(columns.T):
+            found[:, j] = transposed @ column
+        return found
 
     @staticmethod
     def _identified(X: Floats) -> Bools:
