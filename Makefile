@@ -1,7 +1,9 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL := install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip $(INSTALL)
+TOOLS := "pip>=25.1" $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 KERNELS := $(wildcard paneleco/_kernels/*.pyx paneleco/_kernels/*.pxd paneleco/_kernels/*.h)
 
 .PHONY: demo test lint docs check-install check-wheel check-memory check-oldest bench clean
@@ -42,18 +44,20 @@ bench: $(VENV)/.built $(VENV)/.dev
 clean:
 	rm -rf $(VENV) build dist *.egg-info paneleco/_kernels/*.so
 
-$(VENV)/.created:
-	$(PYTHON) -m venv $(VENV)
+# A pip from outside, if there is one, fills the environment much sooner than ensurepip.
+$(VENV)/.tools: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv --without-pip $(VENV)
+	$(PYTHON) -m pip --python $(BIN)/python $(INSTALL) --no-compile $(TOOLS) 2>/dev/null \
+		|| { $(BIN)/python -m ensurepip && $(PIP) $(TOOLS); }
 	touch $@
 
 # The dependencies download while the kernels compile.
-$(VENV)/.built: $(VENV)/.created pyproject.toml setup.py $(KERNELS)
+$(VENV)/.built: $(VENV)/.tools setup.py $(KERNELS)
 	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml > $(VENV)/requirements.txt
 	$(PIP) --no-compile --requirement $(VENV)/requirements.txt & fetching=$$!; \
-		$(PIP) --no-deps --editable . ; built=$$?; wait $$fetching && exit $$built
+		$(PIP) --no-deps --no-build-isolation --editable . ; built=$$?; wait $$fetching && exit $$built
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/.built
-	$(PIP) "pip>=25.1"
 	$(PIP) --no-compile --group dev
 	touch $@

@@ -21,6 +21,11 @@ CHECKED = os.environ.get("PANELECO_CHECKED") == "1"
 # Cython's memoryview code is compiled once, into this module, and not into every kernel.
 SHARED = "paneleco._kernels._shared"
 GLUE_FLAGS = FLAGS + ["-O1"] * (sys.platform != "win32")
+
+# From this mark on, a kernel's C file holds only Cython's set-up and support code. Optimising that
+# would take a third of the build.
+SUPPORT = "/* #### Code section: module_exttypes ### */"
+UNOPTIMISED = '#if defined(__GNUC__) && !defined(__clang__)\n#pragma GCC optimize("O0")\n#endif\n'
 CORES = os.cpu_count() or 1
 
 extensions = [
@@ -35,21 +40,24 @@ extensions = [
     for source in sorted(KERNELS.glob("*.pyx"), key=lambda path: -path.stat().st_size)
 ]
 
-setup(
-    ext_modules=cythonize(
-        [*extensions, Extension(SHARED, [], extra_compile_args=GLUE_FLAGS)],
-        nthreads=CORES if multiprocessing.get_start_method() == "fork" else 0,
-        build_dir="build/checked" if CHECKED else "build/cython",
-        shared_utility_qualified_name=SHARED,
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "wraparound": False,
-            "initializedcheck": CHECKED,
-            "cdivision": True,
-            "auto_pickle": False,
-            "binding": False,
-        },
-    ),
-    options={"build_ext": {"parallel": CORES}},
+modules = cythonize(
+    [*extensions, Extension(SHARED, [], extra_compile_args=GLUE_FLAGS)],
+    nthreads=CORES if multiprocessing.get_start_method() == "fork" else 0,
+    build_dir="build/checked" if CHECKED else "build/cython",
+    shared_utility_qualified_name=SHARED,
+    compiler_directives={
+        "language_level": 3,
+        "boundscheck": CHECKED,
+        "wraparound": False,
+        "initializedcheck": CHECKED,
+        "cdivision": True,
+        "auto_pickle": False,
+        "binding": False,
+    },
 )
+
+for path in (Path(module.sources[0]) for module in modules if module.name != SHARED):
+    if UNOPTIMISED not in (text := path.read_text("utf-8")):
+        path.write_text(text.replace(SUPPORT, UNOPTIMISED + SUPPORT), "utf-8")
+
+setup(ext_modules=modules, options={"build_ext": {"parallel": CORES}})
