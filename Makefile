@@ -55,7 +55,7 @@ $(VENV)/.tools: pyproject.toml
 $(VENV)/.built: $(VENV)/.tools setup.py $(KERNELS)
 	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml > $(VENV)/requirements.txt
 	$(PIP) --no-compile --requirement $(VENV)/requirements.txt & fetching=$$!; \
-		$(PIP) --no-deps --no-build-isolation --editable . ; built=$$?; wait $$fetching && exit $$built
+		PYTHONWARNINGS=ignore $(PIP) --no-deps --no-build-isolation --editable . ; built=$$?; wait $$fetching && exit $$built
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/.built

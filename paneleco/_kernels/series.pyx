@@ -82,18 +82,25 @@ cdef inline void fill(
 
 
 cdef dispatched factor_some(
-    const double* values, Py_ssize_t nvariables, Py_ssize_t nperiods, Py_ssize_t count,
-    const Py_ssize_t* columns, Py_ssize_t width, const Py_ssize_t* orders, const Py_ssize_t* first,
-    const Py_ssize_t* stop, double* work, double* r,
+    const double* values, Py_ssize_t nvariables, Py_ssize_t nperiods, const Py_ssize_t* series,
+    Py_ssize_t count, const Py_ssize_t* every, Py_ssize_t side, const Py_ssize_t* orders,
+    const Py_ssize_t* first, const Py_ssize_t* stop, Py_ssize_t* columns, double* work, double* r,
 ) noexcept nogil:
-    # Modified Gram-Schmidt on up to WIDE series, with zeros for what a series does not use.
-    cdef Py_ssize_t longest = 1, apart, lane, own, j, k, t, h, n, lag
+    # Modified Gram-Schmidt on up to WIDE `series`, with zeros for what one does not use.
+    # `columns` gets those of `every` that some use, and `places` their positions.
+    cdef Py_ssize_t longest = 1, width = 0, before = 0, after = 0, lane, own, j, k, t, h, n, lag
+    cdef Py_ssize_t* places = columns + 4 * side
+    cdef Py_ssize_t highest = orders[series[0]]
+    cdef double* row
     for lane in range(count):
-        longest = max(longest, stop[lane] - first[lane])
-    apart = longest * PARTS
-    cdef Py_ssize_t before = 0, after = 0
-    for j in range(width):
-        before, after = max(before, columns[4 * j + 2] + 1), max(after, -columns[4 * j + 2])
+        longest = max(longest, stop[series[lane]] - first[series[lane]])
+        highest = max(highest, orders[series[lane]])
+    for j in range(side):
+        if every[4 * j + 3] <= highest:
+            memcpy(columns + 4 * width, every + 4 * j, 4 * sizeof(Py_ssize_t))
+            places[width], width = j, width + 1
+            before, after = max(before, every[4 * j + 2] + 1), max(after, -every[4 * j + 2])
+    cdef Py_ssize_t apart = longest * PARTS
     before, after = min(before, nperiods), min(after, nperiods)
     cdef Py_ssize_t span = before + longest + after
     cdef lanes* a = <lanes*>work
@@ -107,7 +114,7 @@ cdef dispatched factor_some(
     cdef const double* starts[WIDE]
     cdef Py_ssize_t low = 0, high = span  # from low to high, every series has a value
     for lane in range(WIDE):
-        own = min(lane, count - 1)
+        own = series[min(lane, count - 1)]
         (<double*>rows)[lane], (<double*>order)[lane] = stop[own] - first[own], orders[own] + 0.5
         (<double*>begins)[lane], lag = first[own], first[own] - before
         starts[lane] = values + own * nvariables * nperiods + lag
@@ -119,7 +126,7 @@ cdef dispatched factor_some(
                     x[(j * span + t) * PARTS + h] = gather(starts + h * LANES, j * nperiods + t)
                 continue
             for lane in range(WIDE):
-                lag = first[min(lane, count - 1)] - before
+                lag = first[series[min(lane, count - 1)]] - before
                 k = min(max(t, -lag), nperiods - 1 - lag)
                 (<double*>x)[(j * span + t) * WIDE + lane] = starts[lane][j * nperiods + k]
     for j in range(width):
@@ -152,8 +159,9 @@ cdef dispatched factor_some(
             for h in range(PARTS):
                 products[k * PARTS + h] = products[k * PARTS + h] * inverse[h]
         for lane in range(count):
+            row = r + (series[lane] * side + places[j]) * side
             for k in range(n):
-                r[(lane * width + j) * width + j + k] = (<double*>products)[k * WIDE + lane]
+                row[places[j + k]] = (<double*>products)[k * WIDE + lane]
 
 
 cdef int check(
@@ -190,12 +198,15 @@ def factor(
     result = np.zeros((count, width, width))
     cdef double[:, :, ::1] r = result
     cdef double[::1] work = aligned_zeros((width * (nperiods + 2) + 3 * p * nperiods) * WIDE)
+    cdef Py_ssize_t[::1] used = np.empty(5 * width, np.intp)
+    cdef Py_ssize_t[::1] series = np.argsort(np.asarray(orders).astype(np.int8), kind="stable")
     with nogil:
         for block in range((count + WIDE - 1) // WIDE):
             b = block * WIDE
             factor_some(
-                &values[b, 0, 0], p, nperiods, min(count - b, <Py_ssize_t>WIDE), &columns[0, 0],
-                width, &orders[b], &first[b], &stop[b], &work[0], &r[b, 0, 0],
+                &values[0, 0, 0], p, nperiods, &series[b], min(count - b, <Py_ssize_t>WIDE),
+                &columns[0, 0], width, &orders[0], &first[0], &stop[0], &used[0], &work[0],
+                &r[0, 0, 0],
             )
     return result
 

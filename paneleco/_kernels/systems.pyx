@@ -61,20 +61,26 @@ cdef dispatched run_var(
 ) noexcept nogil:
     # x is by period and variable. Each period's shocks are overwritten from the last variable
     # back, which the triangular weights on them allow.
-    cdef Py_ssize_t t, i, j, h, width = (order + 1) * p
-    cdef lanes[PARTS] total
+    cdef Py_ssize_t t, i, j, h, other, width = (order + 1) * p
+    cdef lanes[2 * PARTS] total
     cdef lanes* window
+    cdef const double* row
     fill_normal(<double*>(x + order * p * PARTS), (nperiods - order) * p * WIDE // 2, state)
     for t in range(order, nperiods):
         window = x + (t - order) * p * PARTS
-        for i in range(p - 1, -1, -1):
-            for h in range(PARTS):
+        for i in range(p - 1, -1, -2):  # two at a time, to keep more sums in flight
+            row, other = weights + i * width, max(i - 1, 0) - i
+            for h in range(2 * PARTS):
                 total[h] = in_all(0)
             for j in range(order * p + i + 1):
                 for h in range(PARTS):
-                    total[h] = total[h] + window[j * PARTS + h] * weights[i * width + j]
+                    total[h] = total[h] + window[j * PARTS + h] * row[j]
+                    total[PARTS + h] = (
+                        total[PARTS + h] + window[j * PARTS + h] * row[other * width + j]
+                    )
             for h in range(PARTS):
                 window[(order * p + i) * PARTS + h] = total[h]
+                window[(order * p + i + other) * PARTS + h] = total[PARTS + h]
 
 
 def var_paths(

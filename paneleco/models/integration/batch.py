@@ -64,7 +64,10 @@ class Batch:
 
     @property
     def balanced(self) -> bool:
-        return not (np.ptp(self.start) or np.ptp(self.stop))
+        return not (
+            np.count_nonzero(self.start - self.start[0])
+            or np.count_nonzero(self.stop - self.stop[0])
+        )
 
     def present(self, skip: Ints | int = 0) -> Bools:
         """By unit and period, without each unit's first `skip` periods."""
@@ -86,8 +89,11 @@ class Batch:
 
     def zeroed(self, values: Floats) -> "Batch":
         """As `holding`, but it writes the zeros into `values`."""
-        unit, t = np.nonzero(~self.present())
-        values[:, unit, :, t] = 0.0
+        if self.balanced:
+            values[..., : self.start[0]] = values[..., self.stop[0] :] = 0.0
+        else:
+            unit, t = np.nonzero(~self.present())
+            values[:, unit, :, t] = 0.0
         return replace(self, values=values)
 
     def period_means(self) -> Floats:

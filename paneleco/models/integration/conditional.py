@@ -20,7 +20,7 @@ from .sample import Sample
 
 _HIGHEST_ODDS, _EVEN_ODDS = 230, 128
 _LEAST_ARMS, _LONGEST_ARM = 20, 20
-_SHORT_STEPS = 6  # in a long one
+_SHORT_STEPS = 8  # in a long one
 _MOST_SWEEPS = 100
 _DRIFT_DRAWS = 12
 # The chains amplify rounding errors, so they start from a grid that units of measurement miss.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._kernels import systems
-from ...toolkit import Floats
+from ...toolkit import Bools, Floats
 
 _LARGEST_ROOT = 0.97
 _BURN_IN = 30
@@ -35,7 +35,7 @@ class Models:
         limit = max(_LARGEST_ROOT, (1 + (persistence or 0)) / 2)
         for left in range(20, 0, -1):
             part = cls(alpha[unstable], beta[unstable], short_run[unstable], covariance[unstable])
-            if not len(unstable := unstable[part.largest_roots() > limit]):
+            if not len(unstable := unstable[~part.are_stable(limit)]):
                 break
             alpha[unstable] += (plain - alpha)[unstable] / left
             short_run[unstable] *= 1 - 1 / left
@@ -50,7 +50,7 @@ class Models:
         for _ in range(2):
             excess = (models.persistence() - bound).clip(min=0)[:, None, None]
             faster = replace(models, alpha=models.alpha - excess * self.beta)
-            stable = (faster.largest_roots() <= _LARGEST_ROOT)[:, None, None]
+            stable = faster.are_stable(_LARGEST_ROOT)[:, None, None]
             models = replace(models, alpha=np.where(stable, faster.alpha, models.alpha))
         return models
 
@@ -78,8 +78,13 @@ class Models:
         weights, seed = np.concatenate(blocks, axis=2), int(generator.integers(2**63))
         return systems.var_paths(np.ascontiguousarray(weights), count, nperiods, _BURN_IN, seed)
 
-    def largest_roots(self) -> Floats:
-        return np.asarray(np.abs(np.linalg.eigvals(self._state_space()[0])).max(axis=1))
+    def are_stable(self, limit: float) -> Bools:
+        """Whether all roots are below the limit, to five digits: high powers then vanish."""
+        power = self._state_space()[0] / limit
+        with np.errstate(all="ignore"):
+            for _ in range(20):
+                power = power @ power
+            return np.asarray(np.abs(power).sum(axis=(1, 2)) < 1)
 
     def _state_space(self) -> tuple[Floats, Floats]:
         """How the equilibrium errors and the recent changes follow from their past and from e."""

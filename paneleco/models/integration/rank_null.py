@@ -5,7 +5,9 @@ and spread more than the truth. So they are shifted, and drawn toward their mean
 units give estimates with the same mean and spread.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +27,7 @@ from .batch import (
 from .error_correction import Models
 from .sample import Sample
 
-_ROUNDS = 4
+_ROUNDS = (0.25, 0.25, 0.5, 1.0)  # shares of the panels: each round corrects the noise of the last
 _DAMPING = 0.7
 
 
@@ -59,7 +61,7 @@ class Matched:
         count: int,
         seed: int,
     ) -> "Matched":
-        """Each round of matching simulates `count` panels."""
+        """The last round of matching simulates `count` panels."""
         order, nunits = _order(sample.raw, lags), len(sample.raw.start)
         batch = _arranged(sample.batch, order, rank)
         target = _estimate(batch, order)
@@ -77,9 +79,9 @@ class Matched:
 
         # What is not chance: of the mean drift, of the drifts' variance and of the matrices'.
         centre, common, own, shares = mean, 1.0, 0.25, np.zeros_like(mean)
-        for _ in range(_ROUNDS):
+        for share in _ROUNDS:
             generator = np.random.default_rng([seed, rank, 0x6D61746368])
-            found = _estimate(matched()(generator, count), order)
+            found = _estimate(matched()(generator, math.ceil(share * count)), order)
             found_mean, _, found_spread = _moments(found.matrices)
             centre = _truncated(centre, rank) + mean - found_mean
             shares = (shares + _DAMPING * (1 - found_spread / spread)).clip(0, 1)
@@ -89,13 +91,20 @@ class Matched:
         draw = matched()
         return replace(draw, models=draw.models.without_laggards())
 
-    def __call__(self, generator: np.random.Generator, count: int) -> Batch:
+    @cached_property
+    def _deterministic(self) -> tuple[Floats, Floats]:
+        """The directions that no relation ties, and each unit's straight path within them."""
         like, free = self.sample.raw, self.models.free
+        drifts, origins = (_turned(part[..., None], free) for part in (self.drifts, self.origins))
+        return free, origins + drifts * (
+            np.arange(like.values.shape[3]) - like.start[:, None, None]
+        )
+
+    def __call__(self, generator: np.random.Generator, count: int) -> Batch:
+        like, (free, lines) = self.sample.raw, self._deterministic
         nunits, _, nperiods = like.values.shape[1:]
         x = self.models.paths(generator, count, nperiods)
         x -= free @ x.swapaxes(2, 3)[:, np.arange(nunits), like.start, :, None]
-        drifts, origins = (_turned(part[..., None], free) for part in (self.drifts, self.origins))
-        lines = origins + drifts * (np.arange(nperiods) - like.start[:, None, None])
         x = self.sample.prepared(like.zeroed(x)).values
         x += lines
         return like.zeroed(x)
