@@ -6,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import paneleco as pe
+from paneleco._kernels import climb
+from paneleco.models.grouped.time_effects import GroupedTimeEffects
 from tests import plain
 from tests.plain import fit
 
@@ -94,3 +96,32 @@ def test_absorbed_regressor_is_refused(small):
         fit("lny ~ lnk + group | groups(2)", small)
     with pytest.raises(pe.DataError, match="`year` is absorbed"):
         fit("lny ~ lnk + year | groups(2, effects=time)", small)
+
+
+def smooth(nunits, seed):
+    """Units differ in level and trend, with little noise."""
+    rng = np.random.default_rng(seed)
+    data = panel(nunits, 30, 1, seed)
+    for name in ("x", "y"):
+        level, trend = rng.normal(size=(2, nunits))[:, data.country]
+        data[name] = level + trend * data.year / 30 + 0.05 * data[name]
+    return data
+
+
+@pytest.mark.parametrize("options", list(MODELS)[1:])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sketch_of_smooth_series_leads_to_the_same_groups(options, seed, monkeypatch):
+    formula, sketch, pairs = f"y ~ x | groups(3{options})", GroupedTimeEffects.sketch, []
+
+    def recorded(family, stretch):
+        pairs.append((family.objective(stretch), *sketch(family, stretch)))
+        return pairs[-1][1:]
+
+    monkeypatch.setattr(GroupedTimeEffects, "sketch", recorded)
+    quick = fit(formula, smooth(30, seed))
+    whole, rough, lift = pairs[0]
+    centers = climb.own_centers(rough)
+    assert rough.dim < whole.dim / 2
+    assert_allclose(climb.score_at(rough, centers), climb.score_at(whole, centers @ lift))
+    monkeypatch.setattr(GroupedTimeEffects, "sketch", lambda *_: None)
+    assert quick.loglik == pytest.approx(fit(formula, smooth(30, seed)).loglik, abs=1e-8)

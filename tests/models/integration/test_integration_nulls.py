@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import paneleco as pe
 from paneleco.models.integration.batch import Batch
+from paneleco.models.integration.null import Null
 from paneleco.models.integration.rank_null import _arranged
 from tests.integration import autoregression, cointegration, frame, rank, roots, walks
 from tests.plain import notes
@@ -195,3 +196,22 @@ def test_statistics_far_on_the_wrong_side_draw_a_note():
     error, x = np.random.default_rng(0).normal(size=(2, 100, 40))
     data = frame(y=(error * np.arange(40) ** 2).cumsum(axis=1), x=x.cumsum(axis=1))
     assert "does not describe" in notes(cointegration("y ~ x", data, simulate=39, test="kao"))
+
+
+@pytest.mark.parametrize("draws", [19, 60, 250, 499])
+def test_the_arms_add_up_to_the_draws(draws):
+    data = frame(y=np.random.default_rng(0).normal(size=(30, 30)))
+    for seed in range(4):
+        assert roots("y", data, simulate=draws, seed=seed)["y"].pvalue == 1 / (1 + draws)
+
+
+def test_draws_beside_the_data_count_for_p_values_but_not_for_moments():
+    null = Null({"t": np.array([-9.0, -1.0, 0.0, 1.0])}, near=1)
+    assert (null.pvalue("t", -8.0), null.standardised("t", -8.0)) == (2 / 5, -8.0)
+
+
+def test_p_values_vary_with_the_seed_as_those_of_independent_draws_do():
+    data = frame(y=np.random.default_rng(3).normal(size=(6, 25)).cumsum(axis=1))
+    found = [roots("y", data, lags=1, simulate=399, seed=s, n_jobs=1).pvalue for s in range(40)]
+    assert 0.1 < (mean := np.mean(found)) < 0.9
+    assert np.std(found) < 1.5 * np.sqrt(mean * (1 - mean) / 399)

@@ -340,3 +340,14 @@ def test_physical_output_scales_errors_with_estimates(firms):
 def test_hansens_test_counts_the_surplus_instruments(firms):
     result = fit("y ~ k + l + m | acf(m, k, 2, instruments=lag(k) + lag(l, 2))", firms)
     assert result.diagnostics()["hansen"].df == 2
+
+
+def test_following_the_root_equals_descending_to_it(many, monkeypatch):
+    draw = reweighting(f"{ACF} | {PROCESS}", many, monkeypatch)
+    counts = np.random.default_rng(0).poisson(size=(5, draw.nclusters)).astype(float)
+    with monkeypatch.context() as only:
+        only.delattr(Reweighting, "_descend")
+        followed = np.array([draw.refit(own) for own in counts])
+    monkeypatch.setattr(Reweighting, "_follow", lambda *_: None)
+    descended = np.array([draw.refit(own) for own in counts])
+    assert (abs(followed - descended) < 1e-4 * descended.std(axis=0)).all()
