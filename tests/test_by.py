@@ -123,3 +123,17 @@ def test_draws_and_fits_run_on_two_threads_at_once(small, options):
     met = []
     fit("lny ~ lnk | meeting()", small.assign(half=small.group > 2), n_jobs=2, **options)
     assert sorted(met) == [0, 1]
+
+
+def test_a_draw_survives_another_formula_reading_a_column(small):
+    table = fit("lny ~ lnk | fe(group)", small).design.raw
+    fetched = table._data.fetched
+    codes, labels = fetched["group"]
+
+    class Interrupting:
+        def __getitem__(self, rows):
+            fetched["other"] = codes, labels
+            return codes[rows]
+
+    fetched["group"] = Interrupting(), labels
+    assert list(table._of_units(np.arange(3))[0]._data.fetched) == ["group"]

@@ -186,7 +186,8 @@ class Table:
     def _of_units(self, units: Ints) -> tuple["Table", Ints]:
         """The table of a panel that is made of these units, some of them repeated, and its rows."""
         panel, rows = self.panel.take_units(units)
-        fetched = {name: (codes[rows], own) for name, (codes, own) in self._data.fetched.items()}
+        known = self._data.fetched.copy()  # a fit of another formula may add to it meanwhile
+        fetched = {name: (codes[rows], own) for name, (codes, own) in known.items()}
         data = Data(None, pd.RangeIndex(len(rows)), fetched)
         weights = None if self._weights is None else self._weights[rows]
         values = self.values[rows]
