@@ -1,6 +1,8 @@
 from .._typing import Floats, Ints
 
-def factor(values: Floats, columns: Ints, orders: Ints, first: Ints, stop: Ints) -> Floats: ...
+def factor(
+    values: Floats, columns: Ints, orders: Ints, first: Ints, stop: Ints, most: int = 0
+) -> tuple[Floats, Floats]: ...
 def combine(
     values: Floats, columns: Ints, orders: Ints, first: Ints, stop: Ints, weights: Floats
 ) -> Floats: ...

@@ -164,6 +164,27 @@ cdef dispatched factor_some(
                 row[places[j + k]] = (<double*>products)[k * WIDE + lane]
 
 
+cdef dispatched correlate(
+    const lanes* x, Py_ssize_t p, Py_ssize_t n, Py_ssize_t most, Py_ssize_t count,
+    const Py_ssize_t* series, double* out,
+) noexcept nogil:
+    # Σ_t x_i(t + lag) x_j(t) for p columns of n entries, and lags from 1 to `most`.
+    cdef lanes[PARTS] total
+    cdef Py_ssize_t lag, i, j, t, h
+    for lag in range(1, most + 1):
+        for i in range(p):
+            for j in range(p):
+                for h in range(PARTS):
+                    total[h] = in_all(0)
+                for t in range(n - lag):
+                    for h in range(PARTS):
+                        total[h] = total[h] + (
+                            x[(i * n + t + lag) * PARTS + h] * x[(j * n + t) * PARTS + h]
+                        )
+                for h in range(count):
+                    out[((series[h] * most + lag - 1) * p + i) * p + j] = (<double*>total)[h]
+
+
 cdef int check(
     const double[:, :, ::1] values, const Py_ssize_t[:, ::1] columns, const Py_ssize_t[::1] orders,
     const Py_ssize_t[::1] first, const Py_ssize_t[::1] stop,
@@ -189,15 +210,20 @@ cdef int check(
 
 def factor(
     const double[:, :, ::1] values, const Py_ssize_t[:, ::1] columns, const Py_ssize_t[::1] orders,
-    const Py_ssize_t[::1] first, const Py_ssize_t[::1] stop,
+    const Py_ssize_t[::1] first, const Py_ssize_t[::1] stop, Py_ssize_t most=0,
 ):
-    """Each series' triangular factor. An unused or collinear column has a zero row."""
+    """Each series' triangular factor. An unused or collinear column has a zero row.
+
+    Also returns, for lags from 1 to `most`, the lagged products of the columns after the first,
+    each net of those before it: (series, most, c - 1, c - 1). For that all must be in use.
+    """
     check(values, columns, orders, first, stop)
     cdef Py_ssize_t width = columns.shape[0], p = values.shape[1], nperiods = values.shape[2], b
-    cdef Py_ssize_t count = values.shape[0], block
+    cdef Py_ssize_t count = values.shape[0], block, longest, j
     result = np.zeros((count, width, width))
     cdef double[:, :, ::1] r = result
     cdef double[::1] work = aligned_zeros((width * (nperiods + 2) + 3 * p * nperiods) * WIDE)
+    cdef double[:, :, :, ::1] lagged = np.zeros((count, most, width - 1, width - 1))
     cdef Py_ssize_t[::1] used = np.empty(5 * width, np.intp)
     cdef Py_ssize_t[::1] series = np.argsort(np.asarray(orders).astype(np.int8), kind="stable")
     with nogil:
@@ -208,7 +234,15 @@ def factor(
                 &columns[0, 0], width, &orders[0], &first[0], &stop[0], &used[0], &work[0],
                 &r[0, 0, 0],
             )
-    return result
+            if most and width > 1:
+                longest = 1
+                for j in range(b, min(b + WIDE, count)):
+                    longest = max(longest, stop[series[j]] - first[series[j]])
+                correlate(
+                    <lanes*>&work[longest * WIDE], width - 1, longest, most,
+                    min(count - b, <Py_ssize_t>WIDE), &series[b], &lagged[0, 0, 0, 0],
+                )
+    return result, np.asarray(lagged)
 
 
 def combine(

@@ -2,7 +2,7 @@
 
 from libc.math cimport sqrt
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -128,22 +128,31 @@ cdef dispatched jacobi(lanes* a, lanes* vectors, Py_ssize_t p) noexcept nogil:
     # Rotations until WIDE matrices are diagonal. One that already is gets the identity, so none
     # depends on its neighbours.
     cdef Py_ssize_t i, j, h, row = p * PARTS
-    cdef lanes[PARTS] c, s, moved
+    cdef lanes[PARTS] c, s
     cdef lanes off, gap, size, tangent
-    cdef bint settled
+    cdef bint settled, wanted
+    # An eigenvalue is off by the square of what a vector is.
+    cdef lanes least = in_all(1e-30 if vectors else 1e-20)
     for _ in range(MAX_SWEEPS):
-        memset(moved, 0, sizeof(moved))
+        settled = True
         for i in range(p):
             for j in range(i + 1, p):
                 for h in range(PARTS):
-                    off, size = a[i * row + j * PARTS + h], a[i * row + i * PARTS + h]
-                    gap = (a[j * row + j * PARTS + h] - size) * 0.5
-                    size = size * a[j * row + j * PARTS + h]
+                    off = a[i * row + j * PARTS + h]
+                    size = a[i * row + i * PARTS + h] * a[j * row + j * PARTS + h]
+                    c[h] = where_above(off * off, size * signed_as(least, size), in_all(1))
+                wanted = False
+                for h in range(WIDE):
+                    wanted |= (<double*>c)[h] > 0
+                if not wanted:
+                    continue
+                settled = False
+                for h in range(PARTS):
+                    off = a[i * row + j * PARTS + h]
+                    gap = (a[j * row + j * PARTS + h] - a[i * row + i * PARTS + h]) * 0.5
                     tangent = gap * gap + off * off
                     tangent = root(tangent)
-                    tangent = off / (gap + signed_as(tangent, gap))
-                    tangent = where_above(off * off, size * signed_as(in_all(1e-30), size), tangent)
-                    moved[h] = moved[h] + tangent * tangent
+                    tangent = where_above(c[h], in_all(0), off / (gap + signed_as(tangent, gap)))
                     size = in_all(1) + tangent * tangent
                     size = root(size)
                     c[h] = reciprocal(size)
@@ -152,9 +161,6 @@ cdef dispatched jacobi(lanes* a, lanes* vectors, Py_ssize_t p) noexcept nogil:
                 turn(a + i * PARTS, a + j * PARTS, row, p, c, s)
                 if vectors:
                     turn(vectors + i * PARTS, vectors + j * PARTS, row, p, c, s)
-        settled = True
-        for h in range(WIDE):
-            settled = settled and not (<double*>moved)[h] > 0
         if settled:
             return
 

@@ -111,32 +111,50 @@ cdef dispatched subtract_means(
                 system[a - 1 if b == 0 else a * k + b - 1] += within
 
 
+cdef inline void add_stripe(
+    const lanes* blocks, Py_ssize_t stride, Py_ssize_t n, const int* members, Py_ssize_t count,
+    const double* weights, lanes* sums,
+) noexcept nogil:
+    cdef lanes[8] total
+    cdef const lanes* own
+    cdef Py_ssize_t m, j
+    for j in range(n):
+        total[j] = in_all(0)
+    for m in range(count):
+        own = blocks + members[m] * stride
+        for j in range(n):
+            total[j] = total[j] + (own[j] * weights[m] if weights else own[j])
+    for j in range(n):
+        sums[j] = total[j]
+
+
 cdef dispatched add_blocks(
     const double* blocks, Py_ssize_t width, const int* members, Py_ssize_t count,
     const double* weights, double* sums,
 ) noexcept nogil:
-    cdef Py_ssize_t m, j
-    cdef const double* block
-    cdef const double* more[3]
-    cdef Py_ssize_t done = 0 if weights else count - count % 4
-    memset(sums, 0, width * sizeof(double))
-    for m in range(done // 4):
-        block = blocks + members[4 * m] * width
-        for j in range(3):
-            more[j] = blocks + members[4 * m + 1 + j] * width
-        for j in range(width // LANES):
-            (<lanes*>sums)[j] = (<lanes*>sums)[j] + (
-                ((<const lanes*>block)[j] + (<const lanes*>more[0])[j])
-                + ((<const lanes*>more[1])[j] + (<const lanes*>more[2])[j])
-            )
-    for m in range(done, count):
-        block = blocks + members[m] * width
-        if weights:
-            for j in range(width):
-                sums[j] += weights[m] * block[j]
-        else:
-            for j in range(width):
-                sums[j] += block[j]
+    # In stripes that fit the registers. The last overlaps the one before.
+    cdef Py_ssize_t stride = width // LANES, stripe, j
+    cdef const lanes* first = <const lanes*>blocks
+    for j in range(stride if stride < 8 else 0):
+        add_stripe(first + j, stride, 1, members, count, weights, <lanes*>sums + j)
+    for stripe in range((stride + 7) // 8 if stride >= 8 else 0):
+        j = min(8 * stripe, stride - 8)
+        add_stripe(first + j, stride, 8, members, count, weights, <lanes*>sums + j)
+
+
+cdef dispatched weigh_squares(
+    const lanes* block, Py_ssize_t steps, Py_ssize_t k, const double* center,
+    const lanes* weights, double* out,
+) noexcept nogil:
+    # Of one unit's residuals in the periods in which it is seen.
+    cdef Py_ssize_t j, t
+    cdef lanes resid, total = in_all(0)
+    for t in range(steps):
+        resid = block[steps + t] - (<const lanes*>(center + k))[t]
+        for j in range(k):
+            resid = resid - block[(j + 2) * steps + t] * center[j]
+        total = total + resid * resid * (weights[t] * block[t])
+    out[0] = lane_total(total)
 
 
 @cython.final
@@ -275,14 +293,9 @@ cdef class TimeEffectsObjective(Objective):
         self, const double* center, const double* curvature, Py_ssize_t unit, double* work
     ) noexcept nogil:
         # Through the period effects only; one unit moves the slopes far less.
-        cdef const double* block = &self.blocks[unit, 0]
-        cdef Py_ssize_t j, t
-        cdef double resid, total = 0
-        for t in range(self.nperiods):
-            resid = block[self.span + t] - block[t] * center[self.k + t]
-            for j in range(self.k):
-                resid -= block[(j + 2) * self.span + t] * center[j]
-            total += resid * resid * curvature[t] * block[t]
+        cdef const lanes* block = <const lanes*>&self.blocks[unit, 0]
+        cdef double total = 0
+        weigh_squares(block, self.span // LANES, self.k, center, <const lanes*>curvature, &total)
         return 0.5 * total
 
     cdef void own_center(self, Py_ssize_t unit, double* center) noexcept nogil:

@@ -179,8 +179,17 @@ class Regression:
     @cached_property
     def r(self) -> Floats:
         """The triangular factor of the columns."""
-        r = series.factor(*self._arguments)
+        r = series.factor(*self._arguments)[0]
         return r.reshape(*self._shape, *r.shape[1:])
+
+    def with_lagged_products(self, most: int) -> tuple[Floats, Floats]:
+        """`r`, and Σ_t u_(t+j) u_t' for j from 1 to `most`. u holds the columns after the first,
+        each net of those before it.
+        """
+        r, lagged = series.factor(*self._arguments, most)
+        return r.reshape(*self._shape, *r.shape[1:]), lagged.reshape(
+            *self._shape, *lagged.shape[1:]
+        )
 
     @cached_property
     def nobs(self) -> Ints:

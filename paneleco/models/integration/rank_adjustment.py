@@ -11,23 +11,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...toolkit import Floats
-from .batch import Batch
+from .batch import CONSTANT, DIFFERENCE, Batch, Column, Regression, inverse
 
 _RIDGE = 0.01**2  # traits are of order 1, and one that barely varies says nothing
 
 
 def traits(batch: Batch, eigenvalues: Floats, lags: int, drift: bool) -> Floats:
     """By draw, unit and trait. None changes when the variables are mixed."""
-    changes, n = batch.differenced(), batch.lengths - 1
-    white = batch.whitener @ changes.values
-    mean = np.einsum("dnvt->dnv", white)[..., None] / n[:, None, None]
-    white -= mean
-    changes.zeroed(white)
-    first = white[..., 1:] @ white[..., :-1].swapaxes(2, 3) / n[:, None, None]
+    n, columns = batch.lengths - 1, [Column(DIFFERENCE, v) for v in range(batch.nvariables)]
+    fit = Regression(batch, [Column(CONSTANT), *columns])
+    r, lagged = fit.with_lagged_products(min(max(lags, 1), 4))
+    # The autocovariances and the mean of the changes, mixed so that their covariance is I.
+    sizes = np.einsum("dnii->dni", r)[..., None, 1:]
+    lagged /= (sizes * sizes.swapaxes(2, 3))[:, :, None]
+    first, mean = (
+        lagged[:, :, 0],
+        np.einsum("dni,dnij->dnj", r[..., 0, 1:], inverse(r[..., 1:, 1:]))[..., None],
+    )
     even = (first + first.swapaxes(2, 3)) / 2
-    parts = [np.trace(even, axis1=2, axis2=3), _inner(even, even), _inner(even @ even, even)]
+    parts = [np.einsum("dnii->dn", even), _inner(even, even), _inner(even @ even, even)]
     parts += [_inner(first - even, first), parts[0] ** 2]
-    parts += [_inner(white[..., j:], white[..., :-j]) / n for j in range(2, min(lags, 4) + 1)]
+    parts += list(np.einsum("dnlii->ldn", lagged[:, :, 1:]))
     if drift:
         size = _inner(mean, mean)
         clarity = size / (size + 4 / n)
