@@ -46,6 +46,8 @@ cdef inline void take_columns(
         scale = (<const lanes*>scales)[t] if scales else in_all(1)
         for j in range(LANES):
             own[j] = x + rows[t * LANES + j] * width
+        prefetch(own[0] + 2 * BLOCK * width)  # about where the next block will be
+        prefetch(own[LANES // 2] + 2 * BLOCK * width)
         for j in range(width):
             (<lanes*>out)[j * VECTORS + t] = gather(own, j) * scale
 

@@ -11,7 +11,7 @@ from .common cimport (
 )
 
 cdef enum:
-    AHEAD = 32  # rows
+    AHEAD = 24  # rows
 
 
 def aligned_zeros(Py_ssize_t size, bint zeroed=True):
@@ -46,7 +46,7 @@ cdef dispatched add_rows(
         count = next_rows(weights, &start, n, 1, rows, roots)
         for t in range(count):
             own, weight = x + rows[t] * width, weights[rows[t]]
-            prefetch_row(own + AHEAD * width, width)
+            prefetch_row(x + rows[min(t + AHEAD, count - 1)] * width, width)
             for a in range(nsets):
                 line = table + levels[rows[t] * nsets + a] * (width + 1 + dense)
                 for j in range(width // LANES):
@@ -99,7 +99,8 @@ cdef dispatched combine_rows(
     cdef Py_ssize_t i, j, done = width - width % LANES
     cdef lanes total
     for i in range(n):
-        prefetch_row(x + AHEAD * stride, stride)
+        if not weights or weights[min(i + AHEAD, n - 1)] > 0:
+            prefetch_row(x + AHEAD * stride, stride)
         if not weights or weights[i] > 0 or weights[min(i + 1, n - 1)] > 0:
             total = in_all(0)
             for j in range(width // LANES):

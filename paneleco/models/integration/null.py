@@ -14,7 +14,7 @@ from .sample import Statistic
 Draw = Callable[[np.random.Generator, int], Batch]
 _Found = TypeVar("_Found")
 DEFAULT_DRAWS = 499
-_CHUNK_VALUES = 200_000
+_CHUNK_VALUES = 160_000
 _MOST_LAGS = 50
 _TIE = 1e-5  # more than the chains round away
 _VERY_PERSISTENT = 0.85
@@ -73,7 +73,7 @@ def in_chunks(
     step, near = 8, 0  # the kernels draw eight paths at a time
     if isinstance(draw, _Chained):
         step, near = draw.arm, len(draw.near)
-    size = step * max(_CHUNK_VALUES // (step * like.values.size), 1)
+    size = step * max(round(_CHUNK_VALUES / (step * like.values.size)), 1)
 
     def run(first: int) -> _Found:
         generator = np.random.default_rng([settings.seed, first, *stream])
