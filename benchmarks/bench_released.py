@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import formulaic
@@ -40,8 +41,8 @@ def tasks() -> dict[str, tuple[Callable[[], Any], int]]:
         "`unit_root`, 130 x 40": (call(pe.unit_root, "lny", long), 3),
         "`cointegration`, 130 x 40": (call(pe.cointegration, "lny ~ lnk + z", long), 3),
         f"grouped time effects and slopes, {name}": (call(pe.fit, static, data), 3),
-        "ACF with `markov(4)`, 100 draws, one of Wu et al.'s 27 industries": (
-            call(pe.fit, FORMULA, firms, index=("firm", "year"), bootstrap=100),
+        "ACF with `markov(4)`, 300 draws, one of Wu et al.'s 27 industries": (
+            call(pe.fit, FORMULA, firms, index=("firm", "year"), bootstrap=300),
             1,
         ),
     }
@@ -59,8 +60,12 @@ def times(build: str) -> list[float]:
 
 def run() -> Iterator[Row]:
     name, data = next(iter(panels().items()))
-    ours, _ = timed(*next(iter(tasks().values())))
-    theirs, _ = timed(partial(formulaic.model_matrix, "lny ~ lnk + s + z", data), 99)
+    calls = (
+        next(iter(tasks().values()))[0],
+        partial(formulaic.model_matrix, "lny ~ lnk + s + z", data),
+    )
+    turns = [[timed(call, 9)[0] for call in calls] for _ in range(31)]
+    ours, theirs = map(median, zip(*turns, strict=True))
     remark = f"the fit takes {ours / theirs:.1f} times as long"
     yield Row(f"PMG, three regressors, {name}", ours, "`formulaic.model_matrix`", theirs, remark)
     if baseline := os.environ.get("PANELECO_BASELINE"):

@@ -8,7 +8,8 @@ from typing import Any, Generic, TypeVar
 from ._parallel import Progress
 
 _Answer = TypeVar("_Answer")
-_ROWS_PER_THREAD = 5000
+# About this much of any fit is Python, which runs on one thread at a time.
+_PYTHON_SECONDS = 0.003
 _running = threading.local()
 
 
@@ -37,18 +38,22 @@ def stop_if_abandoned() -> None:
         raise KeyboardInterrupt
 
 
-def count_workers(n_jobs: int, rows: int | None = None) -> int:
-    """For fits of that many rows. 1 within a task, whose own tasks run in place."""
+def count_workers(n_jobs: int, seconds: float | None = None) -> int:
+    """For tasks whose steps take about that long. 1 within a task, whose own tasks run in place."""
     if getattr(_running, "task", None):
         return 1
     from joblib.parallel import get_active_backend  # slow to import
 
     # Asked for threads, joblib reports one job although the user configured nothing.
     backend, configured = get_active_backend(prefer="threads")[0], get_active_backend()[1]
-    # A small fit is mostly Python, which runs on one thread at a time.
-    if rows is not None and getattr(backend, "uses_threads", False):
-        n_jobs = min(n_jobs, 2 + rows // _ROWS_PER_THREAD)
+    if seconds is not None and getattr(backend, "uses_threads", False):
+        n_jobs = min(n_jobs, 1 + int(seconds / _PYTHON_SECONDS))
     return max(int(backend.effective_n_jobs(configured or n_jobs)), 1)
+
+
+def seconds_to_fit(rows: int) -> float:
+    """A rough guess."""
+    return 0.005 + 1e-6 * rows
 
 
 def distribute(

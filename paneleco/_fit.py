@@ -13,7 +13,7 @@ from formulaic.utils.context import capture_context
 
 from . import _again, _robustness  # noqa: F401  (importing these adds their methods to results)
 from ._by import Split, split
-from ._distribute import count_workers, distribute
+from ._distribute import count_workers, distribute, seconds_to_fit
 from ._errors import DataError, FormulaError, listing
 from ._parallel import count_threads
 from ._pipeline import clauses_of, finish
@@ -210,7 +210,11 @@ def _fit_all(
     work = list(tasks.values())
     if side_by_side:
         done = distribute(
-            work, [1] * len(work), count_workers(threads, rows), "Fitting", settings.progress
+            work,
+            [1] * len(work),
+            count_workers(threads, seconds_to_fit(rows)),
+            "Fitting",
+            settings.progress,
         )
     else:
         done = [task() for task in work]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from formulaic.utils.context import capture_context
 
-from ._distribute import count_workers, distribute, stop_if_abandoned
+from ._distribute import count_workers, distribute, seconds_to_fit, stop_if_abandoned
 from ._errors import DataError, FormulaError, require_whole
 from ._pipeline import clauses_of, finish
 from .design.build import Source, prepare
@@ -72,7 +72,10 @@ def robustness(
             tasks["specification", text] = again.plan(text)
         traits[text] = lags, controls
     work = [partial(_attempt, task, base) for task in tasks.values()]
-    settings, workers = fit.design._settings, count_workers(fit.design.n_jobs, fit.design.nobs)
+    settings, workers = (
+        fit.design._settings,
+        count_workers(fit.design.n_jobs, seconds_to_fit(fit.nobs)),
+    )
     done = distribute(work, [1] * len(work), workers, "Refitting", settings.progress)
     notes = [
         f"Of {fit.nunits:,} units, the {units:,} with the largest scores were left out in turn."

@@ -110,7 +110,7 @@ def test_a_dask_cluster_gives_the_same_numbers_even_if_a_worker_dies():
         assert_array_equal(ours, theirs)
 
 
-@pytest.mark.parametrize("options", [{"bootstrap": 2}, {"by": "half"}])
+@pytest.mark.parametrize("options", [{"bootstrap": 4}, {"by": "half"}])
 def test_draws_and_fits_run_on_two_threads_at_once(small, options):
     meeting, main = threading.Barrier(2, timeout=20), threading.current_thread()
 
@@ -118,6 +118,7 @@ def test_draws_and_fits_run_on_two_threads_at_once(small, options):
     def meet(design):
         if threading.current_thread() is not main:
             met.append(meeting.wait())
+        time.sleep(0.01)
         return pe.Estimate(np.linalg.lstsq(design.X, design.y, rcond=None)[0], np.eye(2))
 
     met = []

@@ -1,5 +1,6 @@
 """The bootstrap: draws a design, runs the estimator on it again, and sums up the answers."""
 
+import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -118,12 +119,18 @@ def bootstrap(estimate: Estimate, design: Design, refit: Callable[[Design], Esti
         if estimate.redraw
         else _refitting(estimate, design, refit, method)
     )
-    workers = count_workers(design.n_jobs, design.nobs)
+    answers: list[Any] = []
+    for number in range(2):  # the first may pay for imports, and the second shows a draw's cost
+        began = time.perf_counter()
+        answers += _run_chunk(one, design.seed, range(number, min(number + 1, count)))
+        if (seconds := time.perf_counter() - began) > 1:
+            break
+    workers = count_workers(design.n_jobs, seconds)
     size = max(min(count // (4 * workers), _CHUNK), 1)
-    chunks = [range(first, min(first + size, count)) for first in range(0, count, size)]
+    chunks = [range(first, min(first + size, count)) for first in range(len(answers), count, size)]
     tasks = [partial(_run_chunk, one, design.seed, chunk) for chunk in chunks]
     parts = distribute(tasks, list(map(len, chunks)), workers, "Bootstrap", settings.progress)
-    answers = [answer for part in parts for answer in part]
+    answers += [answer for part in parts for answer in part]
     found = {number: own for number, own in enumerate(answers) if not isinstance(own, str)}
     if 2 * len(found) < count or len(found) < 2:
         raise DataError(

@@ -13,8 +13,9 @@ from .roots import spread_starts
 _TOLERANCE = 1e-12
 _TO_ROOT = 1e-3  # steps towards a root gain nearly all of the criterion, so this only ends the rest
 _DIFFERENCE = 1e-5
-_MOST_STEPS, _SHRINKING = 20, 0.5
-_SETTLED = 1e-5  # the last step's length over the first's
+_MOST_STEPS, _SHRINKING = 20, 0.7
+_MANY_ROWS = 5000  # with fewer, draws stray too far to be followed
+_SETTLED = 1e-4  # the last step's length over the first's
 _RETRIES = 4
 _MOST_COLUMNS = 50  # beyond that, the few steps of a draw are quicker on the rows
 
@@ -57,7 +58,11 @@ class Reweighting:
     def _inverse_jacobian(self) -> Floats | None:
         """Of the conditions in (β, γ) at the estimate, if that is a root and they pin it down."""
         model, estimate = self.model, self.estimate
-        if not estimate.is_root or model.z.shape[1] != len(estimate.beta):
+        if (
+            len(model.now) < _MANY_ROWS
+            or not estimate.is_root
+            or model.z.shape[1] != len(estimate.beta)
+        ):
             return None
         at, conditions = (
             np.append(estimate.beta, estimate.gamma),
