@@ -71,7 +71,7 @@ def gram_by(
     `levels` (rows, sets) are numbered through all sets, and the first set has `first` of them.
     Rows without weight cost nothing, and the sums never depend on threads.
     """
-    cdef Py_ssize_t n = x.shape[0], width = x.shape[1]
+    cdef Py_ssize_t n = x.shape[0], width = x.shape[1], i, j
     if weights.shape[0] != n or not width or min(first, dense) < 0:
         raise ValueError("x and the weights disagree in shape")
     check_levels(levels, n, first + dense)
@@ -84,7 +84,10 @@ def gram_by(
                 &x[0, 0], n, width, &weights[0], &levels[0, 0] if levels.shape[1] else NULL,
                 levels.shape[1], first, dense, &block[0], &sums[0, 0], &table[0, 0],
             )
-    return np.tril(sums) + np.tril(sums, -1).T, np.asarray(table)[: first + dense]
+    for i in range(width):
+        for j in range(i):
+            sums[j, i] = sums[i, j]
+    return np.asarray(sums), np.asarray(table)[: first + dense]
 
 
 def gram(x, weights):

@@ -109,6 +109,9 @@ def regress(columns: Floats, ntargets: int, levels: Levels, weights: Floats) -> 
             f"levels, and {_MAX_CELLS:,} pairs with that set. These have {dense:,} levels."
         )
     moments, table = weighted.gram_by(columns, weights, levels.numbers, main, dense)
+    if not main:
+        slopes, used = weighted.solve_gram(moments, 1e-11 * moments.diagonal()[:k])
+        return Coefficients(slopes, np.empty((ntargets, 0)), used)
     sums, totals = np.hstack([table[:, width + 1 :], table[:, :width]]), table[:main, width]
     first, full = sums[:main], np.vstack([sums[main:], np.hstack([sums[main:, dense:].T, moments])])
     inverse = 1 / np.where(totals > 0, totals, np.inf)
