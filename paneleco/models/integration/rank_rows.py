@@ -18,6 +18,8 @@ from .rank_statistics import harris, johansen
 from .sample import Outcome, Sample
 
 _LEAST_TRAINING_UNITS, _MOST_TRAINING_VALUES = 3000, 4_000_000
+# From here the training panels serve as draws too. With fewer the fit would trim their tails.
+_UNITS_TO_REUSE = 20_000
 # In standard deviations of one unit's traits. Past it, simulated sizes were far from 5%.
 _MOST_MISFIT = 0.75
 
@@ -80,9 +82,9 @@ def later_row(sample: Sample, options: Options, draw: Matched, with_pc: bool) ->
         found = np.concatenate([part for part, _ in training])
         simulated = {name: np.concatenate([part[name] for _, part in training]) for name in stats}
         adjustment = Adjustment.of(found, simulated)
-        # Thousands of units pin down the few slopes, so the same panels serve as draws.
+        reused = options.draws * (count * len(sample.raw.start) >= _UNITS_TO_REUSE)
         known = adjustment.means(
-            found[: options.draws], {name: y[: options.draws] for name, y in simulated.items()}
+            found[:reused], {name: y[:reused] for name, y in simulated.items()}
         )
 
     def statistic(batch: Batch) -> Outcome:
