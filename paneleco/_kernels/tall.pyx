@@ -59,7 +59,7 @@ cdef inline void copy(double* out, const double* x, Py_ssize_t stride, Py_ssize_
 
 def factor(const double[:, :] x, const double[:] y):
     """The R of a QR factorisation of [x, y], without a copy of them."""
-    cdef Py_ssize_t n = x.shape[0], k = x.shape[1], number, start, count, i, j
+    cdef Py_ssize_t n = x.shape[0], k = x.shape[1], number, start, count, j
     if y.shape[0] != n:
         raise ValueError("x and y disagree in length")
     cdef double[:, ::1] r = np.zeros((k + 1, k + 1)), block = np.empty((k + 1, BLOCK))
