@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,11 @@ def munnell():
 def small():
     """30 simulated units by 24 years, fresh for each test to spoil."""
     return pe.datasets.simulate_groups(30, 24, seed=3)
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """Otherwise they pile up, and whichever test opens the twenty-first gets a warning."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
