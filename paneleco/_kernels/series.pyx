@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memset
 import numpy as np
 
 from .common cimport (
-    LANES, dispatched, gather, in_all, lane_total, lanes, reciprocal, root, where_above,
+    LANES, dispatched, gather, in_all, lane_total, lanes, prefetch, reciprocal, root, where_above,
 )
 from .wide cimport PARTS, WIDE, subtract_along, wide_squares
 
@@ -81,17 +81,25 @@ cdef inline void fill(
         squares[h] = total[h]
 
 
+cdef inline void scatter(
+    const lanes* entry, const Py_ssize_t* series, Py_ssize_t count, double* out
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    for lane in range(count):
+        out[series[lane]] = (<const double*>entry)[lane]
+
+
 cdef dispatched factor_some(
     const double* values, Py_ssize_t nvariables, Py_ssize_t nperiods, const Py_ssize_t* series,
     Py_ssize_t count, const Py_ssize_t* every, Py_ssize_t side, const Py_ssize_t* orders,
     const Py_ssize_t* first, const Py_ssize_t* stop, Py_ssize_t* columns, double* work, double* r,
+    Py_ssize_t total,
 ) noexcept nogil:
     # Modified Gram-Schmidt on up to WIDE `series`, with zeros for what one does not use.
     # `columns` gets those of `every` that some use, and `places` their positions.
     cdef Py_ssize_t longest = 1, width = 0, before = 0, after = 0, lane, own, j, k, t, h, n, lag
     cdef Py_ssize_t* places = columns + 4 * side
     cdef Py_ssize_t highest = orders[series[0]]
-    cdef double* row
     for lane in range(count):
         longest = max(longest, stop[series[lane]] - first[series[lane]])
         highest = max(highest, orders[series[lane]])
@@ -157,16 +165,13 @@ cdef dispatched factor_some(
         subtract_along(q, scale, q + apart, longest, apart, n - 1, products + PARTS)
         for k in range(n):
             for h in range(PARTS):
-                products[k * PARTS + h] = products[k * PARTS + h] * inverse[h]
-        for lane in range(count):
-            row = r + (series[lane] * side + places[j]) * side
-            for k in range(n):
-                row[places[j + k]] = (<double*>products)[k * WIDE + lane]
+                size[h] = products[k * PARTS + h] * inverse[h]
+            scatter(size, series, count, r + (places[j] * side + places[j + k]) * total)
 
 
 cdef dispatched correlate(
     const lanes* x, Py_ssize_t p, Py_ssize_t n, Py_ssize_t most, Py_ssize_t count,
-    const Py_ssize_t* series, double* out,
+    const Py_ssize_t* series, double* out, Py_ssize_t apart,
 ) noexcept nogil:
     # Σ_t x_i(t + lag) x_j(t) for p columns of n entries, and lags from 1 to `most`.
     cdef lanes[PARTS] total
@@ -181,8 +186,7 @@ cdef dispatched correlate(
                         total[h] = total[h] + (
                             x[(i * n + t + lag) * PARTS + h] * x[(j * n + t) * PARTS + h]
                         )
-                for h in range(count):
-                    out[((series[h] * most + lag - 1) * p + i) * p + j] = (<double*>total)[h]
+                scatter(total, series, count, out + (((lag - 1) * p + i) * p + j) * apart)
 
 
 cdef int check(
@@ -212,27 +216,30 @@ def factor(
     const double[:, :, ::1] values, const Py_ssize_t[:, ::1] columns, const Py_ssize_t[::1] orders,
     const Py_ssize_t[::1] first, const Py_ssize_t[::1] stop, Py_ssize_t most=0,
 ):
-    """Each series' triangular factor. An unused or collinear column has a zero row.
+    """The triangular factors, (c, c, series). An unused or collinear column has a zero row.
 
     Also returns, for lags from 1 to `most`, the lagged products of the columns after the first,
-    each net of those before it: (series, most, c - 1, c - 1). For that all must be in use.
+    each net of those before it: (most, c - 1, c - 1, series). For that all must be in use.
     """
     check(values, columns, orders, first, stop)
     cdef Py_ssize_t width = columns.shape[0], p = values.shape[1], nperiods = values.shape[2], b
-    cdef Py_ssize_t count = values.shape[0], block, longest, j
-    result = np.zeros((count, width, width))
+    cdef Py_ssize_t count = values.shape[0], block, longest, j, t
+    result = np.zeros((width, width, count))
     cdef double[:, :, ::1] r = result
     cdef double[::1] work = aligned_zeros((width * (nperiods + 2) + 3 * p * nperiods) * WIDE)
-    cdef double[:, :, :, ::1] lagged = np.zeros((count, most, width - 1, width - 1))
+    cdef double[:, :, :, ::1] lagged = np.zeros((most, width - 1, width - 1, count))
     cdef Py_ssize_t[::1] used = np.empty(5 * width, np.intp)
     cdef Py_ssize_t[::1] series = np.argsort(np.asarray(orders).astype(np.int8), kind="stable")
     with nogil:
         for block in range((count + WIDE - 1) // WIDE):
             b = block * WIDE
+            for j in range(b + WIDE, min(b + 2 * WIDE, count)):
+                for t in range(0, p * nperiods, 8):
+                    prefetch(&values[series[j], 0, 0] + t)
             factor_some(
                 &values[0, 0, 0], p, nperiods, &series[b], min(count - b, <Py_ssize_t>WIDE),
                 &columns[0, 0], width, &orders[0], &first[0], &stop[0], &used[0], &work[0],
-                &r[0, 0, 0],
+                &r[0, 0, 0], count,
             )
             if most and width > 1:
                 longest = 1
@@ -240,7 +247,7 @@ def factor(
                     longest = max(longest, stop[series[j]] - first[series[j]])
                 correlate(
                     <lanes*>&work[longest * WIDE], width - 1, longest, most,
-                    min(count - b, <Py_ssize_t>WIDE), &series[b], &lagged[0, 0, 0, 0],
+                    min(count - b, <Py_ssize_t>WIDE), &series[b], &lagged[0, 0, 0, 0], count,
                 )
     return result, np.asarray(lagged)
 

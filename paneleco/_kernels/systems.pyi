@@ -1,5 +1,12 @@
-from .._typing import Floats
+from .._typing import Bools, Floats, Ints
 
-def var_paths(weights: Floats, count: int, nperiods: int, burn_in: int, seed: int) -> Floats: ...
-def eigen(matrices: Floats, with_vectors: bool) -> tuple[Floats, Floats]: ...
-def invert_upper(factors: Floats) -> Floats: ...
+def var_paths(
+    weights: Floats,
+    anchors: Floats,
+    starts: Ints,
+    count: int,
+    nperiods: int,
+    burn_in: int,
+    seed: int,
+) -> Floats: ...
+def are_stable(matrices: Floats) -> Bools: ...

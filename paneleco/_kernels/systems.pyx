@@ -1,63 +1,69 @@
-"""Many small systems at once: the paths of Gaussian VARs, and symmetric eigenproblems."""
+"""Many small Gaussian VARs at once: their paths and their stability."""
 
-from libc.math cimport sqrt
-from libc.stdint cimport uint64_t
+from libc.math cimport sqrtf
+from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 
 import numpy as np
 
-from .common cimport (
-    branchless_log, dispatched, in_all, lanes, random_bits, reciprocal, root, signed_as,
-    where_above,
-)
+from .common cimport dispatched, in_all, lanes, random_bits
 from .wide cimport PARTS, WIDE
 
 from .weighted import aligned_zeros
 
-cdef enum:
-    MAX_SWEEPS = 30
 
-
-cdef inline void fill_uniform(double* out, Py_ssize_t n, uint64_t* seed) noexcept nogil:
-    # Up to the next multiple of WIDE, in [1, 2), from as many xoshiro256+ streams side by side.
-    cdef uint64_t[WIDE] a, b, c, d, bits
+cdef inline void fill_bits(uint64_t* out, Py_ssize_t n, uint64_t* seed) noexcept nogil:
+    # n is a multiple of WIDE, and as many xoshiro256+ streams run side by side.
+    cdef uint64_t[WIDE] a, b, c, d
     cdef uint64_t shifted
     cdef Py_ssize_t i, k
     for k in range(WIDE):
         a[k], b[k] = random_bits(seed), random_bits(seed)
         c[k], d[k] = random_bits(seed), random_bits(seed)
-    for i in range((n + WIDE - 1) // WIDE):
+    for i in range(n // WIDE):
         for k in range(WIDE):
-            bits[k], shifted = ((a[k] + d[k]) >> 12) | 0x3FF0000000000000ULL, b[k] << 17
+            out[i * WIDE + k], shifted = a[k] + d[k], b[k] << 17
             c[k] ^= a[k]
             d[k] ^= b[k]
             b[k] ^= c[k]
             a[k] ^= d[k]
             c[k] ^= shifted
             d[k] = (d[k] << 45) | (d[k] >> 19)
-        memcpy(out + i * WIDE, bits, sizeof(bits))
 
 
-cdef inline void fill_normal(double* out, Py_ssize_t half, uint64_t* state) noexcept nogil:
-    # Box and Muller's 2·`half` draws. The angle is twice one within ±π/2, whose sine and cosine
-    # are short series.
+cdef inline float series_in(float s, float a, float b, float c, float d, float e) noexcept nogil:
+    return a + s * (b + s * (c + s * (d + s * e)))
+
+
+cdef inline void fill_normal(
+    double* out, Py_ssize_t half, uint64_t* words, uint64_t* state
+) noexcept nogil:
+    # Box and Muller's 2·`half` draws, in single precision, which reaches 6.6 standard deviations.
+    # The logarithm is `branchless_log`'s. The angle is twice one within ±π/2.
     cdef Py_ssize_t i
-    cdef double radius, x, s, sine, cosine
-    fill_uniform(out, 2 * half, state)
+    cdef int32_t bits = 0, power
+    cdef float radius, x = 0, s, sine, cosine, one = 1, two = 2
+    fill_bits(words, (half + WIDE - 1) // WIDE * WIDE, state)
     for i in range(half):
-        radius = sqrt(-2 * branchless_log(2 - out[i]))
-        x = (out[half + i] - 1.5) * 3.141592653589793
+        x = <float><int32_t>(words[i] >> 33) + <float>0.5
+        memcpy(&bits, &x, 4)
+        bits += 0x004AFB0D
+        power, bits = 158 - (bits >> 23), (bits & 0x007FFFFF) + 0x3F3504F3
+        memcpy(&x, &bits, 4)
+        x = (one - x) / (one + x)
+        s = x * series_in(x * x, 4, 4. / 3, 4. / 5, 4. / 7, 4. / 9)
+        radius = sqrtf(<float>power * <float>1.3862943611198906 + s)
+        x = <float><int32_t>words[i] * <float>(3.141592653589793 / 4294967296.)
         s = x * x
-        sine = x * (1 - s * (1. / 6 - s * (1. / 120 - s * (1. / 5040 - s * (
-            1. / 362880 - s * (1. / 39916800 - s * (1. / 6227020800. - s * (1 / 1307674368e3))))))))
-        cosine = 1 - s * (1. / 2 - s * (1. / 24 - s * (1. / 720 - s * (1. / 40320 - s * (
-            1. / 3628800 - s * (1. / 479001600 - s * (1. / 87178291200.)))))))
-        out[i], out[half + i] = radius * 2 * sine * cosine, radius * (1 - 2 * sine * sine)
+        # Minimax polynomials, good to 1e-7.
+        sine = x * series_in(s, 1, -0.16666657, 8.3330173e-3, -1.9806615e-4, 2.6000548e-6)
+        cosine = series_in(s, 1, -0.49999932, 4.1663989e-2, -1.3855927e-3, 2.3194386e-5)
+        out[i], out[half + i] = radius * two * sine * cosine, radius * (one - two * sine * sine)
 
 
 cdef dispatched run_var(
     const double* weights, Py_ssize_t p, Py_ssize_t order, Py_ssize_t nperiods, lanes* x,
-    uint64_t* state,
+    uint64_t* words, uint64_t* state,
 ) noexcept nogil:
     # x is by period and variable. Each period's shocks are overwritten from the last variable
     # back, which the triangular weights on them allow.
@@ -65,7 +71,7 @@ cdef dispatched run_var(
     cdef lanes[2 * PARTS] total
     cdef lanes* window
     cdef const double* row
-    fill_normal(<double*>(x + order * p * PARTS), (nperiods - order) * p * WIDE // 2, state)
+    fill_normal(<double*>(x + order * p * PARTS), (nperiods - order) * p * WIDE // 2, words, state)
     for t in range(order, nperiods):
         window = x + (t - order) * p * PARTS
         for i in range(p - 1, -1, -2):  # two at a time, to keep more sums in flight
@@ -84,132 +90,68 @@ cdef dispatched run_var(
 
 
 def var_paths(
-    const double[:, :, ::1] weights, Py_ssize_t count, Py_ssize_t nperiods, Py_ssize_t burn_in,
-    uint64_t seed,
+    const double[:, :, ::1] weights, const double[:, :, ::1] anchors, const Py_ssize_t[::1] starts,
+    Py_ssize_t count, Py_ssize_t nperiods, Py_ssize_t burn_in, uint64_t seed,
 ):
     """Paths from zero, by draw, unit, variable and period.
 
     `weights[unit]` is the VAR's matrices side by side, oldest lag first, and then a lower
-    triangular factor of the shocks' covariance.
+    triangular factor of the shocks' covariance. From each path is taken `anchors[unit]` times its
+    value in period `starts[unit]`.
     """
     cdef Py_ssize_t nunits = weights.shape[0], p = weights.shape[1], unit, block, lane, v, t
     if not p or weights.shape[2] % p or not weights.shape[2] or nperiods < 1 or burn_in < 0:
         raise ValueError("the weights or the lengths are not valid")
+    if np.shape(anchors) != (nunits, p, p) or starts.shape[0] != nunits:
+        raise ValueError("the anchors disagree in shape")
+    if not 0 <= np.min(starts) <= np.max(starts) < nperiods:
+        raise ValueError("a start lies outside the paths")
     cdef Py_ssize_t order = weights.shape[2] // p - 1, skip = order + burn_in
-    result = np.empty((count, nunits, p, nperiods))
-    cdef double[:, :, :, ::1] draws = result
+    cdef double[:, :, :, ::1] draws = np.empty((count, nunits, p, nperiods))
     cdef double[::1] x = aligned_zeros((skip + nperiods) * p * WIDE)
+    cdef uint64_t[::1] words = np.empty(x.shape[0], np.uint64)
+    cdef double* path
+    cdef double origin
     with nogil:
         for unit in range(nunits):
             for block in range((count + WIDE - 1) // WIDE):
-                run_var(&weights[unit, 0, 0], p, order, skip + nperiods, <lanes*>&x[0], &seed)
+                run_var(
+                    &weights[unit, 0, 0], p, order, skip + nperiods, <lanes*>&x[0], &words[0], &seed
+                )
                 for lane in range(min(<Py_ssize_t>WIDE, count - block * WIDE)):
+                    path = &x[skip * p * WIDE + lane]
                     for v in range(p):
+                        origin = 0
+                        for t in range(p):
+                            origin += anchors[unit, v, t] * path[(starts[unit] * p + t) * WIDE]
                         for t in range(nperiods):
                             draws[block * WIDE + lane, unit, v, t] = (
-                                x[((skip + t) * p + v) * WIDE + lane]
+                                path[(t * p + v) * WIDE] - origin
                             )
-    return result
+    return np.asarray(draws)
 
 
-cdef inline void turn(
-    lanes* x, lanes* y, Py_ssize_t step, Py_ssize_t n, const lanes* c, const lanes* s
-) noexcept nogil:
-    cdef Py_ssize_t k, h
-    cdef lanes first, second
-    for k in range(n):
-        for h in range(PARTS):
-            first, second = x[k * step + h], y[k * step + h]
-            x[k * step + h] = c[h] * first - s[h] * second
-            y[k * step + h] = s[h] * first + c[h] * second
-
-
-cdef dispatched jacobi(lanes* a, lanes* vectors, Py_ssize_t p) noexcept nogil:
-    # Rotations until WIDE matrices are diagonal. One that already is gets the identity, so none
-    # depends on its neighbours.
-    cdef Py_ssize_t i, j, h, row = p * PARTS
-    cdef lanes[PARTS] c, s
-    cdef lanes off, gap, size, tangent
-    cdef bint settled, wanted
-    # An eigenvalue is off by the square of what a vector is.
-    cdef lanes least = in_all(1e-30 if vectors else 1e-20)
-    for _ in range(MAX_SWEEPS):
-        settled = True
-        for i in range(p):
-            for j in range(i + 1, p):
-                for h in range(PARTS):
-                    off = a[i * row + j * PARTS + h]
-                    size = a[i * row + i * PARTS + h] * a[j * row + j * PARTS + h]
-                    c[h] = where_above(off * off, size * signed_as(least, size), in_all(1))
-                wanted = False
-                for h in range(WIDE):
-                    wanted |= (<double*>c)[h] > 0
-                if not wanted:
-                    continue
-                settled = False
-                for h in range(PARTS):
-                    off = a[i * row + j * PARTS + h]
-                    gap = (a[j * row + j * PARTS + h] - a[i * row + i * PARTS + h]) * 0.5
-                    tangent = gap * gap + off * off
-                    tangent = root(tangent)
-                    tangent = where_above(c[h], in_all(0), off / (gap + signed_as(tangent, gap)))
-                    size = in_all(1) + tangent * tangent
-                    size = root(size)
-                    c[h] = reciprocal(size)
-                    s[h] = c[h] * tangent
-                turn(a + i * row, a + j * row, PARTS, p, c, s)
-                turn(a + i * PARTS, a + j * PARTS, row, p, c, s)
-                if vectors:
-                    turn(vectors + i * PARTS, vectors + j * PARTS, row, p, c, s)
-        if settled:
-            return
-
-
-def eigen(const double[:, :, ::1] matrices, bint with_vectors):
-    """Of symmetric matrices, the eigenvalues in rising order, and the vectors in columns."""
-    cdef Py_ssize_t count = matrices.shape[0], p = matrices.shape[1], block, lane, own, i, j, place
+def are_stable(const double[:, :, ::1] matrices):
+    """Whether all roots of each lie within the unit circle, to five digits: its powers vanish."""
+    cdef Py_ssize_t p = matrices.shape[1], b, i, j, k, turn
     if not 0 < p == matrices.shape[2]:
         raise ValueError("the matrices are not square")
-    cdef double[:, ::1] values = np.full((count, p), np.nan)
-    cdef double[:, :, ::1] found = np.full((count * with_vectors, p, p), np.nan)
-    cdef double[::1] a = aligned_zeros(p * p * WIDE), vectors = aligned_zeros(p * p * WIDE)
-    cdef double value, other
+    cdef unsigned char[::1] stable = np.zeros(matrices.shape[0], np.uint8)
+    cdef double[:, :, ::1] powers = np.empty((2, p, p))
+    cdef double size, trace, total
     with nogil:
-        for block in range((count + WIDE - 1) // WIDE):
-            for lane in range(WIDE):
-                own = min(block * WIDE + lane, count - 1)
-                for i in range(p * p):
-                    a[i * WIDE + lane] = (&matrices[own, 0, 0])[i]
-                    vectors[i * WIDE + lane] = 0
+        for b in range(matrices.shape[0]):
+            memcpy(&powers[0, 0, 0], &matrices[b, 0, 0], p * p * sizeof(double))
+            for turn in range(20):
+                size = trace = 0
                 for i in range(p):
-                    vectors[i * (p + 1) * WIDE + lane] = 1
-            jacobi(<lanes*>&a[0], <lanes*>&vectors[0] if with_vectors else NULL, p)
-            for lane in range(min(<Py_ssize_t>WIDE, count - block * WIDE)):
-                for i in range(p):
-                    value, place = a[i * (p + 1) * WIDE + lane], 0
                     for j in range(p):
-                        other = a[j * (p + 1) * WIDE + lane]
-                        place += (other < value) | ((other == value) & (j < i))
-                    values[block * WIDE + lane, place] = value
-                    for j in range(p if with_vectors else 0):
-                        found[block * WIDE + lane, j, place] = vectors[(j * p + i) * WIDE + lane]
-    return np.asarray(values), np.asarray(found)
-
-
-def invert_upper(const double[:, :, :] factors):
-    """The inverses of upper triangular matrices."""
-    cdef Py_ssize_t p = factors.shape[1], b, i, j, k
-    if factors.shape[2] != p:
-        raise ValueError("the matrices are not square")
-    cdef double[:, :, ::1] out = np.zeros((factors.shape[0], p, p))
-    cdef double total
-    with nogil:
-        for b in range(factors.shape[0]):
-            for j in range(p):
-                out[b, j, j] = 1 / factors[b, j, j]
-                for i in range(j):
-                    total = 0
-                    for k in range(i, j):
-                        total += out[b, i, k] * factors[b, k, j]
-                    out[b, i, j] = -total * out[b, j, j]
-    return np.asarray(out)
+                        total = 0
+                        for k in range(p):
+                            total += powers[turn % 2, i, k] * powers[turn % 2, k, j]
+                        powers[1 - turn % 2, i, j] = total
+                        size, trace = size + total * total, trace + (i == j) * total
+                stable[b] = size < 1
+                if stable[b] or not -p < trace < p:
+                    break
+    return np.asarray(stable).view(bool)

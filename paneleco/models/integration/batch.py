@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels import series, systems, unit_qr
+from ..._kernels import components, series
 from ...toolkit import Bools, Floats, Ints
 
 if TYPE_CHECKING:
-    from functools import cached_property
+    from functools import cached_property as cached_property
 else:
 
     class cached_property:
@@ -121,26 +121,38 @@ class Batch:
     @cached_property
     def whitener(self) -> Floats:
         """The inverse of those factors."""
-        return np.ascontiguousarray(
-            inverse(self.innovation_factors().swapaxes(2, 3)).swapaxes(2, 3)
-        )
+        return inverse(self.innovation_factors().swapaxes(2, 3)).swapaxes(2, 3)
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    """`left @ right`, but quick where the draws and units lie innermost, as in `Regression.r`."""
+    return np.asarray(np.einsum("dnij,dnjk->dnik", left, right))
+
+
+def solved(upper: Floats, right: Floats) -> Floats:
+    """upper⁻¹ right, with a row of zeros for a pivot of zero."""
+    x = np.empty((*right.shape[-2:], *upper.shape[:2])).transpose(2, 3, 0, 1)
+    for j in range(upper.shape[2] - 1, -1, -1):
+        known = np.einsum("dni,dnik->dnk", upper[..., j, j + 1 :], x[:, :, j + 1 :])
+        pivot = upper[..., j, j, None]
+        x[:, :, j] = (right[..., j, :] - known) / np.where(pivot == 0, np.inf, pivot)
+    return x
 
 
 def inverse(upper: Floats) -> Floats:
-    """Of triangular matrices."""
-    return systems.invert_upper(upper.reshape(-1, *upper.shape[-2:])).reshape(upper.shape)
+    return solved(upper, np.eye(upper.shape[2]))
 
 
 def eigenvalues(matrices: Floats) -> Floats:
     """Of symmetric matrices, in rising order."""
-    flat = np.ascontiguousarray(matrices).reshape(-1, *matrices.shape[-2:])
-    return systems.eigen(flat, False)[0].reshape(matrices.shape[:-1])
+    flat = np.ascontiguousarray(matrices.transpose(2, 3, 0, 1)).reshape(*matrices.shape[2:], -1)
+    return _by_series(components.eigenvalues(flat), matrices.shape[:2])
 
 
-def eigenvectors(matrices: Floats) -> Floats:
-    """In columns, in that order."""
-    flat = np.ascontiguousarray(matrices).reshape(-1, *matrices.shape[-2:])
-    return systems.eigen(flat, True)[1].reshape(matrices.shape)
+def _by_series(values: Floats, shape: tuple[int, ...]) -> Floats:
+    """A view in which the last axis has become the first two."""
+    last = values.ndim - 1
+    return values.reshape(*values.shape[:-1], *shape).transpose(last, last + 1, *range(last))
 
 
 @dataclass(frozen=True)
@@ -179,17 +191,14 @@ class Regression:
     @cached_property
     def r(self) -> Floats:
         """The triangular factor of the columns."""
-        r = series.factor(*self._arguments)[0]
-        return r.reshape(*self._shape, *r.shape[1:])
+        return _by_series(series.factor(*self._arguments)[0], self._shape)
 
     def with_lagged_products(self, most: int) -> tuple[Floats, Floats]:
         """`r`, and Σ_t u_(t+j) u_t' for j from 1 to `most`. u holds the columns after the first,
         each net of those before it.
         """
         r, lagged = series.factor(*self._arguments, most)
-        return r.reshape(*self._shape, *r.shape[1:]), lagged.reshape(
-            *self._shape, *lagged.shape[1:]
-        )
+        return _by_series(r, self._shape), _by_series(lagged, self._shape)
 
     @cached_property
     def nobs(self) -> Ints:
@@ -225,9 +234,7 @@ class Regression:
 
     @cached_property
     def coefficients(self) -> Floats:
-        r = self.r.reshape(-1, *self.r.shape[2:])
-        solved = unit_qr.back_substitute(r[:, :-1, :-1], r[:, :-1, -1])
-        return np.where(np.isnan(solved), 0.0, solved).reshape(*self._shape, len(self.columns) - 1)
+        return solved(self.r[..., :-1, :-1], self.r[..., :-1, -1:])[..., 0]
 
     def residuals(self, coefficients: Floats | None = None) -> Floats:
         """By draw, unit and period, with zeros outside the rows."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._kernels import systems
-from ...toolkit import Bools, Floats
+from ...toolkit import Bools, Floats, Ints
+from .batch import cached_property
 
 _LARGEST_ROOT = 0.97
 _BURN_IN = 30
@@ -54,7 +55,7 @@ class Models:
             models = replace(models, alpha=np.where(stable, faster.alpha, models.alpha))
         return models
 
-    @property
+    @cached_property
     def free(self) -> Floats:
         """The projection on the directions that no relation ties."""
         return _complement(self.beta)
@@ -68,23 +69,24 @@ class Models:
         slopes = np.linalg.solve(variance[:, :rank, :rank], (companion @ variance)[:, :rank, :rank])
         return np.asarray(np.linalg.eigvals(slopes).real.max(axis=1))
 
-    def paths(self, generator: np.random.Generator, count: int, nperiods: int) -> Floats:
-        """By draw, unit, variable and period."""
-        p = self.beta.shape[1]
-        level = -np.eye(p) - self.alpha @ self.beta.swapaxes(1, 2)
+    def paths(
+        self, generator: np.random.Generator, count: int, start: Ints, nperiods: int
+    ) -> Floats:
+        """By draw, unit, variable and period. In the free directions they are zero at `start`."""
+        seed = int(generator.integers(2**63))
+        return systems.var_paths(self._in_levels, self.free, start, count, nperiods, _BURN_IN, seed)
+
+    @cached_property
+    def _in_levels(self) -> Floats:
+        """The VAR in levels, oldest lag first, and then the shocks."""
+        level = -np.eye(self.beta.shape[1]) - self.alpha @ self.beta.swapaxes(1, 2)
         steps = np.array([level, *self.short_run.swapaxes(0, 1), 0 * level])
-        # The VAR in levels, oldest lag first, and then the shocks.
         blocks = [*np.diff(steps, axis=0)[::-1], np.linalg.cholesky(self.covariance)]
-        weights, seed = np.concatenate(blocks, axis=2), int(generator.integers(2**63))
-        return systems.var_paths(np.ascontiguousarray(weights), count, nperiods, _BURN_IN, seed)
+        return np.ascontiguousarray(np.concatenate(blocks, axis=2))
 
     def are_stable(self, limit: float) -> Bools:
-        """Whether all roots are below the limit, to five digits: high powers then vanish."""
-        power = self._state_space()[0] / limit
-        with np.errstate(all="ignore"):
-            for _ in range(20):
-                power = power @ power
-            return np.asarray(np.abs(power).sum(axis=(1, 2)) < 1)
+        """Whether all roots are below the limit."""
+        return systems.are_stable(self._state_space()[0] / limit)
 
     def _state_space(self) -> tuple[Floats, Floats]:
         """How the equilibrium errors and the recent changes follow from their past and from e."""

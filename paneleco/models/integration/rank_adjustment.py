@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...toolkit import Floats
-from .batch import CONSTANT, DIFFERENCE, Batch, Column, Regression, inverse
+from .batch import CONSTANT, DIFFERENCE, Batch, Column, Regression, inverse, product
 
 _RIDGE = 0.01**2  # traits are of order 1, and one that barely varies says nothing
 
@@ -29,16 +29,16 @@ def traits(batch: Batch, eigenvalues: Floats, lags: int, drift: bool) -> Floats:
         np.einsum("dni,dnij->dnj", r[..., 0, 1:], inverse(r[..., 1:, 1:]))[..., None],
     )
     even = (first + first.swapaxes(2, 3)) / 2
-    parts = [np.einsum("dnii->dn", even), _inner(even, even), _inner(even @ even, even)]
+    parts = [np.einsum("dnii->dn", even), _inner(even, even), _inner(product(even, even), even)]
     parts += [_inner(first - even, first), parts[0] ** 2]
     parts += list(np.einsum("dnlii->ldn", lagged[:, :, 1:]))
     if drift:
         size = _inner(mean, mean)
         clarity = size / (size + 4 / n)
-        parts += [clarity, clarity**2, _inner(mean, even @ mean) / (size + 1 / n)]
+        parts += [clarity, clarity**2, _inner(mean, product(even, mean)) / (size + 1 / n)]
     for value in np.moveaxis(eigenvalues, 2, 0):
         parts += [value, value**2, value * parts[0]]
-    return np.stack(np.broadcast_arrays(np.log(n), *parts), axis=2)
+    return np.array(np.broadcast_arrays(np.log(n), *parts)).transpose(1, 2, 0)
 
 
 @dataclass(frozen=True)

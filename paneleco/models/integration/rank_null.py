@@ -7,7 +7,6 @@ units give estimates with the same mean and spread.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +20,10 @@ from .batch import (
     Batch,
     Column,
     Regression,
-    inverse,
+    cached_property,
     lagged_differences,
+    product,
+    solved,
 )
 from .error_correction import Models
 from .sample import Sample
@@ -92,21 +93,17 @@ class Matched:
         return replace(draw, models=draw.models.without_laggards())
 
     @cached_property
-    def _deterministic(self) -> tuple[Floats, Floats]:
-        """The directions that no relation ties, and each unit's straight path within them."""
+    def _lines(self) -> Floats:
+        """Each unit's straight path, within the directions that no relation ties."""
         like, free = self.sample.raw, self.models.free
         drifts, origins = (_turned(part[..., None], free) for part in (self.drifts, self.origins))
-        return free, origins + drifts * (
-            np.arange(like.values.shape[3]) - like.start[:, None, None]
-        )
+        return origins + drifts * (np.arange(like.values.shape[3]) - like.start[:, None, None])
 
     def __call__(self, generator: np.random.Generator, count: int) -> Batch:
-        like, (free, lines) = self.sample.raw, self._deterministic
-        nunits, _, nperiods = like.values.shape[1:]
-        x = self.models.paths(generator, count, nperiods)
-        x -= free @ x.swapaxes(2, 3)[:, np.arange(nunits), like.start, :, None]
+        like = self.sample.raw
+        x = self.models.paths(generator, count, like.start, like.values.shape[3])
         x = self.sample.prepared(like.zeroed(x)).values
-        x += lines
+        x += self._lines
         return like.zeroed(x)
 
 
@@ -130,7 +127,7 @@ def _turned(vectors: Floats, projections: Floats) -> Floats:
 
 
 def _whitened(batch: Batch) -> Batch:
-    return replace(batch, values=batch.whitener @ batch.values)
+    return replace(batch, values=np.ascontiguousarray(batch.whitener) @ batch.values)
 
 
 def _arranged(batch: Batch, order: int, rank: int) -> Batch:
@@ -172,10 +169,9 @@ def _estimate(batch: Batch, order: int) -> Estimates:
     long = spare >= min(LEAST_DF - 1, spare.max())
     fit = Regression(white.units(long), columns, order)
     # A collinear regressor gets a coefficient of zero.
-    square = fit.r[..., 1:-p, 1:-p] + np.eye(p * (order + 1)) * ~fit.used[..., None, 1:-p]
-    slopes = inverse(square) @ fit.r[..., 1:-p, -p:]
+    slopes = solved(fit.r[..., 1:-p, 1:-p], fit.r[..., 1:-p, -p:])
     errors = fit.r[..., -p:, -p:] / np.sqrt(fit.nobs - len(columns) + p)[..., None, None]
     matrices = np.full((*drifts.shape[:2], order + 2, p, p), np.nan)
     matrices[:, long, :-1] = slopes.reshape(len(slopes), -1, order + 1, p, p).swapaxes(3, 4)
-    matrices[:, long, -1] = errors.swapaxes(2, 3) @ errors
+    matrices[:, long, -1] = product(errors.swapaxes(2, 3), errors)
     return Estimates(matrices, drifts)
