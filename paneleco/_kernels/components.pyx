@@ -131,7 +131,8 @@ cdef dispatched multiply(
                 for h in range(PARTS):
                     entry = b[k * down + j * across + h]
                     total[h] = total[h] + a[(i * a_step + k) * PARTS + h] * entry
-                    total[PARTS + h] = total[PARTS + h] + a[(other * a_step + k) * PARTS + h] * entry
+                    entry = entry * a[(other * a_step + k) * PARTS + h]
+                    total[PARTS + h] = total[PARTS + h] + entry
             for h in range(PARTS):
                 out[(i * n + j) * PARTS + h] = total[h]
                 out[(other * n + j) * PARTS + h] = total[PARTS + h]

@@ -36,26 +36,6 @@ cdef inline Py_ssize_t padded(Py_ssize_t n) noexcept nogil:
     return (n // LANES + 1) * LANES if n % LANES or n == 0 else n
 
 
-cdef inline void load(
-    const double* values, Py_ssize_t nperiods, const Py_ssize_t* column,
-    Py_ssize_t first, Py_ssize_t n, double* out,
-) noexcept nogil:
-    cdef const double* x = values + column[1] * nperiods + first - column[2]
-    cdef Py_ssize_t t
-    if column[0] == CONSTANT:
-        for t in range(n):
-            out[t] = 1
-    elif column[0] == TREND:
-        for t in range(n):
-            out[t] = first + t
-    elif column[0] == LEVEL:
-        for t in range(n):
-            out[t] = x[t]
-    else:
-        for t in range(n):
-            out[t] = x[t] - x[t - 1]
-
-
 cdef inline void fill(
     lanes* column, const lanes* source, Py_ssize_t kind, Py_ssize_t n, const lanes* rows,
     lanes* squares,
@@ -82,11 +62,15 @@ cdef inline void fill(
 
 
 cdef inline void scatter(
-    const lanes* entry, const Py_ssize_t* series, Py_ssize_t count, double* out
+    const lanes* entry, const Py_ssize_t* series, Py_ssize_t count, bint adjacent, double* out
 ) noexcept nogil:
     cdef Py_ssize_t lane
-    for lane in range(count):
-        out[series[lane]] = (<const double*>entry)[lane]
+    if adjacent:
+        for lane in range(PARTS):
+            (<lanes*>(out + series[0]))[lane] = entry[lane]
+    else:
+        for lane in range(count):
+            out[series[lane]] = (<const double*>entry)[lane]
 
 
 cdef dispatched factor_some(
@@ -100,7 +84,9 @@ cdef dispatched factor_some(
     cdef Py_ssize_t longest = 1, width = 0, before = 0, after = 0, lane, own, j, k, t, h, n, lag
     cdef Py_ssize_t* places = columns + 4 * side
     cdef Py_ssize_t highest = orders[series[0]]
+    cdef bint adjacent = count == WIDE
     for lane in range(count):
+        adjacent &= series[lane] == series[0] + lane
         longest = max(longest, stop[series[lane]] - first[series[lane]])
         highest = max(highest, orders[series[lane]])
     for j in range(side):
@@ -166,7 +152,7 @@ cdef dispatched factor_some(
         for k in range(n):
             for h in range(PARTS):
                 size[h] = products[k * PARTS + h] * inverse[h]
-            scatter(size, series, count, r + (places[j] * side + places[j + k]) * total)
+            scatter(size, series, count, adjacent, r + (places[j] * side + places[j + k]) * total)
 
 
 cdef dispatched correlate(
@@ -186,7 +172,7 @@ cdef dispatched correlate(
                         total[h] = total[h] + (
                             x[(i * n + t + lag) * PARTS + h] * x[(j * n + t) * PARTS + h]
                         )
-                scatter(total, series, count, out + (((lag - 1) * p + i) * p + j) * apart)
+                scatter(total, series, count, False, out + (((lag - 1) * p + i) * p + j) * apart)
 
 
 cdef int check(
@@ -252,26 +238,46 @@ def factor(
     return result, np.asarray(lagged)
 
 
+cdef dispatched add_columns(
+    const double* values, Py_ssize_t nperiods, const Py_ssize_t* columns, Py_ssize_t width,
+    Py_ssize_t order, Py_ssize_t first, Py_ssize_t stop, const double* weights, double* out,
+) noexcept nogil:
+    cdef Py_ssize_t j, t, kind
+    cdef const double* x
+    cdef double weight
+    for j in range(width):
+        x, kind = values + columns[4 * j + 1] * nperiods - columns[4 * j + 2], columns[4 * j]
+        if columns[4 * j + 3] > order:
+            continue
+        weight = weights[j]
+        if kind == LEVEL:
+            for t in range(first, stop):
+                out[t] += weight * x[t]
+        elif kind == DIFFERENCE:
+            for t in range(first, stop):
+                out[t] += weight * (x[t] - x[t - 1])
+        else:
+            for t in range(first, stop):
+                out[t] += weight if kind == CONSTANT else weight * t
+
+
 def combine(
     const double[:, :, ::1] values, const Py_ssize_t[:, ::1] columns, const Py_ssize_t[::1] orders,
     const Py_ssize_t[::1] first, const Py_ssize_t[::1] stop, const double[:, ::1] weights,
 ):
     """The columns summed with each series' weights, and zero outside its periods."""
     check(values, columns, orders, first, stop)
-    cdef Py_ssize_t nperiods = values.shape[2], b, j, t, n
+    cdef Py_ssize_t nperiods = values.shape[2], b
     if weights.shape[0] != values.shape[0] or weights.shape[1] != columns.shape[0]:
         raise ValueError("the columns and weights disagree in shape")
     result = np.zeros((values.shape[0], nperiods))
     cdef double[:, ::1] total = result
-    cdef double[::1] column = np.empty(nperiods)
     with nogil:
         for b in range(values.shape[0]):
-            n = stop[b] - first[b]
-            for j in range(columns.shape[0]):
-                if columns[j, 3] <= orders[b]:
-                    load(&values[b, 0, 0], nperiods, &columns[j, 0], first[b], n, &column[0])
-                    for t in range(n):
-                        total[b, first[b] + t] += weights[b, j] * column[t]
+            add_columns(
+                &values[b, 0, 0], nperiods, &columns[0, 0], columns.shape[0], orders[b], first[b],
+                stop[b], &weights[b, 0], &total[b, 0],
+            )
     return result
 
 
