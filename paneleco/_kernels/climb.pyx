@@ -13,6 +13,7 @@ cdef enum:
     MAX_SWEEPS = 500
     MAX_HALVINGS = 30
     MAX_FAILED_TRANSFERS = 3
+    MAX_PEAKS = 32
 
 # A climb is abandoned when this many more sweeps at its present pace would not reach the target.
 cdef double OPTIMISM = 4.0
@@ -22,6 +23,8 @@ cdef double TRANSFER_REACH = 1.5
 cdef double UNMEASURABLE = 1e-6
 # Newton converges quadratically: after a gain this small, what is left is rounding error.
 cdef double CONVERGED = 1e-9
+# A climb this close to a known maximum's value may be arriving there.
+cdef double JUST_BELOW = 1e-3
 
 
 @cython.final
@@ -76,7 +79,7 @@ cdef class Climber:
         cdef double* trial_scores = &self.trial_scores[0]
         cdef const int* members = &self.members[group, 0]
         cdef Py_ssize_t m, _, count = self.sizes[group]
-        cdef double gain, length = 1.0
+        cdef double gain, rest, length = 1.0  # two sums keep two additions in flight
         cdef double predicted = self.objective.newton(
             center, members, count, NULL, &self.step[0], &state.curvatures[group, 0], &self.work[0]
         )
@@ -85,9 +88,10 @@ cdef class Climber:
         for _ in range(MAX_HALVINGS):
             self.objective.move(center, &self.step[0], length, &self.trial[0])
             self.objective.score(&self.trial[0], trial_scores, &self.work[0])
-            gain = 0
+            gain = rest = 0
             for m in range(count):
-                gain += trial_scores[members[m]] - scores[members[m]]
+                gain, rest = rest + (trial_scores[members[m]] - scores[members[m]]), gain
+            gain += rest
             if predicted < UNMEASURABLE and gain > -UNMEASURABLE:
                 gain = predicted
             if gain > 0:
@@ -213,20 +217,53 @@ cdef class Climber:
 
     cdef void finish(self, Grouping state, double tolerance) noexcept nogil:
         """Climb in every group, without giving up."""
-        cdef Py_ssize_t g, _
-        if self.ngroups == 1 and not self.objective.nshared:  # nothing to reassign between steps
-            if self.sizes[0] == 0:
-                self.list_members(state)
-            for _ in range(MAX_SWEEPS):
-                if self.stop.raised or not self.improve(state, 0) > tolerance:
-                    break
-            state.value = 0
-            for g in range(self.nunits):
-                state.value += state.scores[0, g]
-            return
+        cdef Py_ssize_t g
         for g in range(self.ngroups):
             self.unsettled[g] = True
         self.climb(state, tolerance, -INFINITY, None)
+
+    cdef Py_ssize_t ascend(
+        self, Grouping state, const double* peaks, Py_ssize_t count
+    ) noexcept nogil:
+        """Climb with one group. Returns the one of the `peaks` that it arrives at, or else -1.
+
+        A peak is a value and a center. A step arrives if it ends much nearer one than it began,
+        and just below it.
+        """
+        cdef Py_ssize_t dim = self.objective.dim, i, j, _
+        cdef const double* center = &state.centers[0, 0]
+        cdef const double* peak
+        cdef double* before = &self.backup.centers[0, 0]
+        cdef double gain, step, ahead, behind
+        if self.sizes[0] == 0:
+            self.list_members(state)
+        state.value = total(&state.scores[0, 0], self.nunits)
+        for _ in range(MAX_SWEEPS):
+            memcpy(before, center, dim * sizeof(double))
+            gain = self.improve(state, 0)
+            state.value += gain
+            if self.stop.raised or not gain > CONVERGED:
+                break
+            for i in range(count):
+                peak = peaks + i * (dim + 1)
+                if -CONVERGED < peak[0] - state.value < min(JUST_BELOW, gain / 16):
+                    step = ahead = behind = 0
+                    for j in range(dim):
+                        step += (center[j] - before[j]) * (center[j] - before[j])
+                        ahead += (center[j] - peak[j + 1]) * (center[j] - peak[j + 1])
+                        behind += (center[j] + peak[j + 1]) * (center[j] + peak[j + 1])
+                    if min(ahead, behind) < step / 16:  # a direction may have either sign
+                        return i
+        state.value = total(&state.scores[0, 0], self.nunits)
+        return -1
+
+
+cdef inline double total(const double* x, Py_ssize_t n) noexcept nogil:
+    cdef double found = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        found += x[i]
+    return found
 
 
 def score_at(Objective objective not None, const double[:, ::1] centers):
@@ -264,14 +301,24 @@ def climb_from(
     cdef double[::1] values = np.full(nstarts, -INFINITY)
     cdef double[:, :, ::1] centers = np.zeros((nstarts, ngroups, objective.dim))
     cdef int[:, ::1] labels = np.zeros((nstarts, objective.nunits), dtype=np.intc)
+    cdef double[:, ::1] peaks = np.empty((MAX_PEAKS, 1 + objective.dim))
+    cdef Py_ssize_t npeaks = 0, size = objective.dim * sizeof(double)
     with nogil:
         for start in range(nstarts):
             if stop.raised:
                 break
             for g in range(ngroups):
                 climber.place(state, g, &starts[start, g, 0])
-            climber.finish(state, CONVERGED)
+            if ngroups > 1 or objective.nshared:
+                climber.finish(state, CONVERGED)
+                labels[start, :] = state.labels
+            elif (g := climber.ascend(state, &peaks[0, 0], npeaks)) >= 0:
+                state.value = peaks[g, 0]
+                memcpy(&state.centers[0, 0], &peaks[g, 1], size)
+            elif npeaks < MAX_PEAKS:
+                peaks[npeaks, 0] = state.value
+                memcpy(&peaks[npeaks, 1], &state.centers[0, 0], size)
+                npeaks += 1
             values[start] = state.value
-            centers[start, :, :] = state.centers
-            labels[start, :] = state.labels
+            memcpy(&centers[start, 0, 0], &state.centers[0, 0], ngroups * size)
     return np.asarray(values), np.asarray(centers), np.asarray(labels)

@@ -23,6 +23,7 @@ from .common cimport (
     dispatched,
     dot,
     gather,
+    in_all,
     lane_total,
     lanes,
     reciprocal,
@@ -32,6 +33,9 @@ from .common cimport (
 from .objective cimport Objective
 
 from .weighted import aligned_zeros
+
+cdef enum:
+    RUN = 12
 
 # Added to v'Cv. Where v is in the null space of C the unit then scores zero, not 0/0 or noise.
 cdef double RIDGE = 1e-15
@@ -90,6 +94,44 @@ cdef dispatched score_units(
         score_blocks(first, weights, nunits, dim, v, scores, work)
 
 
+cdef inline void weigh(const lanes* c, Py_ssize_t dim, const double* v, lanes* out) noexcept nogil:
+    # Cv, then φ, 1/v'Cv and the ratio by which error correction shrinks the variance.
+    cdef const lanes* b = c + dim * (dim + 1) // 2
+    cdef lanes q = b[dim + 1], s = in_all(0), u, inverse
+    cdef Py_ssize_t j, k
+    for j in range(dim):
+        u = c[j * (j + 1) // 2] * v[0]
+        for k in range(1, dim):
+            u = u + c[j * (j + 1) // 2 + k if k < j else k * (k + 1) // 2 + j] * v[k]
+        out[j], q, s = u, q + u * v[j], s + b[j] * v[j]
+    inverse = reciprocal(q)
+    out[dim], out[dim + 1], out[dim + 2] = s * inverse, inverse, q / (q - s * s)
+
+
+cdef inline void add_unit(
+    const lanes* c, Py_ssize_t dim, const lanes* weighed, lanes* sums
+) noexcept nogil:
+    # To the gradient, A and B, which two vectors of scratch follow.
+    cdef Py_ssize_t packed = dim * (dim + 1) // 2, j, k, at
+    cdef const lanes* b = c + packed
+    cdef lanes* u = sums + dim + 2 * packed
+    cdef lanes* r = u + dim
+    cdef lanes phi = weighed[dim], w = 2.0 * b[dim] * weighed[dim + 2]
+    cdef lanes first = w * weighed[dim + 1], second = 2.0 * w * weighed[dim + 2]
+    cdef lanes third = w * phi * phi
+    for j in range(packed):
+        sums[dim + j] = sums[dim + j] + third * c[j]
+    for j in range(dim):
+        r[j] = phi * (b[j] - phi * weighed[j])
+        u[j] = b[j] - 2.0 * phi * weighed[j]
+        sums[j] = sums[j] + w * r[j]
+    for j in range(dim):
+        for k in range(dim):  # a loop of fixed length is the more readily unrolled
+            if k <= j:
+                at = dim + packed + j * (j + 1) // 2 + k
+                sums[at] = sums[at] + (first * u[j] * u[k] + second * r[j] * r[k])
+
+
 cdef inline void sum_derivatives(
     const double* rows, Py_ssize_t nunits, Py_ssize_t dim, const double* v,
     const int* members, Py_ssize_t count, const double* weights, double* out, double* work,
@@ -97,66 +139,37 @@ cdef inline void sum_derivatives(
     # The gradient, then A and B with Hessian B - A. A alone is the matrix of back-substitution.
     # Without `members`, `rows` holds all the units, interleaved already.
     cdef Py_ssize_t packed = dim * (dim + 1) // 2, width = packed + dim + 2
-    cdef lanes* gradient = <lanes*>work
-    cdef lanes* a = gradient + dim
-    cdef lanes* b_terms = a + packed
-    cdef lanes* gathered = b_terms + packed
+    cdef lanes[45] local  # for the literal orders, which can then stay in registers
+    cdef lanes* sums = &local[0] if dim <= 5 else <lanes*>work
+    cdef lanes* weighed = <lanes*>work + 3 * dim + 2 * packed
+    cdef lanes* gathered = weighed + RUN * (dim + 3)
     cdef const lanes* c
-    cdef const lanes* b
-    cdef lanes* u = gathered + width
-    cdef lanes* r = u + dim
     cdef const double* batch[LANES]
-    cdef lanes q, s, phi, inverse_q, inflation, w, first, second, third
-    cdef Py_ssize_t m, j, k, at
-    memset(work, 0, (dim + 2 * packed) * sizeof(lanes))
-    for m in range((count + LANES - 1) // LANES):
-        c = <const lanes*>rows + m * width
-        if members:
-            for j in range(LANES):
-                at = m * LANES + j
-                batch[j] = rows + width * (members[at] if at < count else nunits)  # of no weight
+    cdef Py_ssize_t nblocks = (count + LANES - 1) // LANES, first = 0, size, m, j, k, at
+    for j in range(dim + 2 * packed):
+        sums[j] = in_all(0)
+    while first < nblocks:  # in runs, so that no sum waits for a division
+        size = min(nblocks - first, <Py_ssize_t>RUN)
+        c = <const lanes*>gathered if members else <const lanes*>rows + first * width
+        for m in range(size if members else 0):
+            at = (first + m) * LANES
+            for j in range(LANES):  # the row after the last has no weight
+                batch[j] = rows + width * (members[at + j] if at + j < count else nunits)
             for j in range(width):
-                gathered[j] = gather(batch, j)
-            if weights:
-                for j in range(min(<Py_ssize_t>LANES, count - m * LANES)):
-                    (<double*>(gathered + packed + dim))[j] *= weights[m * LANES + j]
-            c = gathered
-        b = c + packed
-        at = 0
-        for j in range(dim):
-            first = c[at + j] * v[j]
-            for k in range(j):
-                first = first + c[at + k] * v[k]
-                u[k] = u[k] + c[at + k] * v[j]
-            u[j] = first
-            at += j + 1
-        q = b[dim + 1] + u[0] * v[0]
-        s = b[0] * v[0]
-        for j in range(1, dim):
-            q = q + u[j] * v[j]
-            s = s + b[j] * v[j]
-        inverse_q = reciprocal(q)
-        inflation = q / (q - s * s)
-        phi = s * inverse_q
-        w = 2.0 * b[dim] * inflation
-        third = w * phi * phi
-        at = 0
-        for j in range(dim):
-            r[j] = phi * (b[j] - phi * u[j])
-            u[j] = b[j] - 2.0 * phi * u[j]
-            gradient[j] = gradient[j] + w * r[j]
-            first = w * inverse_q * u[j]
-            second = 2.0 * w * inflation * r[j]
-            for k in range(j + 1):
-                a[at + k] = a[at + k] + third * c[at + k]
-                b_terms[at + k] = b_terms[at + k] + (first * u[k] + second * r[k])
-            at += j + 1
-    at = 0
+                gathered[m * width + j] = gather(batch, j)
+            for j in range(min(<Py_ssize_t>LANES, count - at) if weights else 0):
+                (<double*>(gathered + m * width + packed + dim))[j] *= weights[at + j]
+        for m in range(size):
+            weigh(c + m * width, dim, v, weighed + m * (dim + 3))
+        for m in range(size):
+            add_unit(c + m * width, dim, weighed + m * (dim + 3), sums)
+        first += size
+    at = dim
     for j in range(dim):
-        out[j] = lane_total(gradient[j])
+        out[j] = lane_total(sums[j])
         for k in range(j + 1):
-            out[dim + j * dim + k] = lane_total(a[at + k])
-            out[dim + (dim + j) * dim + k] = lane_total(b_terms[at + k])
+            out[dim + j * dim + k] = lane_total(sums[at + k])
+            out[dim + (dim + j) * dim + k] = lane_total(sums[at + packed + k])
         at += j + 1
 
 
@@ -297,6 +310,7 @@ cdef class LongRunObjective(Objective):
         self.dim = dim
         self.curvature_size = dim * dim
         self.work_size = padded + (LANES + 1) * (3 * dim + 6) * (dim + 1)
+        self.work_size += LANES * RUN * (width + dim + 3)
 
     cdef void score(self, const double* center, double* scores, double* work) noexcept nogil:
         score_units(&self.blocks[0], &self.weights[0], self.nunits, self.dim, center, scores, work)

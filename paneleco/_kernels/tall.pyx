@@ -211,15 +211,19 @@ def counting_order(
     cdef Py_ssize_t[:, ::1] out = result
     cdef long long[::1] keys = np.empty(n, dtype=np.longlong)  # minor, and then the row
     cdef long long key
+    cdef bint rising
     with nogil:
         for i in range(n):
             prefetch(&keys[0] + ends[major[min(i + 32, n - 1)]])
             keys[ends[major[i]]] = (<long long>minor[i] << 32) | i
             ends[major[i]] += 1
         for i in range(nmajor):
+            rising = True
+            for j in range(first + 1, ends[i]):
+                rising &= keys[j - 1] < keys[j]
             for j in range(first, ends[i]):  # counting the smaller keys needs no branch
-                key, at = keys[j], first
-                for n in range(first, ends[i]):
+                key, at = keys[j], j if rising else first
+                for n in range(first, first if rising else ends[i]):
                     at += keys[n] < key
                 out[0, at], out[1, at], out[2, at] = key & 0xFFFFFFFFLL, i, key >> 32
             first = ends[i]

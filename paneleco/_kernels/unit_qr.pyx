@@ -54,15 +54,20 @@ def factor(
     rounding error of its level counts as zero. So does a column left shorter than `floors[j]`.
     """
     cdef Py_ssize_t nunits = check_offsets(offsets, columns.shape[0]), width = columns.shape[1]
-    cdef Py_ssize_t unit, i, j, n
-    if yardsticks.shape[0] != width or not 0 <= min(yardsticks) <= max(yardsticks) < width:
+    cdef Py_ssize_t longest = 0, unit, i, j, n
+    cdef bint valid = 0 < width == yardsticks.shape[0]
+    for j in range(yardsticks.shape[0]):
+        valid &= 0 <= yardsticks[j] < width
+    for unit in range(nunits):
+        longest = max(longest, offsets[unit + 1] - offsets[unit])
+    if not valid:
         raise ValueError("yardsticks must name one column for each column")
     floors = np.zeros(width) if floors is None else floors
     if floors.shape[0] != width:
         raise ValueError("floors must have one entry for each column")
     result = np.zeros((nunits, width, width))
     cdef double[:, :, ::1] r = result
-    cdef double[::1] a = np.empty(np.diff(offsets).max() * width + 1), norms = np.empty(width)
+    cdef double[::1] a = np.empty(longest * width + 1), norms = np.empty(width)
     with nogil:
         for unit in range(nunits):
             n = offsets[unit + 1] - offsets[unit]

@@ -67,7 +67,11 @@ def materialise(
 
 
 def _factors(terms: Terms) -> list[Any]:
-    return [factor for term in terms.formula if term != "1" for factor in term.factors]
+    return [factor for term in terms.formula for factor in _factors_of(term)]
+
+
+def _factors_of(term: Any) -> Any:
+    return () if [factor.expr for factor in term.factors] == ["1"] else term.factors
 
 
 def _is_number_column(factor: Any, namespace: Namespace) -> bool:
@@ -79,7 +83,7 @@ def _multiply_columns(terms: Terms, namespace: Namespace) -> Block:
     """Products of numeric columns need no encoding, and formulaic's set-up would dominate a fit."""
     columns, names = [], []
     for term in terms.formula:
-        factors = [] if term == "1" else [factor.expr for factor in term.factors]
+        factors = [factor.expr for factor in _factors_of(term)]
         parts = [namespace.columns[name] for name in factors]
         columns.append(reduce(np.multiply, parts or [np.broadcast_to(1.0, len(namespace.index))]))
         names.append(":".join(factors) or "Intercept")

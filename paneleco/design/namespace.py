@@ -36,9 +36,8 @@ class Namespace:
         along_time["spatial"] = spatial_function(
             panel, data.index, self.columns, caller.get(MEMORY)
         )
-        labels = {
-            str(label): label for label in (*data.index.names, *data.columns) if label is not None
-        }
+        named = (*data.index.names, *np.asarray(data.columns, object))
+        self.labels = labels = {str(label): label for label in named if label is not None}
         for reference in references:
             name = reference.name
             own = caller.get(name)
@@ -113,9 +112,9 @@ def _covers(series: pd.Series, data: pd.DataFrame) -> bool:
 def _clean(column: pd.Series | pd.Index) -> Any:
     """float64 for all numbers, since integer products overflow silently."""
     numeric_objects = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
-    if column.dtype.kind in "iufb" and not isinstance(column.dtype, pd.CategoricalDtype):
-        if isinstance(column.dtype, np.dtype):
-            return np.asarray(column, dtype=float)
+    if (dtype := column.dtype).kind in "iufb" and not isinstance(dtype, pd.CategoricalDtype):
+        if isinstance(dtype, np.dtype):
+            return np.asarray(column.values, dtype=float)
         return column.to_numpy(dtype=float, na_value=np.nan)
     series = pd.Series(column.array, copy=True)
     if isinstance(series.dtype, pd.CategoricalDtype):

@@ -106,7 +106,7 @@ class Recipe:
             name: None if isinstance(values, np.ndarray) and name in table.names else values.copy()
             for name, values in namespace.columns.items()
         }
-        self._in_data = set(self._columns) & {str(c) for c in (*data.columns, *data.index.names)}
+        self._in_data = self._columns.keys() & namespace.labels
         self._objects = {
             name: v.copy() if isinstance(v, (list, dict, np.ndarray, pd.DataFrame)) else v
             for name, v in namespace.objects.items()

@@ -40,7 +40,7 @@ class UnitRegressions:
         self.names = tuple(names)
         self.offsets = offsets
         self.nown = nown
-        self.periods = np.diff(offsets)
+        self.periods = offsets[1:] - offsets[:-1]
         self.yardsticks = np.arange(columns.shape[1]) if yardsticks is None else yardsticks
         self.included = np.ones((len(self.periods), nown), bool) if included is None else included
         self.r = unit_qr.factor(self.columns, offsets, self.yardsticks)
@@ -101,7 +101,7 @@ class UnitRegressions:
         """The further keywords that a subclass was made with."""
         return {}
 
-    @property
+    @cached_property
     def identified(self) -> Bools:
         """Whether the unit alone determines the coefficients that models may share."""
         return np.asarray(self.estimable[:, self.nown :].all(axis=1))

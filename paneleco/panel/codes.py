@@ -15,13 +15,14 @@ def factorize(
     column: pd.Series | pd.Index, name: Hashable, sort: bool = True
 ) -> tuple[Ints, pd.Index]:
     """Codes, with -1 for missing, and labels. Plain arrays take a much shorter way than pandas'."""
-    plain = isinstance(column.dtype, np.dtype) or getattr(column.dtype, "storage", "") == "python"
-    values = np.asarray(column.array) if plain else column.array
-    if plain and values.dtype.kind == "i" and len(values):
-        low, high = int(values.min()), int(values.max())
-        if high - low < 4 * len(values):
-            codes, labels = compact(np.subtract(values, low, dtype=np.intp), high - low + 1)
-            return codes, pd.Index(labels + low, name=name)
+    values, dtype = column.array, column.dtype
+    if isinstance(dtype, np.dtype) or getattr(dtype, "storage", "") == "python":
+        values = np.asarray(values)
+        if values.dtype.kind == "i" and len(values):
+            low, high = int(values.min()), int(values.max())
+            if high - low < 4 * len(values):
+                codes, labels = compact(np.subtract(values, low, dtype=np.intp), high - low + 1)
+                return codes, pd.Index(labels + low, name=name, copy=False)
     try:
         codes, labels = pd.factorize(values, sort=sort)
     except TypeError as error:
@@ -38,7 +39,8 @@ def tally(codes: Ints, count: int | None = None, enough: int = 0) -> Ints:
 def compact(codes: Ints, count: int | None = None) -> tuple[Ints, Ints]:
     """Renumber small non-negative codes from 0 without gaps. Also returns those that occur."""
     occurs = tally(codes, count, 1) > 0
-    return codes if occurs.all() else (occurs.cumsum() - 1).take(codes), np.flatnonzero(occurs)
+    (found,) = occurs.nonzero()
+    return codes if len(found) == len(occurs) else (occurs.cumsum() - 1).take(codes), found
 
 
 def combine(parts: Sequence[Ints]) -> Ints:

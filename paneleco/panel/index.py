@@ -51,7 +51,7 @@ class Panel:
     @cached_property
     def clock(self) -> Ints:
         """Time in steps: two rows of a unit are k periods apart when it differs by k."""
-        return ((self.ticks - self.origin) // self.step)[self.period]
+        return ((self.ticks - self.origin) // self.step).take(self.period)
 
     def sort(self, values: Any) -> Any:
         """Values in the data's row order, put in sorted order. It may be the same array."""
@@ -60,7 +60,8 @@ class Panel:
     @cached_property
     def follows(self) -> Bools:
         """Whether the row before is the same unit one period earlier."""
-        return np.concatenate([[False], (np.diff(self.unit) == 0) & (np.diff(self.clock) == 1)])
+        unit, clock = self.unit, self.clock
+        return np.concatenate([[False], (unit[1:] == unit[:-1]) & (clock[1:] - clock[:-1] == 1)])
 
     @cached_property
     def has_next_period(self) -> Bools:
@@ -252,8 +253,10 @@ def index_panel(
             f"which {error.problem}."
         ) from None
 
-    ticks, first, period_of_label = np.unique(clock.ticks, return_index=True, return_inverse=True)
-    period = label if (period_of_label == np.arange(len(labels))).all() else period_of_label[label]
+    ticks, period = clock.ticks, label
+    if (ticks[1:] <= ticks[:-1]).any():
+        ticks, first, period_of_label = np.unique(ticks, return_index=True, return_inverse=True)
+        period, labels = period_of_label[label], labels.take(first)
     order, ticks = None, ticks.astype(np.intp)
     if (rises := tall.spacing(unit, period, ticks))[0] < 0:
         order, unit, period = sorted_rows(unit, len(units), period, len(ticks))
@@ -270,10 +273,8 @@ def index_panel(
         ticks, kept, merged = np.unique(
             ticks // step * step, return_index=True, return_inverse=True
         )
-        period, first, origin = merged[period], first[kept], origin // step * step
-    panel = Panel(
-        names, order, unit, period, units, labels.take(first), ticks, origin, step, clock.tick
-    )
+        period, labels, origin = merged[period], labels.take(kept), origin // step * step
+    panel = Panel(names, order, unit, period, units, labels, ticks, origin, step, clock.tick)
     if not gaps.all():
         raise DataError(
             f"Duplicate rows: {panel.locate(int((gaps == 0).argmax()))} appears more than once "

@@ -53,7 +53,8 @@ def invert_factors(r: Floats) -> Floats:
 def inverse_gram(columns: Floats) -> Floats:
     """(X'X)⁻¹, with NaN for every coefficient that a collinearity leaves undetermined."""
     r = triangular_factor(columns)
-    root = np.nan_to_num(invert_factor(r))
+    root = invert_factor(r)
+    root[np.isnan(root)] = 0.0
     inverse: Floats = root @ root.T
     lost = ~independent_columns(r)
     inverse[lost] = inverse[:, lost] = np.nan

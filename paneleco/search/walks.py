@@ -126,10 +126,11 @@ class Search:
 
 def _first_of_each(values: Floats) -> tuple[Ints, Ints]:
     """One position for each distinct value, best first, and the number of times that it occurs."""
-    order = np.argsort(-values, kind="stable")
-    tolerance = _SAME_VALUE + 1e-11 * abs(values[order[0]])
-    starts = np.flatnonzero(np.diff(values[order], prepend=np.inf) < -tolerance)
-    return np.minimum.reduceat(order, starts), np.diff(starts, append=len(values))
+    order = (-values).argsort(kind="stable")
+    falling = np.concatenate([[np.inf], values[order], [-np.inf]])
+    tolerance = _SAME_VALUE + 1e-11 * abs(falling[1])
+    (bounds,) = (falling[1:] < falling[:-1] - tolerance).nonzero()
+    return np.minimum.reduceat(order, bounds[:-1]), bounds[1:] - bounds[:-1]
 
 
 def _distinct(found: Sequence[_Found], searches: int, independent: int | None = None) -> Maxima:

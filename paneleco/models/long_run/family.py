@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from statistics import median
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -86,10 +87,7 @@ class LongRunFamily:
         params = np.array([fit.params for fit in fits])
         coefficients = model.coefficients_at(directions[labels])
         with np.errstate(divide="ignore", invalid="ignore"):
-            long_run = {
-                name: -coefficients[:, j] / coefficients[:, -1]
-                for j, name in enumerate(model.names)
-            }
+            long_run = dict(zip(model.names, coefficients.T / -coefficients[:, -1], strict=True))
         long_run |= dict(zip(model.terms, params[labels].T, strict=True))
         own = long_run_of(model.own_coefficients[:, model.nown :])
         estimate = assemble(
@@ -172,8 +170,8 @@ class LongRunFamily:
         cause = ""
         if used > 1 / 3:
             cause = f"The units' own coefficients use {used:.0%} of the observations."
-        elif np.median(-phi * model.periods) < _SLOW:
-            cause = f"Adjustment is slow for {np.median(model.periods):.0f} periods."
+        elif median((-phi * model.periods).tolist()) < _SLOW:
+            cause = f"Adjustment is slow for {median(model.periods.tolist()):.0f} periods."
         if cause and self.bias is None:
             notes.append(
                 tk.warning(

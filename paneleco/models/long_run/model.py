@@ -40,7 +40,7 @@ class ErrorCorrection(tk.UnitRegressions):
 
     def __init__(self, *parts: Any, pinned: Bools | bool = False) -> None:
         super().__init__(*parts)
-        self.pinned = np.broadcast_to(pinned, len(self.periods))
+        self.pinned = np.zeros(len(self.periods), bool) | pinned
         if self.pinned.any():
             block = self.r[self.pinned, self.nown :, self.nown :]
             change = np.linalg.norm(block[:, :, -1], axis=1)
@@ -105,8 +105,10 @@ class ErrorCorrection(tk.UnitRegressions):
         return self.space_of(slice(None))
 
     def space_of(self, members: Bools | slice) -> "SearchSpace":
-        own = np.nan_to_num(self.own_coefficients[members, self.nown :])
-        return SearchSpace(self.reduced[members], self.periods[members], own)
+        own = self.own_coefficients[members, self.nown :]
+        return SearchSpace(
+            self.reduced[members], self.periods[members], np.where(np.isnan(own), 0.0, own)
+        )
 
     @property
     def options(self) -> dict[str, Any]:
@@ -154,14 +156,14 @@ class SearchSpace:
     def __init__(self, reduced: Floats, periods: Ints, own: Floats) -> None:
         rss = np.einsum("ni,ni->n", reduced[:, :, -1], reduced[:, :, -1])
         self.baseline = float(tk.gaussian_loglik(rss, periods).sum())
-        self.order = np.argsort(reduced[:, -1, -1] ** 2 / rss, kind="stable")
-        self.position = np.argsort(self.order)
+        self.order = (reduced[:, -1, -1] ** 2 / rss).argsort(kind="stable")
+        self.position = self.order.argsort()
         self._scaled = (reduced / np.sqrt(rss)[:, None, None])[self.order]
         self._periods = periods[self.order]
         self._own = own[self.order]
         pooled = tk.triangular_factor(self._scaled[:, :, :-1].reshape(-1, own.shape[1]))
-        self.spanned = np.diag(pooled) != 0
-        pooled *= np.sign(np.diag(pooled))[:, None]
+        self.spanned = pooled.diagonal() != 0
+        pooled *= np.sign(pooled.diagonal())[:, None]
         self._whiten = pooled[self.spanned]
         self.restore = tk.invert_factor(pooled)[:, self.spanned]
         self.restore[~self.spanned] = 0.0

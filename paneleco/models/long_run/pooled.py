@@ -108,8 +108,8 @@ def pooled_long_run(
     rows = (slope * direction[-1] * precision)[:, None, None] * partialled
     cov = tk.inverse_gram(rows.reshape(-1, count))
     score = np.einsum("nij,ni->j", rows, resids * precision[:, None])
-    params = np.where(np.isnan(np.diag(cov)), np.nan, long_run_of(direction))
-    converged = bool(score @ np.nan_to_num(cov) @ score < 1e-5)
+    params = np.where(np.isnan(cov.diagonal()), np.nan, long_run_of(direction))
+    converged = bool(score @ np.where(np.isnan(cov), 0.0, cov) @ score < 1e-5)
     return PooledLongRun(params, cov, margin, exists=True, converged=converged)
 
 

@@ -484,13 +484,11 @@ def assemble(
     if dynamics.included is not None:
         included = dynamics.included
         coefficients[:, : included.shape[1]][~included] = 0.0
-    pinned = np.broadcast_to(dynamics.pinned, design.nunits)
+    pinned = np.zeros(design.nunits, bool) | dynamics.pinned
     coefficients[pinned, -1] = -1.0
-    orders: dict[str, Ints] = {
-        f"q_{name}" if variable else "p": included[:, dynamics.variable == variable].sum(axis=1)
-        + (variable == 0) * ~pinned
-        for variable, name in enumerate([design.response, *design.names])
-    }
+    lags = (np.arange(1 + len(design.names))[:, None] == dynamics.variable) @ (1 * included.T)
+    lags[0] += ~pinned
+    orders = dict(zip(["p", *(f"q_{name}" for name in design.names)], lags, strict=True))
     fields.setdefault("loglik", float(statistics["loglik"].sum()))
     estimate = LongRunEstimate(
         resids=resids,
