@@ -18,8 +18,8 @@ from math import comb, factorial, prod
 import numpy as np
 
 from .blocks cimport (
-    BLOCK, add_lower_products, add_products, add_scaled, multiply, next_rows, subtract,
-    take_columns,
+    BLOCK, add_lower_products, add_products, add_scaled, multiply, next_rows, prefetch_row,
+    subtract, take_columns,
 )
 from .common cimport (
     LANES, cholesky, dispatched, dot, factor_skipping, lanes, long_dot, solve_lower, solve_upper,
@@ -278,7 +278,9 @@ cdef dispatched sum_conditions(
         block = s.rows + b * s.width * BLOCK
         fill_basis(s, block, theta, work, basis)
         subtract(xi, xi, basis, theta + s.k, nb)
+        prefetch_row(block + s.width * BLOCK, s.width * BLOCK // 2)
         add_products(xi, 1, basis, nb, out + s.m, nb)
+        prefetch_row(block + s.width * BLOCK * 3 // 2, s.width * BLOCK // 2)
         add_scaled(xi, 1, block + EXTRA * BLOCK)
         add_products(xi, 1, block + (s.width - s.m) * BLOCK, s.m, out, s.m)
 
@@ -440,7 +442,7 @@ cdef class Problem:
     ):
         cdef Py_ssize_t n = now.shape[0], k = x.shape[1], nf = f.shape[1], m = z.shape[1]
         cdef Py_ssize_t i, count = 0, width = FIRST_X + 2 * k + nf + m
-        cdef double total = 0
+        cdef double total = 0, rest = 0  # two sums keep two additions in flight
         self.powers, self.factors = np.array(powers, np.intp), np.array(factors, np.intp)
         self.shift = np.append(np.asarray(shift, float), 0.0)
         if not (
@@ -451,9 +453,10 @@ cdef class Problem:
             and max(factors) < nf
         ):
             raise ValueError("the arrays disagree in shape")
-        for i in range(n):
-            count += weights[i] > 0
-            total += max(weights[i], 0)
+        with nogil:
+            for i in range(n):
+                count += weights[i] > 0
+                total, rest = rest + max(weights[i], 0), total
         size = max((count + BLOCK - 1) // BLOCK, 1) * width * BLOCK
         self.rows = aligned_zeros(size, not count).reshape(-1, width, BLOCK)
         self.shape = Shape(
@@ -468,7 +471,7 @@ cdef class Problem:
         sources[:] = [&now[0], &before[0], &extra[0], &x[0, 0], &x_before[0, 0], &f[0, 0], NULL]
         sources[6] = &z[0, 0] if m else &now[0]
         with nogil:
-            fill_blocks(&self.shape, sources, widths, &weights[0], n, 1 / total)
+            fill_blocks(&self.shape, sources, widths, &weights[0], n, 1 / (total + rest))
 
     def conditions(self, const double[::1] theta):
         """Z'(ξ + extra) less the shift, and then B'ξ, at (β, γ). A root makes them all zero."""

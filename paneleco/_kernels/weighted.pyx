@@ -23,10 +23,11 @@ def aligned_zeros(Py_ssize_t size, bint zeroed=True):
 
 
 cdef int check_levels(const Py_ssize_t[:, ::1] levels, Py_ssize_t n, Py_ssize_t count) except -1:
-    cdef Py_ssize_t i, bad = levels.shape[0] != n
-    for i in range(levels.shape[0] * levels.shape[1]):
-        bad |= <size_t>(&levels[0, 0])[i] >= <size_t>count
-    if bad:
+    cdef Py_ssize_t i, signs = 0
+    with nogil:
+        for i in range(levels.shape[0] * levels.shape[1]):
+            signs |= (&levels[0, 0])[i] | (count - 1 - (&levels[0, 0])[i])
+    if signs < 0 or levels.shape[0] != n:
         raise ValueError("the levels are out of range or disagree in shape")
     return 0
 
@@ -46,7 +47,10 @@ cdef dispatched add_rows(
         count = next_rows(weights, &start, n, 1, rows, roots)
         for t in range(count):
             own, weight = x + rows[t] * width, weights[rows[t]]
-            prefetch_row(x + rows[min(t + AHEAD, count - 1)] * width, width)
+            if t + AHEAD < count:
+                prefetch_row(x + rows[t + AHEAD] * width, width)
+            else:  # the next block's first rows, whether or not they have weight
+                prefetch_row(x + (start + t + AHEAD - count) * width, width)
             for a in range(nsets):
                 line = table + levels[rows[t] * nsets + a] * (width + 1 + dense)
                 for j in range(width // LANES):
