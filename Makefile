@@ -2,8 +2,12 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := install --quiet --disable-pip-version-check
-PIP := $(BIN)/python -m pip $(INSTALL)
-TOOLS := "pip>=25.1" $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
+# A pip from outside, if it is new enough to have --python, fills the environment sooner than ensurepip.
+OUTER_PIP := $(shell $(PYTHON) -c "import pip; print('yes' * (int(pip.__version__.split('.')[0]) > 22))" 2>/dev/null)
+PIP := $(if $(OUTER_PIP),$(PYTHON) -m pip --python $(BIN)/python,$(BIN)/python -m pip) $(INSTALL)
+# The kernels in .venv serve this processor alone, so they need no second copy for older ones.
+THIS_CPU := $(shell grep -qsw avx2 /proc/cpuinfo && echo -DPANELECO_AVX2)
+TOOLS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 KERNELS := $(wildcard paneleco/_kernels/*.pyx paneleco/_kernels/*.pxd paneleco/_kernels/*.h)
 
 .PHONY: demo test lint docs check-install check-wheel check-memory check-oldest bench clean
@@ -38,26 +42,28 @@ check-oldest: $(VENV)/.built $(VENV)/.dev
 	bash tools/check_oldest.sh $(CURDIR)/$(BIN)/python
 
 bench: $(VENV)/.built $(VENV)/.dev
-	$(PIP) --group bench
+	$(BIN)/python -m pip $(INSTALL) --group bench
 	$(BIN)/python -m benchmarks --write
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info paneleco/_kernels/*.so
 
-# A pip from outside, if there is one, fills the environment much sooner than ensurepip.
-$(VENV)/.tools: pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv --without-pip $(VENV)
-	$(PYTHON) -m pip --python $(BIN)/python $(INSTALL) --no-compile $(TOOLS) 2>/dev/null \
-		|| { $(BIN)/python -m ensurepip && $(PIP) $(TOOLS); }
+$(VENV)/.made:
+	$(PYTHON) -m venv --without-pip $(VENV)
+	test -n "$(OUTER_PIP)" || $(BIN)/python -m ensurepip
 	touch $@
 
-# The dependencies download while the kernels compile.
-$(VENV)/.built: $(VENV)/.tools setup.py $(KERNELS)
+# The dependencies download, and their bytecode is written, while the kernels compile.
+$(VENV)/.built: export PYTHONDONTWRITEBYTECODE :=
+$(VENV)/.built: pyproject.toml setup.py $(KERNELS) | $(VENV)/.made
 	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml > $(VENV)/requirements.txt
-	$(PIP) --no-compile --requirement $(VENV)/requirements.txt & fetching=$$!; \
-		PYTHONWARNINGS=ignore $(PIP) --no-deps --no-build-isolation --editable . ; built=$$?; wait $$fetching && exit $$built
+	{ $(PIP) --no-compile --requirement $(VENV)/requirements.txt \
+		&& $(BIN)/python -c "import formulaic, scipy.optimize, scipy.stats"; } & fetching=$$!; \
+		$(PIP) --no-compile $(TOOLS) && PYTHONWARNINGS=ignore PANELECO_CFLAGS="$(THIS_CPU) $$PANELECO_CFLAGS" \
+		$(PIP) --no-deps --no-build-isolation --editable . ; built=$$?; wait $$fetching && exit $$built
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/.built
-	$(PIP) --no-compile --group dev
+	$(PIP) --no-compile "pip>=25.1"
+	$(BIN)/python -m pip $(INSTALL) --no-compile --group dev
 	touch $@

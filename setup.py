@@ -41,7 +41,7 @@ extensions = [
 ]
 
 modules = cythonize(
-    [*extensions, Extension(SHARED, [], extra_compile_args=GLUE_FLAGS)],
+    [Extension(SHARED, [], extra_compile_args=GLUE_FLAGS), *extensions],
     nthreads=CORES if multiprocessing.get_start_method() == "fork" else 0,
     build_dir="build/checked" if CHECKED else "build/cython",
     shared_utility_qualified_name=SHARED,
@@ -56,7 +56,8 @@ modules = cythonize(
     },
 )
 
-for path in (Path(module.sources[0]) for module in modules if module.name != SHARED):
+modules.sort(key=lambda module: module.name != SHARED)
+for path in (Path(module.sources[0]) for module in modules[1:]):
     if UNOPTIMISED not in (text := path.read_text("utf-8")):
         path.write_text(text.replace(SUPPORT, UNOPTIMISED + SUPPORT), "utf-8")
 

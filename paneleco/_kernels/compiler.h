@@ -5,9 +5,14 @@
 #include <math.h>
 #include <stdlib.h> /* defines __GLIBC__ */
 
-/* Compile a function twice and let the loader pick the AVX2 copy where the processor has it. */
+/* Compile a function twice and let the loader pick the AVX2 copy where the processor has it.
+   PANELECO_AVX2 compiles only that copy. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#ifdef PANELECO_AVX2
+#define PANELECO_DISPATCHED __attribute__((target("avx2"), flatten, noinline))
+#else
 #define PANELECO_DISPATCHED __attribute__((target_clones("avx2", "default"), flatten))
+#endif
 #else
 #define PANELECO_DISPATCHED
 #endif
