@@ -58,7 +58,7 @@ $(VENV)/.built: export PYTHONDONTWRITEBYTECODE :=
 $(VENV)/.built: pyproject.toml setup.py $(KERNELS) | $(VENV)/.made
 	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml > $(VENV)/requirements.txt
 	{ $(PIP) --no-compile --requirement $(VENV)/requirements.txt \
-		&& $(BIN)/python -c "import formulaic, scipy.optimize, scipy.stats"; } & fetching=$$!; \
+		&& $(BIN)/python -c "import formulaic, scipy.special"; } & fetching=$$!; \
 		$(PIP) --no-compile $(TOOLS) && PYTHONWARNINGS=ignore PANELECO_CFLAGS="$(THIS_CPU) $$PANELECO_CFLAGS" \
 		$(PIP) --no-deps --no-build-isolation --editable . ; built=$$?; wait $$fetching && exit $$built
 	touch $@

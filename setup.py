@@ -1,7 +1,9 @@
 """Build the Cython kernels. Everything else is declared in pyproject.toml."""
 
+import gc
 import multiprocessing
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -22,12 +24,23 @@ CHECKED = os.environ.get("PANELECO_CHECKED") == "1"
 SHARED = "paneleco._kernels._shared"
 GLUE_FLAGS = FLAGS + ["-O1"] * (sys.platform != "win32")
 
-# From this mark on, a kernel's C file holds only Cython's set-up and support code. Optimising that
-# would take a third of the build.
+# Optimising Cython's glue would take half of the build, so GCC is told not to. The glue is all that
+# follows this mark, the wrappers that read arguments, and the `def` functions that have no loop.
 SUPPORT = "/* #### Code section: module_exttypes ### */"
-UNOPTIMISED = '#if defined(__GNUC__) && !defined(__clang__)\n#pragma GCC optimize("O0")\n#endif\n'
+GLUE = re.compile(r"^static [^\n;]*__pyx_p([fw])_[^;{]*\{\n.*?^\}", re.M | re.S)
+LOOP = re.compile(r"\bfor \(__pyx|\bwhile \(1")
+FOR_GCC = "#if defined(__GNUC__) && !defined(__clang__)\n{}\n#endif\n"
+UNOPTIMISED = FOR_GCC.format('#pragma GCC optimize("O0")')
 CORES = os.cpu_count() or 1
 
+
+def spare_glue(function: re.Match[str]) -> str:
+    if function[1] == "f" and LOOP.search(function[0]):
+        return function[0]
+    return FOR_GCC.format('__attribute__((optimize("O0")))') + function[0]
+
+
+gc.disable()  # which saves Cython a sixth of its time
 extensions = [
     Extension(
         f"paneleco._kernels.{source.stem}",
@@ -53,12 +66,14 @@ modules = cythonize(
         "cdivision": True,
         "auto_pickle": False,
         "binding": False,
+        "optimize.unpack_method_calls": False,
     },
 )
 
 modules.sort(key=lambda module: module.name != SHARED)
 for path in (Path(module.sources[0]) for module in modules[1:]):
     if UNOPTIMISED not in (text := path.read_text("utf-8")):
-        path.write_text(text.replace(SUPPORT, UNOPTIMISED + SUPPORT), "utf-8")
+        text = GLUE.sub(spare_glue, text).replace(SUPPORT, UNOPTIMISED + SUPPORT)
+        path.write_text(text, "utf-8")
 
 setup(ext_modules=modules, options={"build_ext": {"parallel": CORES}})
