@@ -9,8 +9,6 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-import numpy as np
-
 from ._kernels import objective
 
 _Item = TypeVar("_Item")
@@ -21,7 +19,7 @@ _INLINE_ROWS = 100_000
 
 # Once it has seen so large a block freed, glibc reuses smaller ones. Until then it maps each anew,
 # and the page faults take a fifth of a simulation's time.
-np.empty(2**21)
+bytes(2**24)
 
 
 def count_threads(n_jobs: int | None) -> int:

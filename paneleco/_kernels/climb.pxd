@@ -27,6 +27,3 @@ cdef class Climber:
     cdef void price_transfers(self, Grouping state) noexcept nogil
     cdef bint transfer(self, Grouping state, double tolerance) noexcept nogil
     cdef void finish(self, Grouping state, double tolerance) noexcept nogil
-    cdef Py_ssize_t ascend(
-        self, Grouping state, const double* peaks, Py_ssize_t count
-    ) noexcept nogil

@@ -27,6 +27,10 @@ cdef double CONVERGED = 1e-9
 cdef double JUST_BELOW = 1e-3
 
 
+cdef inline double trusted(double gain, double predicted) noexcept nogil:
+    return predicted if predicted < UNMEASURABLE and gain > -UNMEASURABLE else gain
+
+
 @cython.final
 cdef class Climber:
     """Scratch space and moves for one thread."""
@@ -91,9 +95,7 @@ cdef class Climber:
             gain = rest = 0
             for m in range(count):
                 gain, rest = rest + (trial_scores[members[m]] - scores[members[m]]), gain
-            gain += rest
-            if predicted < UNMEASURABLE and gain > -UNMEASURABLE:
-                gain = predicted
+            gain = trusted(gain + rest, predicted)
             if gain > 0:
                 memcpy(center, &self.trial[0], self.objective.dim * sizeof(double))
                 memcpy(scores, trial_scores, self.nunits * sizeof(double))
@@ -222,48 +224,77 @@ cdef class Climber:
             self.unsettled[g] = True
         self.climb(state, tolerance, -INFINITY, None)
 
-    cdef Py_ssize_t ascend(
-        self, Grouping state, const double* peaks, Py_ssize_t count
-    ) noexcept nogil:
-        """Climb with one group. Returns the one of the `peaks` that it arrives at, or else -1.
 
-        A peak is a value and a center. A step arrives if it ends much nearer one than it began,
-        and just below it.
-        """
-        cdef Py_ssize_t dim = self.objective.dim, i, j, _
-        cdef const double* center = &state.centers[0, 0]
-        cdef const double* peak
-        cdef double* before = &self.backup.centers[0, 0]
-        cdef double gain, step, ahead, behind
-        if self.sizes[0] == 0:
-            self.list_members(state)
-        state.value = total(&state.scores[0, 0], self.nunits)
-        for _ in range(MAX_SWEEPS):
-            memcpy(before, center, dim * sizeof(double))
-            gain = self.improve(state, 0)
-            state.value += gain
-            if self.stop.raised or not gain > CONVERGED:
+cdef inline bint arrives(
+    const double* peak, const double* before, const double* after, Py_ssize_t dim
+) noexcept nogil:
+    # Whether a step ends just below a known maximum, and much nearer it than it began. Each is a
+    # center and then its value.
+    cdef double step = 0, ahead = 0, behind = 0, gap = peak[dim] - after[dim]
+    cdef Py_ssize_t j
+    if not -CONVERGED < gap < min(JUST_BELOW, (after[dim] - before[dim]) / 16):
+        return False
+    for j in range(dim):
+        step += (after[j] - before[j]) * (after[j] - before[j])
+        ahead += (after[j] - peak[j]) * (after[j] - peak[j])
+        behind += (after[j] + peak[j]) * (after[j] + peak[j])
+    return min(ahead, behind) < step / 16  # a direction may have either sign
+
+
+cdef bint ascend(
+    Objective objective, double* point, const double* peaks, Py_ssize_t npeaks, const int* everyone,
+    double* trial, StopSignal stop,
+) noexcept nogil:
+    # The climb of a lone group, which needs only the sum of its scores. It returns True if it
+    # arrives at one of the `peaks`. Scratch follows `trial`.
+    cdef Py_ssize_t dim = objective.dim, size = (dim + 1) * sizeof(double), i, _sweep, _
+    cdef double* step = trial + dim + 1
+    cdef double* scores = step + dim
+    cdef double* curvature = scores + objective.nunits
+    cdef double* work = curvature + objective.curvature_size
+    cdef double predicted, gain = 0, length
+    point[dim] = objective.total(point, scores, work)
+    for _sweep in range(MAX_SWEEPS):
+        predicted = objective.newton(point, everyone, objective.nunits, NULL, step, curvature, work)
+        if stop.raised or not 0 < predicted < INFINITY:
+            break
+        length = 1.0
+        for _ in range(MAX_HALVINGS):
+            objective.move(point, step, length, trial)
+            trial[dim] = objective.total(trial, scores, work)
+            gain, length = trusted(trial[dim] - point[dim], predicted), length / 2
+            if gain > 0:
                 break
-            for i in range(count):
-                peak = peaks + i * (dim + 1)
-                if -CONVERGED < peak[0] - state.value < min(JUST_BELOW, gain / 16):
-                    step = ahead = behind = 0
-                    for j in range(dim):
-                        step += (center[j] - before[j]) * (center[j] - before[j])
-                        ahead += (center[j] - peak[j + 1]) * (center[j] - peak[j + 1])
-                        behind += (center[j] + peak[j + 1]) * (center[j] + peak[j + 1])
-                    if min(ahead, behind) < step / 16:  # a direction may have either sign
-                        return i
-        state.value = total(&state.scores[0, 0], self.nunits)
-        return -1
+        for i in range(npeaks):
+            if arrives(peaks + i * (dim + 1), point, trial, dim):
+                memcpy(point, peaks + i * (dim + 1), size)
+                return True
+        if gain > 0:
+            memcpy(point, trial, size)
+        if not gain > CONVERGED:
+            break
+    return False
 
 
-cdef inline double total(const double* x, Py_ssize_t n) noexcept nogil:
-    cdef double found = 0
-    cdef Py_ssize_t i
-    for i in range(n):
-        found += x[i]
-    return found
+cdef tuple ascend_from(Objective objective, const double[:, :, ::1] starts, StopSignal stop):
+    cdef Py_ssize_t nstarts = starts.shape[0], dim = objective.dim, n = objective.nunits
+    cdef Py_ssize_t npeaks = 0, start
+    ends = np.zeros((nstarts + MAX_PEAKS, 1, dim + 1))
+    cdef double[:, :, ::1] points = ends
+    cdef double* peaks = &points[nstarts, 0, 0]
+    cdef Py_ssize_t scratch = objective.curvature_size + objective.work_size
+    cdef double[::1] work = np.zeros(2 * dim + 1 + n + scratch)
+    cdef const int[::1] everyone = np.arange(n, dtype=np.intc)
+    cdef double* point
+    with nogil:
+        for start in range(nstarts):
+            point = &points[start, 0, 0]
+            memcpy(point, &starts[start, 0, 0], dim * sizeof(double))
+            if not ascend(objective, point, peaks, npeaks, &everyone[0], &work[0], stop):
+                if npeaks < MAX_PEAKS:
+                    memcpy(peaks + npeaks * (dim + 1), point, (dim + 1) * sizeof(double))
+                    npeaks += 1
+    return ends[:nstarts, 0, dim], ends[:nstarts, :, :dim], np.zeros((nstarts, n), np.intc)
 
 
 def score_at(Objective objective not None, const double[:, ::1] centers):
@@ -296,29 +327,21 @@ def climb_from(
     cdef Py_ssize_t nstarts = starts.shape[0], ngroups = starts.shape[1], start, g
     if starts.shape[2] != objective.dim or not np.isfinite(starts).all():
         raise ValueError("the starting points do not suit the objective")
+    if ngroups == 1 and 1 <= min_size <= objective.nunits and not objective.nshared:
+        return ascend_from(objective, starts, stop)
     cdef Climber climber = Climber(objective, ngroups, min_size, stop)
     cdef Grouping state = Grouping(objective, ngroups)
     cdef double[::1] values = np.full(nstarts, -INFINITY)
     cdef double[:, :, ::1] centers = np.zeros((nstarts, ngroups, objective.dim))
     cdef int[:, ::1] labels = np.zeros((nstarts, objective.nunits), dtype=np.intc)
-    cdef double[:, ::1] peaks = np.empty((MAX_PEAKS, 1 + objective.dim))
-    cdef Py_ssize_t npeaks = 0, size = objective.dim * sizeof(double)
     with nogil:
         for start in range(nstarts):
             if stop.raised:
                 break
             for g in range(ngroups):
                 climber.place(state, g, &starts[start, g, 0])
-            if ngroups > 1 or objective.nshared:
-                climber.finish(state, CONVERGED)
-                labels[start, :] = state.labels
-            elif (g := climber.ascend(state, &peaks[0, 0], npeaks)) >= 0:
-                state.value = peaks[g, 0]
-                memcpy(&state.centers[0, 0], &peaks[g, 1], size)
-            elif npeaks < MAX_PEAKS:
-                peaks[npeaks, 0] = state.value
-                memcpy(&peaks[npeaks, 1], &state.centers[0, 0], size)
-                npeaks += 1
+            climber.finish(state, CONVERGED)
             values[start] = state.value
-            memcpy(&centers[start, 0, 0], &state.centers[0, 0], ngroups * size)
+            centers[start, :, :] = state.centers
+            labels[start, :] = state.labels
     return np.asarray(values), np.asarray(centers), np.asarray(labels)

@@ -189,3 +189,24 @@ def gather(const unsigned char[::1] raw, const int32_t[:, ::1] cells, int32_t co
                 rows[count], ends[count + 1] = cells[i, 1], size
                 count += 1
     return positions, (joined[:size].tobytes(), offsets)
+
+
+def runs(const int64_t[::1] offsets, const unsigned char[::1] text, Py_ssize_t most):
+    """Of cells `text[offsets[i]:offsets[i + 1]]`: those that differ from the one before, and how
+    often each repeats. None if there are more than `most`.
+    """
+    cdef Py_ssize_t[::1] lengths = np.zeros(most, np.intp)
+    cdef Py_ssize_t i, size, before = -1
+    cdef const char* cell
+    heads = []
+    for i in range(offsets.shape[0] - 1):
+        if not 0 <= offsets[i] <= offsets[i + 1] <= text.shape[0] > 0:
+            return None
+        cell, size = <const char*>&text[0] + offsets[i], offsets[i + 1] - offsets[i]
+        if size != before or memcmp(cell, cell - size, size):
+            if len(heads) == most:
+                return None
+            heads.append(cell[:size].decode("utf-8"))
+        lengths[len(heads) - 1] += 1
+        before = size
+    return heads, np.asarray(lengths[: len(heads)])

@@ -36,6 +36,7 @@ from .weighted import aligned_zeros
 
 cdef enum:
     RUN = 12
+    FOLDS = 4  # a product of 16 shares cannot underflow
 
 # Added to v'Cv. Where v is in the null space of C the unit then scores zero, not 0/0 or noise.
 cdef double RIDGE = 1e-15
@@ -44,15 +45,20 @@ cdef double LEAST_UNEXPLAINED = 1e-15
 # A unit is stored as a row: the lower triangle of C, then b, then T/2, then its ridge.
 
 
+cdef inline double admissible(double share) noexcept nogil:
+    share = share if share > LEAST_UNEXPLAINED else 1.0
+    return share if share < 1.0 else 1.0
+
+
 cdef inline void score_blocks(
     const lanes* block, const double* weights, Py_ssize_t nunits, Py_ssize_t dim,
     const double* v, double* scores, double* work,
 ) noexcept nogil:
+    # Without `weights`, the first score is the sum of all, each with a weight of 1.
     cdef Py_ssize_t packed = dim * (dim + 1) // 2
     cdef double* products = work
     cdef double* unexplained = work + packed
     cdef lanes q, s
-    cdef double share
     cdef Py_ssize_t i, j, k, at = 0
     for j in range(dim):
         for k in range(j):
@@ -61,19 +67,27 @@ cdef inline void score_blocks(
         products[at] = v[j] * v[j]
         at += 1
     for i in range((nunits + LANES - 1) // LANES):
-        q = block[packed + dim + 1]
-        for j in range(packed):
-            q = q + block[j] * products[j]
+        q, s = block[packed + dim + 1], block[0] * products[0]
+        for j in range(1, packed):  # two sums keep two additions in flight
+            q, s = s, q + block[j] * products[j]
+        q = q + s
         s = block[packed] * v[0]
         for j in range(1, dim):
             s = s + block[packed + j] * v[j]
         (<lanes*>unexplained)[i] = (q - s * s) / q
         block += packed + dim + 2
+    if weights:
+        for i in range(nunits):
+            scores[i] = -weights[i] * branchless_log(admissible(unexplained[i]))
+        return
     for i in range(nunits):
-        share = unexplained[i]
-        share = share if share > LEAST_UNEXPLAINED else 1.0
-        share = share if share < 1.0 else 1.0
-        scores[i] = -weights[i] * branchless_log(share)
+        unexplained[i] = admissible(unexplained[i])
+    for _ in range(FOLDS):
+        k, nunits = nunits // 2, nunits - nunits // 2
+        for i in range(k):
+            unexplained[i] *= unexplained[nunits + i]
+    for i in range(nunits):
+        scores[0] = (scores[0] if i else 0) - branchless_log(unexplained[i])
 
 
 cdef dispatched score_units(
@@ -271,6 +285,7 @@ cdef class LongRunObjective(Objective):
 
     cdef const double[::1] blocks, weights  # `rows`, interleaved for vectors; (units): T/2
     cdef const double[:, ::1] rows, own  # (units, ·): C's triangle, b, T/2, a ridge; (units, dim)
+    cdef bint balanced  # in which case one logarithm serves many units
 
     def __init__(
         self, const double[:, :] cross, const double[:, :, :] moments, periods,
@@ -287,7 +302,9 @@ cdef class LongRunObjective(Objective):
         cdef double[:, ::1] rows = np.zeros((padded, width)), unit = np.empty((nunits, dim))
         cdef double[::1] blocks = aligned_zeros(padded * width)
         cdef double size, invalid = 0
+        self.balanced = True
         for i in range(nunits):
+            self.balanced &= halves[i] == halves[0]
             at, size, rows[i, width - 2] = 0, 0, halves[i]
             for j in range(dim):
                 for k in range(j + 1):
@@ -314,6 +331,12 @@ cdef class LongRunObjective(Objective):
 
     cdef void score(self, const double* center, double* scores, double* work) noexcept nogil:
         score_units(&self.blocks[0], &self.weights[0], self.nunits, self.dim, center, scores, work)
+
+    cdef double total(self, const double* center, double* scores, double* work) noexcept nogil:
+        if not self.balanced:
+            return Objective.total(self, center, scores, work)
+        score_units(&self.blocks[0], NULL, self.nunits, self.dim, center, scores, work)
+        return scores[0] * self.weights[0]
 
     cdef double newton(
         self, const double* center, const int* members, Py_ssize_t count, const double* weights,

@@ -7,6 +7,7 @@ cdef class Objective:
     cdef bint exact  # whether one Newton step reaches the maximum
 
     cdef void score(self, const double* center, double* scores, double* work) noexcept nogil
+    cdef double total(self, const double* center, double* scores, double* work) noexcept nogil
     cdef double newton(
         self, const double* center, const int* members, Py_ssize_t count, const double* weights,
         double* step, double* curvature, double* work,

@@ -17,6 +17,15 @@ cdef class Objective:
     cdef void score(self, const double* center, double* scores, double* work) noexcept nogil:
         """Write every unit's score at `center`."""
 
+    cdef double total(self, const double* center, double* scores, double* work) noexcept nogil:
+        """The sum of the scores, for which `scores` is scratch."""
+        cdef double found = 0
+        cdef Py_ssize_t i
+        self.score(center, scores, work)
+        for i in range(self.nunits):
+            found += scores[i]
+        return found
+
     cdef double newton(
         self, const double* center, const int* members, Py_ssize_t count, const double* weights,
         double* step, double* curvature, double* work,

@@ -170,6 +170,32 @@ def take(const double[:] x, const Py_ssize_t[::1] rows, double[::1] out):
         raise ValueError("a row is out of range, or the arrays disagree in length")
 
 
+def lagged(const double[:, :] x, const Py_ssize_t[::1] rows, const Py_ssize_t[:, ::1] columns):
+    """A row-major matrix. Each of `columns` is a column of x, or -1 for none; how far above `rows`
+    it is read; and whether the row above that is subtracted.
+    """
+    cdef Py_ssize_t n = rows.shape[0], i, j, row, deepest = 0
+    cdef bint valid = columns.shape[1] == 3
+    for j in range(columns.shape[0] if valid else 0):
+        if columns[j, 0] >= 0:
+            valid &= columns[j, 0] < x.shape[1] and columns[j, 1] >= 0
+            deepest = max(deepest, columns[j, 1] + (columns[j, 2] != 0))
+    for i in range(n):
+        valid &= deepest <= rows[i] < x.shape[0]
+    if not valid:
+        raise ValueError("a lag reaches outside the rows")
+    cdef double[:, ::1] out = np.empty((n, columns.shape[0]))
+    cdef Py_ssize_t block, own, lag, change
+    with nogil:
+        for block in range((n + BLOCK - 1) // BLOCK):
+            for j in range(columns.shape[0]):
+                own, lag, change = columns[j, 0], columns[j, 1], columns[j, 2]
+                for i in range(block * BLOCK, min(block * BLOCK + BLOCK, n) if own >= 0 else 0):
+                    row = rows[i] - lag
+                    out[i, j] = x[row, own] - x[row - 1, own] if change else x[row, own]
+    return np.asarray(out)
+
+
 def spacing(const Py_ssize_t[:] major, const Py_ssize_t[:] minor, const Py_ssize_t[::1] ticks):
     """Whether `ticks[minor]` rises from row to row within a `major`: 1 if it always does, 0 if it
     may stay, or less if the rows are not sorted. Also returns the rises' common divisor.
@@ -201,12 +227,17 @@ def counting_order(
     Each run of equal `major` takes quadratic time, so if one is longer than 100 the answer is None.
     """
     cdef Py_ssize_t n = major.shape[0], i, j, at, first = 0
-    if minor.shape[0] != n or n >= 2**31 or (n and not 0 <= np.min(minor) <= np.max(minor) < 2**31):
+    cdef Py_ssize_t bits = n
+    for i in range(minor.shape[0]):
+        bits |= minor[i]
+    if minor.shape[0] != n or bits >> 31:
         raise ValueError("the codes are out of range or disagree in length")
-    sizes = counts(major, nmajor)
-    if sizes.max(initial=0) > 100:
-        return None
-    cdef Py_ssize_t[::1] ends = np.append(0, np.cumsum(sizes))
+    cdef Py_ssize_t[::1] ends = counts(major, nmajor)
+    at = 0
+    for i in range(nmajor):
+        if ends[i] > 100:
+            return None
+        ends[i], at = at, at + ends[i]
     result = np.empty((3, n), dtype=np.intp)
     cdef Py_ssize_t[:, ::1] out = result
     cdef long long[::1] keys = np.empty(n, dtype=np.longlong)  # minor, and then the row

@@ -11,7 +11,7 @@ from .._errors import DataError, FormulaError, suggest
 from ..formula import registry
 from ..formula.habits import function_hint, stata_hint
 from ..formula.terms import Reference
-from ..panel.index import Panel, get_column
+from ..panel.index import Panel, get_array
 from .functions import FUNCTIONS, by_unit, panel_functions, summaries
 from .spatial import MEMORY, spatial_function
 
@@ -58,15 +58,15 @@ class Namespace:
                     self.along_time.add(name)
                     panel.require(1 if name == "unit_mean" else 2, f"`{name}`")
             elif name in labels:
-                self.columns[name] = _clean(get_column(data, labels[name]))
+                self.columns[name] = _clean(get_array(data, labels[name]))
             elif isinstance(own, pd.Series) and _covers(own, data):
                 aligned = own if own.index.equals(data.index) else own.reindex(data.index)
-                self.columns[name] = _clean(aligned)
+                self.columns[name] = _clean(aligned.array)
             elif _has_rows(own, data) or (name in caller and not reference.alone):
                 self.objects[name] = own
                 # A matrix of spatial weights names the column of its regions.
                 if isinstance(own, pd.DataFrame) and (region := str(own.index.name)) in labels:
-                    self.columns[region] = _clean(get_column(data, labels[region]))
+                    self.columns[region] = _clean(get_array(data, labels[region]))
             elif reference.alone or not (name in FUNCTIONS or hasattr(builtins, name)):
                 hint = stata_hint(name) or suggest(name, data.columns, "columns")
                 raise reference.span.error(f"The data has no column `{name}`.{hint}")
@@ -109,14 +109,17 @@ def _covers(series: pd.Series, data: pd.DataFrame) -> bool:
     return bool(series.index.is_unique and data.index.isin(series.index).all())
 
 
-def _clean(column: pd.Series | pd.Index) -> Any:
+def _clean(column: Any) -> Any:
     """float64 for all numbers, since integer products overflow silently."""
     numeric_objects = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
     if (dtype := column.dtype).kind in "iufb" and not isinstance(dtype, pd.CategoricalDtype):
-        if isinstance(dtype, np.dtype):
-            return np.asarray(column.values, dtype=float)
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    series = pd.Series(column.array, copy=True)
+        plain = isinstance(dtype, np.dtype)
+        values = (
+            column.astype(float, copy=False) if plain else column.to_numpy(float, na_value=np.nan)
+        ).view()
+        values.flags.writeable = False  # it may be the user's own
+        return values
+    series = pd.Series(column, copy=True)
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.cat.remove_unused_categories()
     if series.dtype.kind in "mMc" or isinstance(series.dtype, pd.PeriodDtype):

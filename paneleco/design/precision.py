@@ -50,11 +50,10 @@ def measured(table: Table, sample: Sample, namespace: Namespace) -> Table:
         head, first = codes[:_PROBE], values.T[:, :_PROBE]
         example = np.zeros(head.max() + 1, np.intp)
         example[head] = np.arange(len(head))
-        varies = (np.abs(first - first.take(example[head], axis=1)) > 2 * noise[:, None]).any(
-            axis=1
-        )
-        for j in (1 + np.flatnonzero(~varies[1:])).tolist():
-            _steady(values[:, j], codes, noise[j])
+        reach = np.fmax.reduce(np.abs(first - first.take(example[head], axis=1)), axis=1)
+        for j in range(1, len(noise)):
+            if not reach[j] > 2 * noise[j]:
+                _steady(values[:, j], codes, noise[j])
     if single:
         _restore_collinearity(table, sample.with_lags(sample.used), noise[1:])
         if sample.removed:  # an estimator may still read such rows

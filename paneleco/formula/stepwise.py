@@ -24,6 +24,8 @@ class Variant:
 def expand(text: str, taken: Callable[[str], bool]) -> list[Variant]:
     """The first place varies slowest. Names that are `taken` are the user's."""
     names = [name for name in NAMES if f"{name}(" in text and not taken(name)]
+    if not names and "+" not in text.rpartition("~")[0]:
+        return [Variant(text)]
     found: dict[Variant, None] = {}
     for variant in _expand(Variant(text), names):
         if variant in found:

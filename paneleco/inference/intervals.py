@@ -48,8 +48,9 @@ def mean_group(estimates: Floats) -> tuple[Floats, Floats]:
     if count < 2:
         mean = estimates[0] if count else np.full(size, np.nan)
         return mean, np.full((size, size), np.nan)
-    deviations = estimates - estimates.mean(axis=0)
-    return estimates.mean(axis=0), deviations.T @ deviations / (count * (count - 1))
+    mean = estimates.sum(axis=0) / count
+    deviations = estimates - mean
+    return mean, deviations.T @ deviations / (count * (count - 1))
 
 
 @dataclass(frozen=True)

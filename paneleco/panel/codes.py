@@ -1,21 +1,20 @@
 """Whole-number codes for labels, and the order that sorts rows by them."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import DataError
-from .._kernels import tall
+from .._kernels import fields, tall
 from .._parallel import map_columns
 from .._typing import Floats, Ints
 
 
-def factorize(
-    column: pd.Series | pd.Index, name: Hashable, sort: bool = True
-) -> tuple[Ints, pd.Index]:
-    """Codes, with -1 for missing, and labels. Plain arrays take a much shorter way than pandas'."""
-    values, dtype = column.array, column.dtype
+def factorize(column: Any, name: Hashable, sort: bool = True) -> tuple[Ints, pd.Index]:
+    """Codes, with -1 for missing, and labels. Common cases take a much shorter way than pandas'."""
+    values, dtype = getattr(column, "array", column), column.dtype
     if isinstance(dtype, np.dtype) or getattr(dtype, "storage", "") == "python":
         values = np.asarray(values)
         if values.dtype.kind == "i" and len(values):
@@ -23,11 +22,24 @@ def factorize(
             if high - low < 4 * len(values):
                 codes, labels = compact(np.subtract(values, low, dtype=np.intp), high - low + 1)
                 return codes, pd.Index(labels + low, name=name, copy=False)
+    elif sort and isinstance(dtype, pd.StringDtype) and (found := _runs(values.__arrow_array__())):
+        places = {label: place for place, label in enumerate(sorted(set(found[0])))}
+        codes = np.array([places[label] for label in found[0]], np.intp).repeat(found[1])
+        return codes, pd.Index(list(places), dtype, name=name)
     try:
         codes, labels = pd.factorize(values, sort=sort)
     except TypeError as error:
         raise DataError(f"The labels in `{name}` cannot be compared: {error}.") from None
     return codes, pd.Index(labels, name=name, tupleize_cols=False)
+
+
+def _runs(text: Any) -> tuple[list[str], Ints] | None:
+    """Of an Arrow column in which equal labels stand together, as a unit's usually do."""
+    if text.num_chunks != 1 or text.null_count or str(text.type) != "large_string" or not len(text):
+        return None
+    (_, offsets, cells), skip = text.chunk(0).buffers(), text.chunk(0).offset
+    offsets = np.frombuffer(offsets, np.int64, len(text) + 1, 8 * skip)
+    return fields.runs(offsets, np.frombuffer(cells or b"", np.uint8), len(text) // 16)
 
 
 def tally(codes: Ints, count: int | None = None, enough: int = 0) -> Ints:

@@ -211,6 +211,16 @@ def get_column(data: pd.DataFrame, name: Hashable) -> pd.Series | pd.Index:
     raise DataError(f"The data has no column `{name}`." + suggest(str(name), data, "columns"))
 
 
+def get_array(data: pd.DataFrame, name: Hashable) -> Any:
+    """`get_column(...).array`, or a bare array. Making the Series would be a twentieth of a small
+    fit, so it is skipped for as long as pandas has the shortcut.
+    """
+    shortcut = getattr(data, "_get_column_array", None)
+    if shortcut and name in data.columns and isinstance(at := data.columns.get_loc(name), int):
+        return shortcut(at)
+    return get_column(data, name).array
+
+
 def index_panel(
     data: pd.DataFrame,
     index: Sequence[Hashable] | None,
@@ -300,7 +310,7 @@ def _time_step(divisor: int, time_step: int | str | None) -> int:
 
 def _index_columns(
     data: pd.DataFrame, index: Sequence[Hashable] | None
-) -> tuple[tuple[Hashable, Hashable], pd.Series | pd.Index, pd.Series | pd.Index]:
+) -> tuple[tuple[Hashable, Hashable], Any, Any]:
     if index is None:
         if data.index.nlevels != 2:
             raise DataError(
@@ -312,4 +322,4 @@ def _index_columns(
         return names, data.index.get_level_values(0), data.index.get_level_values(1)
     if not isinstance(index, (tuple, list, pd.Index)) or len(index) != 2 or index[0] == index[1]:
         raise DataError(f"index must name two different columns, unit and time, not {index!r}.")
-    return (index[0], index[1]), get_column(data, index[0]), get_column(data, index[1])
+    return (index[0], index[1]), get_array(data, index[0]), get_array(data, index[1])

@@ -43,6 +43,12 @@ def read_clock(
 
     Dates are counted at the user's `frequency`, else in `tick`, else as their spacing suggests.
     """
+    if (
+        labels.dtype == np.int64
+        and frequency is None
+        and not ((ticks := labels.values) >> 53).any()
+    ):
+        return Clock(ticks)
     if isinstance(labels, pd.CategoricalIndex):
         labels = labels.astype(labels.categories.dtype)
     if labels.dtype == object:

@@ -25,6 +25,8 @@ class Maxima:
 
     def numbered_by_size(self, tiebreak: Floats) -> "Maxima":
         """Renumber the first maximum's groups by falling size, and then by falling `tiebreak`."""
+        if len(tiebreak) == 1:
+            return self
         order = np.lexsort((-tiebreak, -np.bincount(self.labels[0], minlength=len(tiebreak))))
         return replace(self, centers=self.centers[:, order], labels=np.argsort(order)[self.labels])
 

@@ -11,12 +11,12 @@ from paneleco.models.long_run.model import ErrorCorrection
 from tests import plain
 
 
-def problem(nunits, dim, seed=0):
+def problem(nunits, dim, seed=0, balanced=False):
     rng = np.random.default_rng(seed)
     levels, change = rng.normal(size=(nunits, 12, dim)), rng.normal(size=(nunits, 12))
     change /= np.linalg.norm(change, axis=1, keepdims=True)
     cross, moments = np.einsum("nij,ni->nj", levels, change), levels.transpose(0, 2, 1) @ levels
-    periods = rng.integers(10, 50, nunits)
+    periods = rng.integers(10, 50, 1 if balanced else nunits) + np.zeros(nunits, int)
 
     def scores(v):
         return -periods / 2 * np.log(1 - (cross @ v) ** 2 / (moments @ v @ v))
@@ -24,10 +24,19 @@ def problem(nunits, dim, seed=0):
     return long_run.LongRunObjective(cross, moments, periods, cross), scores
 
 
+@pytest.mark.parametrize("nunits", [5, 40])
+def test_climbs_end_where_each_would_alone(nunits):
+    target, stop = problem(nunits, 4)[0], objective.StopSignal()
+    starts = np.random.default_rng(1).normal(size=(200, 1, 4))
+    alone = [climb.climb_from(target, start[None], 1, stop)[0][0] for start in starts]
+    assert np.ptp(alone) > 0.01
+    assert_allclose(climb.climb_from(target, starts, 1, stop)[0], alone, atol=1e-8)
+
+
 @pytest.mark.parametrize("dim", range(1, 9))
-@pytest.mark.parametrize("nunits", [1, 4, 13])
-def test_climb_ends_at_a_maximum(nunits, dim):
-    target, scores = problem(nunits, dim)
+@pytest.mark.parametrize(("nunits", "balanced"), [(1, True), (4, False), (13, False), (53, True)])
+def test_climb_ends_at_a_maximum(nunits, balanced, dim):
+    target, scores = problem(nunits, dim, balanced=balanced)
     starts = np.random.default_rng(1).normal(size=(5, 1, dim))
     values, centers, _ = climb.climb_from(target, starts, 1, objective.StopSignal())
     for value, (center,) in zip(values, centers, strict=True):

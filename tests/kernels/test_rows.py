@@ -66,3 +66,12 @@ SIZES = np.ones(3, np.intc)
 def test_arrays_that_do_not_fit_are_refused(call):
     with pytest.raises(ValueError, match=r"range|length|outside"):
         call()
+
+
+def test_lagged_columns_read_the_rows_above():
+    x, rows = np.random.default_rng(1).normal(size=(2, 600)).T, np.arange(3, 600, 2)
+    found = tall.lagged(x, rows, np.array([[-1, -1, 0], [1, 2, 1], [0, 0, 0]]))
+    assert_array_equal(found[:, 1:].T, [x[rows - 2, 1] - x[rows - 3, 1], x[rows, 0]])
+    for column in ([1, 3, 1], [2, 0, 0], [0, -1, 0]):
+        with pytest.raises(ValueError, match="outside"):
+            tall.lagged(x, rows, np.array([column]))

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import paneleco as pe
+from paneleco.panel.codes import factorize
 from tests.plain import INDEX, fit, notes
 
 MODEL = "lny ~ lag(lny) + diff(lnk)"
@@ -128,3 +129,16 @@ def test_fiscal_years_that_end_in_different_months_share_a_period(small):
     dates = pd.to_datetime({"year": small.year, "month": month, "day": 28})
     formula = "lny ~ lnk | ardl(1,1) | demean()"
     assert_array_equal(fit(formula, small.assign(year=dates)).params, fit(formula, small).params)
+
+
+@pytest.mark.parametrize("repeats", [1, 40])
+@pytest.mark.parametrize(
+    "labels", [["b", "é", "", "ab", "b", "Z", "𝒜", "\uffff", "a"], ["b", None, "a"], [""]]
+)
+@pytest.mark.parametrize("storage", ["python", "pyarrow"])
+def test_text_labels_get_pandas_codes(storage, labels, repeats):
+    whole = pd.Series(labels, dtype=pd.StringDtype(storage)).repeat(repeats)
+    for column in (whole, whole.iloc[repeats // 3 :], pd.concat([whole, whole])):
+        (codes, found), wanted = factorize(column, "unit"), pd.factorize(column, sort=True)
+        assert codes.tolist() == wanted[0].tolist()
+        assert found.tolist() == wanted[1].tolist()

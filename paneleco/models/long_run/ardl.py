@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ... import toolkit as tk
+from ..._kernels import tall
 from ...toolkit import Design, Ints, OptionError, counted, listing
 from .dynamics import Dynamics, dynamics_of
 from .orders import choose_orders
@@ -118,29 +119,21 @@ class ErrorCorrectionForm(tk.Step):
             raise OptionError("short", f"`{twice[0]}` is already in the short run.")
         fixed = own | extra
         nshort = len(fixed) + len(differences)
-        columns, before = np.empty((len(rows), nshort + k + 2), order="F"), rows - 1
+        short = [(-1, -1, 0)] * len(fixed) + [(*key, 1) for key in differences.values()]
+        plan = np.array([*short, *((1 + j, 0, 0) for j in range(k)), (0, 1, 0), (0, 0, 1)], np.intp)
+        columns = tall.lagged(values, rows, plan)
         for j, column in enumerate(fixed.values()):
             columns[:, j] = column
-        changes = np.diff(values.T[: 1 + k])
-        for j, (variable, lag) in enumerate(differences.values(), start=len(fixed)):
-            columns[:, j] = changes[variable].take(before - lag)
-        columns[:, nshort:-2] = values.T[1 : 1 + k].take(rows, axis=1).T
-        columns[:, -2] = values[:, 0].take(before)
-        columns[:, -1] = changes[0].take(before)
-
-        kinds = np.array([(-1, -1)] * len(fixed) + [*differences.values()], np.intp).reshape(-1, 2)
-        variables = kinds[:, 0]
-        yardsticks = np.arange(columns.shape[1])
-        yardsticks[np.flatnonzero(variables > 0)] = nshort + variables[variables > 0] - 1
-        yardsticks[[*np.flatnonzero(variables == 0), -1]] = nshort + k
+        levels = [nshort + k, *range(nshort, nshort + k)]  # of each variable
+        yardsticks = [j if v < 0 else levels[v] for j, v in enumerate(plan[:, 0].tolist())]
         label = f"{'CS-' * bool(table.average_names)}ARDL({self.p},{self.q})".replace(" ", "")
         return Dynamics(
-            columns=np.ascontiguousarray(columns),
+            columns=columns,
             short_run_names=(*fixed, *differences),
             long_run_names=table.names[1 : 1 + k],
-            yardsticks=yardsticks,
-            variable=variables,
-            lag=kinds[:, 1],
+            yardsticks=np.array(yardsticks, np.intp),
+            variable=plan[:nshort, 0],
+            lag=plan[:nshort, 1],
             nown=len(own),
             label=f"{label} at most, by {self.ic.upper()}" if self.ic else label,
             pinned=self.p == 0,

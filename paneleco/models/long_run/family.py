@@ -90,6 +90,7 @@ class LongRunFamily:
             long_run = dict(zip(model.names, coefficients.T / -coefficients[:, -1], strict=True))
         long_run |= dict(zip(model.terms, params[labels].T, strict=True))
         own = long_run_of(model.own_coefficients[:, model.nown :])
+        own[~model.identified] = np.nan
         estimate = assemble(
             design,
             model,
@@ -112,7 +113,7 @@ class LongRunFamily:
                     *tk.mean_group(own[(labels == g) & model.identified]),
                     fit.params,
                     fit.cov,
-                    np.where(model.identified[:, None], own, np.nan)[labels == g],
+                    own[labels == g],
                 )
                 for g, (group, fit) in enumerate(zip(groups, fits, strict=True))
             },

@@ -65,10 +65,10 @@ def long_run_of(directions: Floats) -> Floats:
 
 def response_weight(reduced: Floats, direction: Floats) -> float:
     """How large y₋₁ is within the equilibrium error of these units. Zero means infinite θ."""
-    scale = np.linalg.norm(reduced[:, :, -1], axis=1, keepdims=True)
-    response = np.linalg.norm(reduced[:, :, -2] * direction[-1] / scale)
-    gap = np.linalg.norm(reduced[:, :, :-1] @ direction / scale)
-    return float(response / gap) if gap > 0 else 0.0
+    columns = np.array([reduced[:, :, -2], reduced[:, :, :-1] @ direction, reduced[:, :, -1]])
+    squares = np.einsum("cni,cni->cn", columns, columns)
+    response, gap = squares[:2] @ (1 / squares[2])
+    return float(abs(direction[-1]) * np.sqrt(response / gap)) if gap > 0 else 0.0
 
 
 def finite_long_run(reduced: Floats, direction: Floats) -> Floats:

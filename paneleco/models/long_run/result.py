@@ -486,7 +486,8 @@ def assemble(
         coefficients[:, : included.shape[1]][~included] = 0.0
     pinned = np.zeros(design.nunits, bool) | dynamics.pinned
     coefficients[pinned, -1] = -1.0
-    lags = (np.arange(1 + len(design.names))[:, None] == dynamics.variable) @ (1 * included.T)
+    whose = np.arange(1 + len(design.names))[:, None] == dynamics.variable
+    lags = (whose @ included.T.astype(float)).astype(np.intp)
     lags[0] += ~pinned
     orders = dict(zip(["p", *(f"q_{name}" for name in design.names)], lags, strict=True))
     fields.setdefault("loglik", float(statistics["loglik"].sum()))
