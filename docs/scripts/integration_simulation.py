@@ -165,7 +165,7 @@ def drift(rng: np.random.Generator, shape: tuple[int, int], null: bool) -> dict[
 
 
 def error_correction(
-    rng: np.random.Generator, shape: tuple[int, int], null: bool
+    rng: np.random.Generator, shape: tuple[int, int], null: bool, draws: int = 19
 ) -> dict[str, float]:
     """y corrects toward x and z. Each unit has its own slopes, speed, short run and drifts.
 
@@ -185,10 +185,15 @@ def error_correction(
         y[:, t] += own * (y[:, t - 1] - y[:, t - 2])
     data = frame(rng, y=y[:, 30:], x=x[:, 30:], z=z[:, 30:])
     seed = int(rng.integers(2**31))
-    table = pe.cointegration_rank("y + x + z", data, simulate=19, seed=seed, **OPTIONS).table
+    table = pe.cointegration_rank("y + x + z", data, simulate=draws, seed=seed, **OPTIONS).table
     pvalues = {"LR-bar, rank 1": table["pvalue"][1]}
     pvalues["published LR-bar, rank 1"] = table["asymptotic_pvalue"][1]
     return pvalues | ({"PC-bar, rank 1": table["pc_pvalue"][1]} if null else {})
+
+
+def default_draws(rng: np.random.Generator, shape: tuple[int, int], null: bool) -> dict[str, float]:
+    """The same with 499 draws, of which half also serve to fit the adjustment."""
+    return error_correction(rng, shape, null, 499)
 
 
 def staggered(rng: np.random.Generator, shape: tuple[int, int], null: bool) -> dict[str, float]:
@@ -217,6 +222,7 @@ STUDIES = (
     drift,
     rank,
     error_correction,
+    default_draws,
     staggered,
 )
 
