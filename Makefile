@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip $(INSTALL)
 # A pip from outside, if it is new enough to have --python, fills the environment sooner than ensurepip.
-OUTER_PIP := $(shell $(PYTHON) -c "import pip; print('yes' * (int(pip.__version__.split('.')[0]) > 22))" 2>/dev/null)
-PIP := $(if $(OUTER_PIP),$(PYTHON) -m pip --python $(BIN)/python,$(BIN)/python -m pip) $(INSTALL)
+OUTER := $(shell $(PYTHON) -c "import pip, sys; print(sys.executable * (int(pip.__version__.split('.')[0]) > 22))" 2>/dev/null)
+FIRST_PIP := $(if $(OUTER),"$(OUTER)" -m pip --python $(BIN)/python $(INSTALL),$(PIP))
 # The kernels in .venv serve this processor alone, so they need no second copy for older ones.
 THIS_CPU := $(shell grep -qsw avx2 /proc/cpuinfo && echo -DPANELECO_AVX2)
 TOOLS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
@@ -42,28 +43,24 @@ check-oldest: $(VENV)/.built $(VENV)/.dev
 	bash tools/check_oldest.sh $(CURDIR)/$(BIN)/python
 
 bench: $(VENV)/.built $(VENV)/.dev
-	$(BIN)/python -m pip $(INSTALL) --group bench
+	$(PIP) --group bench
 	$(BIN)/python -m benchmarks --write
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info paneleco/_kernels/*.so
 
-$(VENV)/.made:
-	$(PYTHON) -m venv --without-pip $(VENV)
-	test -n "$(OUTER_PIP)" || $(BIN)/python -m ensurepip
-	touch $@
-
 # The dependencies download, and their bytecode is written, while the kernels compile.
 $(VENV)/.built: export PYTHONDONTWRITEBYTECODE :=
-$(VENV)/.built: pyproject.toml setup.py $(KERNELS) | $(VENV)/.made
+$(VENV)/.built: pyproject.toml setup.py $(KERNELS)
+	test -x $(BIN)/python || $(PYTHON) -m venv --without-pip $(VENV)
+	test -n "$(OUTER)" || { $(BIN)/python -m ensurepip && $(PIP) "pip>=25.1"; }
 	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml > $(VENV)/requirements.txt
-	{ $(PIP) --no-compile --requirement $(VENV)/requirements.txt \
+	{ $(FIRST_PIP) --no-compile "pip>=25.1" --requirement $(VENV)/requirements.txt \
 		&& $(BIN)/python -c "import formulaic, scipy.special"; } & fetching=$$!; \
-		$(PIP) --no-compile $(TOOLS) && PYTHONWARNINGS=ignore PANELECO_CFLAGS="$(THIS_CPU) $$PANELECO_CFLAGS" \
-		$(PIP) --no-deps --no-build-isolation --editable . ; built=$$?; wait $$fetching && exit $$built
+		$(FIRST_PIP) --no-compile $(TOOLS) && PYTHONWARNINGS=ignore PANELECO_CFLAGS="$(THIS_CPU) $$PANELECO_CFLAGS" \
+		$(FIRST_PIP) --no-deps --no-build-isolation --editable . ; built=$$?; wait $$fetching && exit $$built
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/.built
-	$(PIP) --no-compile "pip>=25.1"
-	$(BIN)/python -m pip $(INSTALL) --no-compile --group dev
+	$(PIP) --no-compile --group dev
 	touch $@

@@ -288,6 +288,8 @@ cdef tuple ascend_from(Objective objective, const double[:, :, ::1] starts, Stop
     cdef double* point
     with nogil:
         for start in range(nstarts):
+            if stop.raised:
+                break
             point = &points[start, 0, 0]
             memcpy(point, &starts[start, 0, 0], dim * sizeof(double))
             if not ascend(objective, point, peaks, npeaks, &everyone[0], &work[0], stop):

@@ -11,7 +11,7 @@ from .._errors import DataError, FormulaError, suggest
 from ..formula import registry
 from ..formula.habits import function_hint, stata_hint
 from ..formula.terms import Reference
-from ..panel.index import Panel, get_array
+from ..panel.index import Panel, bare, get_array
 from .functions import FUNCTIONS, by_unit, panel_functions, summaries
 from .spatial import MEMORY, spatial_function
 
@@ -61,7 +61,7 @@ class Namespace:
                 self.columns[name] = _clean(get_array(data, labels[name]))
             elif isinstance(own, pd.Series) and _covers(own, data):
                 aligned = own if own.index.equals(data.index) else own.reindex(data.index)
-                self.columns[name] = _clean(aligned.array)
+                self.columns[name] = _clean(bare(aligned))
             elif _has_rows(own, data) or (name in caller and not reference.alone):
                 self.objects[name] = own
                 # A matrix of spatial weights names the column of its regions.

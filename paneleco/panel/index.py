@@ -212,13 +212,18 @@ def get_column(data: pd.DataFrame, name: Hashable) -> pd.Series | pd.Index:
 
 
 def get_array(data: pd.DataFrame, name: Hashable) -> Any:
-    """`get_column(...).array`, or a bare array. Making the Series would be a twentieth of a small
-    fit, so it is skipped for as long as pandas has the shortcut.
+    """`bare(get_column(data, name))`. Making the Series would be a twentieth of a small fit, so it
+    is skipped for as long as pandas has the shortcut.
     """
     shortcut = getattr(data, "_get_column_array", None)
     if shortcut and name in data.columns and isinstance(at := data.columns.get_loc(name), int):
         return shortcut(at)
-    return get_column(data, name).array
+    return bare(get_column(data, name))
+
+
+def bare(column: pd.Series | pd.Index) -> Any:
+    """Its NumPy array, or pandas' own where NumPy has no such type."""
+    return np.asarray(column) if isinstance(column.dtype, np.dtype) else column.array
 
 
 def index_panel(

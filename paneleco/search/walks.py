@@ -127,9 +127,9 @@ class Search:
 def _first_of_each(values: Floats) -> tuple[Ints, Ints]:
     """One position for each distinct value, best first, and the number of times that it occurs."""
     order = (-values).argsort(kind="stable")
-    falling = np.concatenate([[np.inf], values[order], [-np.inf]])
+    falling = np.concatenate([[np.inf], values[order]])
     tolerance = _SAME_VALUE + 1e-11 * abs(falling[1])
-    (bounds,) = (falling[1:] < falling[:-1] - tolerance).nonzero()
+    bounds = np.concatenate([*(falling[1:] < falling[:-1] - tolerance).nonzero(), [len(values)]])
     return np.minimum.reduceat(order, bounds[:-1]), bounds[1:] - bounds[:-1]
 
 

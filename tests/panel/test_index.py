@@ -142,3 +142,16 @@ def test_text_labels_get_pandas_codes(storage, labels, repeats):
         (codes, found), wanted = factorize(column, "unit"), pd.factorize(column, sort=True)
         assert codes.tolist() == wanted[0].tolist()
         assert found.tolist() == wanted[1].tolist()
+
+
+@pytest.mark.parametrize(
+    "kind", [int, float, object, "uint8", "str", "category", "Int64", "M8[ns]"]
+)
+def test_the_index_and_the_terms_may_be_levels_of_the_frames_index(kind):
+    data = pe.datasets.simulate_groups(8, 12)
+    data["country"] = pd.Series(pd.factorize(data["country"])[0], data.index).astype(kind)
+    wanted = fit(MODEL, data)
+    for levels in (["country"], ["country", "year"], ["year", "lnk"]):
+        found = fit(MODEL, frame := data.set_index(levels))
+        assert_array_equal(found.params, wanted.params)
+        assert_array_equal(found.predict(frame), wanted.predict(data))
