@@ -1,4 +1,4 @@
-"""Control-function production functions: the second stage's moments and their descent.
+"""Control-function production functions: the second stage's moments.
 
 With ω = now - Xβ and u = before - X₋₁β, the innovation ξ is the residual of ω on the basis
 B_b = u^powers[b] · F[:, factors[b]]. The criterion is the squared length of the mean of
@@ -8,7 +8,6 @@ B is a polynomial in β, so a problem can be reduced to the cross-products of it
 that the cost of a step does not depend on the number of rows.
 """
 
-from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from functools import lru_cache
@@ -22,13 +21,11 @@ from .blocks cimport (
     subtract, take_columns,
 )
 from .common cimport (
-    LANES, cholesky, dispatched, dot, factor_skipping, lanes, long_dot, solve_lower, solve_upper,
+    LANES, dispatched, dot, factor_skipping, lanes, long_dot, solve_lower, solve_upper,
 )
+from .descent cimport Point, descend
 
 from .weighted import aligned_zeros
-
-cdef enum:
-    MAX_STEPS = 200
 
 
 cdef struct Shape:
@@ -62,16 +59,6 @@ cdef struct Sums:
 # The columns of a block, and then X, X₋₁, F and Z. All but BEFORE and X₋₁ carry the root weight.
 cdef enum:
     NOW, BEFORE, EXTRA, FIRST_X
-
-
-cdef struct Point:
-    double* beta
-    double* gamma
-    double* moments
-    double* jacobian  # m by k
-    double* gradient  # of half the criterion
-    double* curvature  # Gauss and Newton's
-    double value, variance
 
 
 cdef inline void fill_basis(
@@ -300,7 +287,8 @@ cdef dispatched fill_blocks(
             out += widths[j] * BLOCK
 
 
-cdef void evaluate(const Shape* s, Point* at, double* work) noexcept nogil:
+cdef void evaluate(const void* shape, Point* at, double* work) noexcept nogil:
+    cdef const Shape* s = <const Shape*>shape
     cdef Py_ssize_t k = s.k, nb = s.nbasis, m = s.m, side = nb + m + k + 2, i, j, b
     cdef double* bb = work + work_size(s) - 6 * side * side
     cdef double* zb = bb + nb * nb
@@ -339,67 +327,6 @@ cdef void evaluate(const Shape* s, Point* at, double* work) noexcept nogil:
             for i in range(k):
                 at.curvature[j * k + i] += at.jacobian[b * k + j] * at.jacobian[b * k + i]
     at.value = dot(at.moments, at.moments, m)
-
-
-cdef bint descend(
-    const Shape* s, Point* at, Point* trial, double tolerance, double* small, double* work
-) noexcept nogil:
-    # Levenberg and Marquardt's steps. Where the criterion stops falling fast, as it does near a
-    # minimum that is no root, the curvature comes from BFGS updates (Fletcher and Xu's hybrid).
-    cdef Py_ssize_t k = s.k, i, j
-    cdef double* model = small
-    cdef double* factor = model + k * k
-    cdef double* step = factor + k * k
-    cdef double* bent = step + k
-    cdef double* change = bent + k
-    cdef double damping = 1e-6, size, length, along, expected, gain
-    cdef double near = max(sqrt(tolerance), 1e-4)
-    evaluate(s, at, work)
-    memcpy(model, at.curvature, k * k * sizeof(double))
-    for _ in range(MAX_STEPS):
-        if not at.value < INFINITY or dot(at.beta, at.beta, k) > 400:
-            return False
-        if s.m and at.value <= 1e-26 * at.variance:
-            return True
-        size = 1e-300
-        for i in range(k):
-            size += fabs(model[i * k + i]) / k
-        memcpy(factor, model, k * k * sizeof(double))
-        for i in range(k):
-            factor[i * k + i] += damping * size
-            step[i] = -at.gradient[i]
-        if not cholesky(factor, k, 0):
-            damping = 10 * damping + 1e-8
-            continue
-        solve_lower(factor, step, k)
-        solve_upper(factor, step, k)
-        length = sqrt(dot(step, step, k))
-        for i in range(k):
-            step[i] /= max(2 * length, 1.0)
-            trial.beta[i] = at.beta[i] + step[i]
-        for i in range(k):
-            bent[i] = dot(model + i * k, step, k)
-        along = dot(step, bent, k)
-        expected = -2 * dot(step, at.gradient, k) - along
-        if length < 1e-13 or (expected <= tolerance * at.value and length < near):
-            return True
-        evaluate(s, trial, work)
-        gain = at.value - trial.value
-        if not gain > 0:
-            damping = max(8 * damping, 1e-3 if s.m == 0 else 1e-5)
-            continue
-        damping *= 0.1 if gain > 0.6 * expected else 1.0 if gain > 0.25 * expected else 3.0
-        for i in range(k):
-            change[i] = trial.gradient[i] - at.gradient[i]
-        size = dot(change, step, k)
-        if gain < 0.2 * at.value and size > 0 and along > 0:
-            for i in range(k):
-                for j in range(k):
-                    model[i * k + j] += change[i] * change[j] / size - bent[i] * bent[j] / along
-        else:
-            memcpy(model, trial.curvature, k * k * sizeof(double))
-        at[0], trial[0] = trial[0], at[0]
-    return False
 
 
 @lru_cache(maxsize=32)
@@ -534,7 +461,8 @@ cdef class Problem:
                 evaluate(s, &points[0], &work[0])
             else:
                 converged = descend(
-                    s, &points[0], &points[1], tolerance, &small[2 * size], &work[0]
+                    evaluate, s, k, m > 0, &points[0], &points[1], tolerance, &small[2 * size],
+                    &work[0],
                 )
         i = points[0].beta - &small[0]
         return (

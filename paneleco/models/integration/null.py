@@ -70,16 +70,15 @@ def in_chunks(
     stream: Sequence[int],
 ) -> list[_Found]:
     """Chunks and their seeds depend on the panel's size alone, never on the number of threads."""
-    step, near = 8, 0  # the kernels draw eight paths at a time
-    if isinstance(draw, _Chained):
-        step, near = draw.arm, len(draw.near)
+    chained = draw if isinstance(draw, _Chained) else None
+    step, near = (chained.arm, len(chained.near)) if chained else (8, 0)  # paths come in eights
     size = step * max(round(_CHUNK_VALUES / (step * like.values.size)), 1)
 
     def run(first: int) -> _Found:
         generator = np.random.default_rng([settings.seed, first, *stream])
         with np.errstate(all="ignore"):
-            if first < near and isinstance(draw, _Chained):
-                return function(draw.panels(generator, draw.near))
+            if chained and first < near:
+                return function(chained.panels(generator, chained.near))
             return function(draw(generator, min(size, count - first)))
 
     with settings.runner() as runner:
