@@ -5,7 +5,7 @@
 The studies are the functions in STUDIES.
 The panels have the sizes of Calderón et al. (88 x 41) and of Iziga and Takagi (130 x 26). Each cell
 is the percentage of rejections at 5%. Power has a fifth of the replications. Each test simulates 19
-panels, which is enough for the right size and costs a little power. PC-bar's percentages are of the
+panels, except in `default_draws`, which costs a little power. PC-bar's percentages are of the
 panels in which LR-bar finds a relation, since it runs only there.
 """
 
