@@ -1,6 +1,7 @@
 """`robustness`: the same model on other samples, and its neighbours on the same one."""
 
 import re
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -28,6 +29,8 @@ from .results.result import Result
 from .results.robustness import Refit, Robustness
 
 _CONTROLS = {"none": "", "period": "demean(unit_effects=True)", "factor": "cce(unit_effects=True)"}
+
+_LOOK_UP = threading.Lock()
 
 
 @method
@@ -89,7 +92,9 @@ def robustness(
 def _attempt(task: Callable[[], Result], base: Result) -> Refit | str:
     stop_if_abandoned()
     try:
-        return Refit.of(task(), base)
+        found = task()
+        with _LOOK_UP:  # pandas fills an index's table on first use, which threads must not share
+            return Refit.of(found, base)
     except (ValueError, ArithmeticError) as error:
         return getattr(error, "message", str(error))
 

@@ -83,7 +83,7 @@ def test_dynamic_simulation_script(monkeypatch, capsys):
 
 def test_integration_simulation_script(monkeypatch, capsys):
     script("integration_simulation", monkeypatch).main(1)
-    assert capsys.readouterr().out.count("power, 88 x 41") == 8
+    assert capsys.readouterr().out.count("power, 88 x 41") == 9
 
 
 def test_wu_feng_wang_script(monkeypatch, capsys, tmp_path):
