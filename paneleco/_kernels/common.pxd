@@ -87,6 +87,17 @@ cdef inline double long_dot(const double* x, const double* y, Py_ssize_t n) noex
     return lane_total(total) + dot(x + done, y + done, n - done)
 
 
+cdef inline double long_total(const double* x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef lanes total = in_all(0)
+    cdef double rest = 0
+    for i in range(n // LANES):
+        total = total + (<const lanes*>x)[i]
+    for i in range(n - n % LANES, n):
+        rest += x[i]
+    return lane_total(total) + rest
+
+
 cdef inline bint cholesky(double* a, Py_ssize_t n, double least) noexcept nogil:
     # In place on the lower triangle of a row-major matrix, with the diagonal stored inverted.
     # False if a pivot is not above `least`. At these orders a LAPACK call costs more than the work.

@@ -6,7 +6,7 @@ from libc.string cimport memcmp, memcpy
 
 import numpy as np
 
-from .common cimport dispatched
+from .common cimport dispatched, long_total
 
 
 @cython.final
@@ -53,6 +53,32 @@ cdef dispatched pick_best(
             best[i] = score if score > leader else leader
 
 
+cdef dispatched count_members(
+    const double* choice, Py_ssize_t ngroups, Py_ssize_t nunits, int* labels, int* sizes
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef int g, count
+    for i in range(nunits):
+        labels[i] = <int>choice[i]
+    for g in range(<int>ngroups):
+        count = 0
+        for i in range(nunits):
+            count += labels[i] == g
+        sizes[g] = count
+
+
+cdef dispatched mark_changes(
+    const int* labels, const int* old, Py_ssize_t ngroups, Py_ssize_t nunits, unsigned char* changed
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef int g, moved
+    for g in range(<int>ngroups):
+        moved = 0
+        for i in range(0 if changed[g] else nunits):
+            moved |= (labels[i] == g) ^ (old[i] == g)
+        changed[g] |= moved
+
+
 @cython.final
 cdef class Assigner:
     """Puts each unit in its best group, subject to every group having `min_size` units."""
@@ -73,30 +99,21 @@ cdef class Assigner:
 
     cdef void assign(self, Grouping state, unsigned char* changed) noexcept nogil:
         """Update the labels and value, and mark the groups whose members changed."""
-        cdef Py_ssize_t g, i
+        cdef Py_ssize_t g
         cdef int* labels = &self.labels[0]
         cdef int* old = &state.labels[0]
         cdef int* sizes = &self.sizes[0]
         cdef double* best = &self.best[0]
         cdef double* choice = &self.choice[0]
-        cdef double value = 0
         pick_best(&state.scores[0, 0], self.ngroups, self.nunits, best, choice)
-        for g in range(self.ngroups):
-            sizes[g] = 0
-        for i in range(self.nunits):
-            labels[i] = <int>choice[i]
-            sizes[labels[i]] += 1
+        count_members(choice, self.ngroups, self.nunits, labels, sizes)
         for g in range(self.ngroups):
             if sizes[g] < self.min_size:
                 self.fill_small_groups(state)
                 break
-        for i in range(self.nunits):
-            value += best[i]
-            if labels[i] != old[i]:
-                changed[labels[i]] = True
-                changed[old[i]] = True
-                old[i] = labels[i]
-        state.value = value
+        mark_changes(labels, old, self.ngroups, self.nunits, changed)
+        memcpy(old, labels, self.nunits * sizeof(int))
+        state.value = long_total(best, self.nunits)
 
     cdef void price_moves(self, Grouping state, Py_ssize_t source) noexcept nogil:
         """Find the cheapest unit to move from `source` to each other group."""

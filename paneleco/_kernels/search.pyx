@@ -87,7 +87,7 @@ cdef class Walker:
 
     cdef void prepare(self) noexcept nogil:
         cdef Py_ssize_t i, unit
-        for i in range(self.noise.shape[0]):
+        for i in range(self.noise.shape[0] if self.shakes else 0):
             self.noise[i] = -log(-log(random_uniform(&self.rng)))  # Gumbel
         for i in range(self.nown):
             unit = i if self.nown == self.nunits else random_below(&self.rng, self.nunits)

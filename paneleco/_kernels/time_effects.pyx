@@ -21,7 +21,11 @@ from .weighted import aligned_zeros
 # A unit is a block of series, each padded to `span` with zeros: seen, y, then each x.
 # After them comes its cross-product of (y, x).
 # For scoring there are also tiles: for WIDE units side by side, each period's y, x and, if the
-# units differ in it, whether the period is seen.
+# units differ in it, whether the period is seen. A sketch's tiles hold ROUGH units in single
+# precision, so that a panel of the usual size stays in the fastest cache.
+
+cdef enum:
+    ROUGH = 32
 
 
 cdef inline void score_tiles(
@@ -68,6 +72,42 @@ cdef dispatched score_net(
     score_tiles(tiles, nunits, nperiods, 0, gaps, NULL, effects, scores)
 
 
+cdef inline void score_rough_tiles(
+    const float* tile, Py_ssize_t nunits, Py_ssize_t nperiods, Py_ssize_t k, const float* center,
+    double* scores,
+) noexcept nogil:
+    cdef Py_ssize_t i, j, t, h
+    cdef float[ROUGH] total, resid
+    for h in range(ROUGH):
+        total[h] = 0
+    for i in range((nunits + ROUGH - 1) // ROUGH):
+        for t in range(nperiods):
+            for h in range(ROUGH):
+                resid[h] = tile[h] - center[k + t]
+            for j in range(k):
+                for h in range(ROUGH):
+                    resid[h] -= tile[(j + 1) * ROUGH + h] * center[j]
+            for h in range(ROUGH):
+                total[h] = total[h] + resid[h] * resid[h]
+            tile += (k + 1) * ROUGH
+        for h in range(ROUGH):
+            scores[i * ROUGH + h], total[h] = total[h] * <float>-0.5, 0
+
+
+cdef dispatched score_roughly(
+    const float* tiles, Py_ssize_t nunits, Py_ssize_t nperiods, Py_ssize_t k, const float* center,
+    double* scores,
+) noexcept nogil:
+    if k == 1:
+        score_rough_tiles(tiles, nunits, nperiods, 1, center, scores)
+    elif k == 2:
+        score_rough_tiles(tiles, nunits, nperiods, 2, center, scores)
+    elif k == 3:
+        score_rough_tiles(tiles, nunits, nperiods, 3, center, scores)
+    else:
+        score_rough_tiles(tiles, nunits, nperiods, k, center, scores)
+
+
 cdef dispatched remove_slopes(
     const lanes* tile, Py_ssize_t count, Py_ssize_t k, bint gaps, const double* slopes, lanes* out
 ) noexcept nogil:
@@ -86,18 +126,15 @@ cdef dispatched remove_slopes(
         out += (1 + gaps) * PARTS
 
 
-cdef dispatched subtract_means(
-    const double* sums, Py_ssize_t span, Py_ssize_t k, double* system
+cdef inline void subtract_means(
+    const double* sums, Py_ssize_t span, Py_ssize_t k, lanes* shares, double* system
 ) noexcept nogil:
-    # Adds x'y, then x'x, about the members' period means.
+    # Adds x'y, then x'x, about the members' period means. `shares` are 1 over the periods' counts.
     cdef Py_ssize_t a, b, t, steps = span // LANES
     cdef const lanes* series = <const lanes*>sums
     cdef const double* moments = sums + (k + 2) * span
-    cdef lanes* shares = <lanes*>(system + k * (k + 1))
     cdef lanes total
     cdef double within
-    for t in range(steps):
-        shares[t] = where_above(series[t], in_all(0), reciprocal(series[t]))
     for a in range(1, k + 1):
         for b in range(a + 1):
             total = in_all(0)
@@ -109,6 +146,66 @@ cdef dispatched subtract_means(
             # A lone unit leaves only rounding error, which must not set any slope.
             if within * within > 1e-24 * moments[a * (k + 2)] * moments[b * (k + 2)]:
                 system[a - 1 if b == 0 else a * k + b - 1] += within
+
+
+cdef inline void find_shares(const lanes* counts, Py_ssize_t span, lanes* shares) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(span // LANES):
+        shares[t] = where_above(counts[t], in_all(0), reciprocal(counts[t]))
+
+
+cdef dispatched pool_group(
+    const double* sums, Py_ssize_t span, Py_ssize_t k, double* system
+) noexcept nogil:
+    cdef lanes* shares = <lanes*>(system + k * (k + 1))
+    find_shares(<const lanes*>sums, span, shares)
+    subtract_means(sums, span, k, shares, system)
+
+
+cdef inline double step_group(
+    const double* sums, Py_ssize_t span, Py_ssize_t k, bint shared, const double* center,
+    double* step, lanes* shares, double* system,
+) noexcept nogil:
+    cdef Py_ssize_t a, b, t, steps = span // LANES
+    cdef const lanes* series = <const lanes*>sums
+    cdef lanes resid, moved, total = in_all(0)
+    cdef double gain = 0
+    find_shares(series, span, shares)
+    for a in range(k * (k + 1)):
+        system[a] = 0
+    if not shared:
+        subtract_means(sums, span, k, shares, system)
+        for a in range(k):
+            for b in range(k):
+                system[a] -= system[k + max(a, b) * k + min(a, b)] * center[b]
+        gain = solve_normal_equations(system + k, system, k)
+    for t in range(steps):
+        resid, moved = series[steps + t] - series[t] * (<const lanes*>(center + k))[t], in_all(0)
+        for a in range(k):
+            resid = resid - series[(a + 2) * steps + t] * center[a]
+            moved = moved + series[(a + 2) * steps + t] * system[a]
+        (<lanes*>(step + k))[t] = (resid - moved) * shares[t]
+        total = total + resid * resid * shares[t]
+        # A newcomer fits an empty period exactly.
+        shares[t] = shares[t] + where_above(in_all(1e-300), series[t], in_all(2))
+    for a in range(k):
+        step[a] = system[a]
+    return gain + 0.5 * lane_total(total)
+
+
+cdef dispatched step_any_group(
+    const double* sums, Py_ssize_t span, Py_ssize_t k, bint shared, const double* center,
+    double* step, lanes* shares, double* system, double* gain,
+) noexcept nogil:
+    cdef double[12] small
+    if k == 1:
+        gain[0] = step_group(sums, span, 1, shared, center, step, shares, small)
+    elif k == 2:
+        gain[0] = step_group(sums, span, 2, shared, center, step, shares, small)
+    elif k == 3:
+        gain[0] = step_group(sums, span, 3, shared, center, step, shares, small)
+    else:
+        gain[0] = step_group(sums, span, k, shared, center, step, shares, system)
 
 
 cdef inline void add_stripe(
@@ -157,22 +254,33 @@ cdef dispatched weigh_squares(
     out[0] = lane_total(total)
 
 
+cdef tiled(rows, Py_ssize_t count, dtype):
+    rows = np.concatenate([rows, np.zeros(((count - 1) * len(rows) % count, *rows.shape[1:]))])
+    tiles = aligned_zeros(rows.size * np.dtype(dtype).itemsize // 8).view(dtype)
+    tiles[:] = rows.reshape(-1, count, *rows.shape[1:]).transpose(0, 3, 2, 1).ravel()
+    return tiles
+
+
 @cython.final
 cdef class TimeEffectsObjective(Objective):
     """`seen` is units × periods; `series` is units × (1 + k) × periods, holding y and then x.
 
     A cell that is not seen has no effect: with zeros in `series`, it is missing.
     Any slopes fit a single unit exactly; its own center has its row of `own_slopes`.
+
+    With a `rest`, this is a sketch, whose scores are good to six digits. The rest continues the
+    `series`, all of which must be seen, into periods in which no group has an effect.
     """
 
     cdef const double[:, ::1] blocks  # (units, width): seen, y and x by period, then their moments
     cdef const double[:, ::1] own_slopes  # (units, k)
     cdef const double[::1] tiles
-    cdef Py_ssize_t k, span, width, scratch
+    cdef const float[::1] rough_tiles
+    cdef Py_ssize_t k, span, width, scratch, rough_periods
     cdef bint gaps
     cdef readonly Py_ssize_t nperiods
 
-    def __init__(self, seen, series, own_slopes, bint shared):
+    def __init__(self, seen, series, own_slopes, bint shared, rest=None):
         nunits, nseries, nperiods = np.shape(series)
         if not (nunits and nseries and nperiods) or np.shape(seen) != (nunits, nperiods):
             raise ValueError("the series are empty or disagree in shape")
@@ -180,6 +288,8 @@ cdef class TimeEffectsObjective(Objective):
             raise ValueError("the slopes and the series disagree in shape")
         if not (np.isfinite(series).all() and np.isfinite(own_slopes).all()):
             raise ValueError("the series are not finite")
+        if rest is not None and not (np.all(seen) and np.isfinite(rest).all()):
+            raise ValueError("a sketch has no gaps")
         self.k = nseries - 1
         self.nperiods = nperiods
         self.own_slopes = np.array(own_slopes, dtype=float, order="C")
@@ -188,23 +298,28 @@ cdef class TimeEffectsObjective(Objective):
         padded[:, 0, :nperiods] = np.asarray(seen, dtype=bool)
         padded[:, 1:, :nperiods] = series
         moments = padded[:, 1:] @ padded[:, 1:].transpose(0, 2, 1)
-        rest = np.zeros((nunits, (LANES - 1) * nseries**2 % LANES))
-        blocks = np.hstack([padded.reshape(nunits, -1), moments.reshape(nunits, -1), rest])
+        if rest is not None:
+            moments += rest @ rest.transpose(0, 2, 1)
+        filler = np.zeros((nunits, (LANES - 1) * nseries**2 % LANES))
+        blocks = np.hstack([padded.reshape(nunits, -1), moments.reshape(nunits, -1), filler])
         self.blocks = np.add(blocks, 0, out=aligned_zeros(blocks.size).reshape(blocks.shape))
         self.width = self.blocks.shape[1]
-        self.gaps = np.any(padded[:, 0] != padded[0, 0])
-        rows = np.roll(padded[..., :nperiods], -1, axis=1)[:, : nseries + self.gaps]
-        rows = np.concatenate([rows, np.zeros(((WIDE - 1) * nunits % WIDE, *rows.shape[1:]))])
-        tiles = rows.reshape(-1, WIDE, *rows.shape[1:]).transpose(0, 3, 2, 1)
-        self.tiles = np.add(tiles.ravel(), 0, out=aligned_zeros(tiles.size))
+        self.gaps = not np.all(seen)
+        if rest is None:
+            rows = np.roll(padded[..., :nperiods], -1, axis=1)[:, : nseries + self.gaps]
+            self.tiles = tiled(rows, WIDE, float)
+        else:
+            rows = np.concatenate([series, rest], axis=2)
+            self.rough_tiles, self.rough_periods = tiled(rows, ROUGH, np.float32), rows.shape[2]
         self.nunits = nunits
         self.dim = self.k + self.span
         self.nshared = self.k if shared else 0
         self.curvature_size = self.span
         self.exact = True
         # Work holds scratch, a flag, the slopes last scored, and tiles that are net of them.
-        self.scratch = self.span + max(self.width + self.k * (self.k + 1), len(rows))
-        self.work_size = self.scratch + 1 + self.k + WIDE + shared * 2 * len(rows) * nperiods
+        room = nunits + ROUGH
+        self.scratch = self.dim + self.rough_periods + max(self.width + self.k * nseries, room)
+        self.work_size = self.scratch + 1 + self.k + WIDE + shared * 2 * room * nperiods
 
     cdef const lanes* net_tiles(self, const double* slopes, double* work) noexcept nogil:
         """They are kept between calls, since shared slopes seldom change."""
@@ -225,49 +340,32 @@ cdef class TimeEffectsObjective(Objective):
         add_blocks(&self.blocks[0, 0], self.width, members, count, weights, work)
         return work
 
-    cdef double step_slopes(self, double* system, const double* slopes) noexcept nogil:
-        """Turn the start of `system` into the step from `slopes`, and return its gain."""
-        cdef Py_ssize_t a, b, k = self.k
-        for a in range(k):
-            for b in range(k):
-                system[a] -= system[k + max(a, b) * k + min(a, b)] * slopes[b]
-        return solve_normal_equations(system + k, system, k)
-
     cdef void score(self, const double* center, double* scores, double* work) noexcept nogil:
         cdef Py_ssize_t t, n = self.nunits, k = self.k
-        cdef const lanes* tiles = <const lanes*>&self.tiles[0]
-        cdef double* found = work + self.span
-        for t in range(self.nperiods):
-            work[t] = center[k + t] * (1 if self.gaps else self.blocks[0, t])
-        if self.nshared:
-            score_net(self.net_tiles(center, work), n, self.nperiods, self.gaps, work, found)
+        cdef double* found = work + self.dim + self.rough_periods
+        if self.rough_periods:
+            for t in range(k + self.rough_periods):
+                (<float*>work)[t] = <float>center[t] if t < k + self.nperiods else 0
+            score_roughly(&self.rough_tiles[0], n, self.rough_periods, k, <float*>work, found)
+        elif self.nshared:
+            score_net(self.net_tiles(center, work), n, self.nperiods, self.gaps, center + k, found)
         else:
-            score_units(tiles, n, self.nperiods, k, self.gaps, center, work, found)
+            score_units(
+                <const lanes*>&self.tiles[0], n, self.nperiods, k, self.gaps, center, center + k,
+                found,
+            )
         memcpy(scores, found, n * sizeof(double))
 
     cdef double newton(
         self, const double* center, const int* members, Py_ssize_t count, const double* weights,
         double* step, double* curvature, double* work,
     ) noexcept nogil:
-        cdef Py_ssize_t j, t, k = self.k, span = self.span
         cdef double* sums = self.sum_members(members, count, weights, work)
-        cdef double* system = sums + self.width
-        cdef double gain = 0, resid, moved
-        memset(step, 0, self.dim * sizeof(double))
-        if k > self.nshared:
-            memset(system, 0, k * (k + 1) * sizeof(double))
-            subtract_means(sums, span, k, system)
-            gain = self.step_slopes(system, center)
-            memcpy(step, system, k * sizeof(double))
-        for t in range(self.nperiods):
-            curvature[t] = 1.0 / sums[t] if sums[t] > 0 else 2.0
-            if sums[t] > 0:
-                resid, moved = sums[span + t] - sums[t] * center[k + t], 0
-                for j in range(k):
-                    resid -= sums[(j + 2) * span + t] * center[j]
-                    moved += sums[(j + 2) * span + t] * step[j]
-                step[k + t] = (resid - moved) * curvature[t]
-                gain += 0.5 * resid * resid * curvature[t]
+        cdef double gain = 0
+        step_any_group(
+            sums, self.span, self.k, self.nshared, center, step, <lanes*>curvature,
+            sums + self.width, &gain,
+        )
         return gain
 
     cdef void share(
@@ -280,7 +378,7 @@ cdef class TimeEffectsObjective(Objective):
         memset(system, 0, k * (k + 1) * sizeof(double))
         for g in range(ngroups):
             own = weights + g * self.nunits if weights else NULL
-            subtract_means(
+            pool_group(
                 self.sum_members(members + g * self.nunits, sizes[g], own, work), self.span, k,
                 system,
             )

@@ -97,6 +97,7 @@ class Search:
         def run_all(starts: Sequence[Floats], shakes: Sequence[bool] = (True,)) -> list[_Found]:
             seeds = rng.integers(2**63, size=len(starts)).tolist()
             tasks = list(zip(seeds, cycle(warmths), starts, cycle(shakes)))
+            tasks.sort(key=lambda task: not task[3])  # the longest first
             return runner.map(run, tasks, f"Searching G = {ngroups}")
 
         if self.hints is not None:

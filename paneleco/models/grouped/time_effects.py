@@ -63,12 +63,13 @@ class GroupedTimeEffects(StaticFamily):
     def _grid(self) -> tuple[Bools, Floats]:
         return _by_period(self.design, self.data, self.data.y)
 
-    def _stretched(self, seen: Bools, series: Floats, stretch: float) -> tk.Objective:
-        series = series * np.append(stretch, np.ones(len(self.terms)))[:, None]
-        return time_effects.TimeEffectsObjective(seen, series, self._scatter * stretch, self.shared)
+    def _stretched(self, stretch: float, seen: Bools, *parts: Floats) -> tk.Objective:
+        scales, own = np.append(stretch, np.ones(len(self.terms)))[:, None], self._scatter * stretch
+        series, *rest = (part * scales for part in parts)
+        return time_effects.TimeEffectsObjective(seen, series, own, self.shared, *rest)
 
     def objective(self, stretch: float) -> tk.Objective:
-        return self._stretched(*self._grid, stretch)
+        return self._stretched(stretch, *self._grid)
 
     def sketch(self, stretch: float) -> tuple[tk.Objective, Floats] | None:
         """Smooth series have few principal components over time, and so have the groups' paths.
@@ -85,9 +86,7 @@ class GroupedTimeEffects(StaticFamily):
         if kept + k + 1 > 0.7 * nperiods:
             return None
         rest = np.asarray(np.linalg.qr((series @ axes[kept:].T).swapaxes(1, 2), "r")).swapaxes(1, 2)
-        short = np.concatenate([series @ axes[:kept].T, rest], axis=2)
-        seen = np.tile(np.arange(short.shape[2]) < kept, (nunits, 1))
-        rough = self._stretched(seen, short, stretch)
+        rough = self._stretched(stretch, seen[:, :kept], series @ axes[:kept].T, rest)
         lift = np.zeros((rough.dim, self.objective(1.0).dim))
         lift[:k, :k], lift[k : k + kept, k : k + nperiods] = np.eye(k), axes[:kept]
         return rough, lift

@@ -122,6 +122,7 @@ def test_a_sketch_of_smooth_series_leads_to_the_same_groups(options, seed, monke
     whole, rough, lift = pairs[0]
     centers = climb.own_centers(rough)
     assert rough.dim < whole.dim / 2
-    assert_allclose(climb.score_at(rough, centers), climb.score_at(whole, centers @ lift))
+    exact = climb.score_at(whole, centers @ lift)
+    assert_allclose(climb.score_at(rough, centers), exact, rtol=1e-5)  # in single precision
     monkeypatch.setattr(GroupedTimeEffects, "sketch", lambda *_: None)
     assert quick.loglik == pytest.approx(fit(formula, smooth(30, seed)).loglik, abs=1e-8)
