@@ -12,4 +12,5 @@ def walk(
     hints: Floats,
     stop: StopSignal,
     shakes: bool = True,
+    kicks: bool = False,
 ) -> Floats: ...

@@ -1,13 +1,14 @@
 """The global search for a grouping: a random walk over local maxima of Σ_i max_g score_i(c_g).
 
-Each step disturbs the current maximum and climbs again. The disturbance is either a swap (a
-group's center is replaced by a promising one from a pool, as in variable neighbourhood search) or
-a shake (a few sweeps in which units pick groups with logit noise). Slightly worse maxima are
-sometimes accepted, so the walk crosses the shallow valleys between near-equal groupings.
+Each step disturbs the current maximum and climbs again. The disturbance is a swap (a
+group's center is replaced by a promising one from a pool, as in variable neighbourhood search),
+a shake (a few sweeps in which units pick groups with logit noise), or a kick (a few units are made
+to change group). Slightly worse maxima are sometimes accepted, so the walk crosses the shallow
+valleys between near-equal groupings.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, log
+from libc.math cimport INFINITY, fabs, log, pow
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -57,7 +58,7 @@ cdef class Walker:
     cdef Grouping current, trial, noisy
     cdef uint64_t rng
     cdef double warmth
-    cdef bint shakes
+    cdef bint shakes, kicks
     cdef Py_ssize_t nunits, ngroups, nown, nmet
     cdef double[:, ::1] pool, pool_scores  # (pooled, dim): centers to swap in; (pooled, units)
     cdef double[:, :, ::1] record_centers  # (RECORDS, groups, dim): the best maxima so far
@@ -153,8 +154,53 @@ cdef class Walker:
                 self.climber.improve(self.trial, g)
                 self.climber.unsettled[g] = True
 
+    cdef Py_ssize_t notable(self) noexcept nogil:
+        """A random unit; mostly the one of several whose group matters most."""
+        cdef Py_ssize_t _, unit, winner = 0
+        cdef double stake, best = -INFINITY
+        for _ in range(<Py_ssize_t>pow(self.nunits, random_uniform(&self.rng))):
+            unit = random_below(&self.rng, self.nunits)
+            stake = self.trial.scores[self.trial.labels[unit], unit]
+            stake -= self.trial.scores[random_below(&self.rng, self.ngroups), unit]
+            if stake > best:
+                best, winner = stake, unit
+        return winner
+
+    cdef void kick(self, Py_ssize_t group) noexcept nogil:
+        """Move a few units whatever their scores, and refit. They join a group or found it anew."""
+        cdef Py_ssize_t g, i, _
+        cdef int* labels = &self.noisy.labels[0]
+        cdef int* old = &self.trial.labels[0]
+        cdef unsigned char* unsettled = &self.climber.unsettled[0]
+        cdef int heir
+        cdef bint anew
+        memcpy(labels, old, self.nunits * sizeof(int))
+        while True:
+            anew, heir = random_uniform(&self.rng) < 0.5, labels[self.notable()]
+            for i in range(self.nunits if anew else 0):
+                labels[i] = heir if labels[i] == group else labels[i]
+            for _ in range(1 + anew + random_below(&self.rng, 2)):
+                labels[self.notable()] = <int>group
+            if random_uniform(&self.rng) < 0.6:
+                break
+            group = random_below(&self.rng, self.ngroups)
+        self.climber.list_members(self.noisy)
+        for i in range(self.nunits):
+            if labels[i] != old[i]:
+                unsettled[labels[i]] = unsettled[old[i]] = True
+                old[i] = labels[i]
+        if self.objective.nshared:
+            self.climber.share(self.trial)
+        for g in range(self.ngroups):
+            if unsettled[g]:
+                self.climber.improve(self.trial, g)
+                unsettled[g] = not self.objective.exact
+
     cdef void disturb(self, Py_ssize_t group) noexcept nogil:
         cdef Py_ssize_t other
+        if self.kicks and random_uniform(&self.rng) < 0.7:
+            self.kick(group)
+            return
         if self.shakes and random_uniform(&self.rng) < 0.3:
             self.shake()
             return
@@ -214,14 +260,14 @@ cdef class Walker:
 def walk(
     Objective objective not None, Py_ssize_t ngroups, Py_ssize_t min_size, uint64_t seed,
     Py_ssize_t patience, double progress, double warmth, const double[:, ::1] hints,
-    StopSignal stop not None, bint shakes=True,
+    StopSignal stop not None, bint shakes=True, bint kicks=False,
 ):
     """The centers (maxima × groups × dim) of the best maxima that one walk meets.
 
     The walk ends after `patience` steps that do not raise its best value by `progress`. It starts
     from the first `ngroups` rows of `hints` (·, dim) and pools the others; without hints, from
     random units' own centers. `warmth` multiplies the noise and the losses that it accepts.
-    Without `shakes` it only swaps.
+    Without `shakes` and `kicks` it only swaps.
     """
     cdef Py_ssize_t g, nhints = hints.shape[0]
     if ngroups < 2 or not (progress > 0 and 0 < warmth < INFINITY):
@@ -229,7 +275,7 @@ def walk(
     if hints.shape[1] != objective.dim or 0 < nhints < ngroups or not np.isfinite(hints).all():
         raise ValueError("the hints do not suit the objective")
     cdef Walker walker = Walker(objective, ngroups, min_size, seed, stop)
-    walker.warmth, walker.shakes = warmth, shakes
+    walker.warmth, walker.shakes, walker.kicks = warmth, shakes, kicks
     with nogil:
         walker.prepare()
         for g in range(ngroups):

@@ -7,6 +7,7 @@ nothing but the time.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle
 
 import numpy as np
@@ -22,14 +23,13 @@ Objective = objective_kernel.Objective
 _Found = tuple[Floats, Floats, Ints]
 
 _ROUNDS = (8, 16, 32, 48)  # walks completed after each round, at effort 1
-# In smooth data, shakes take most of a walk's time and seldom help. So on a sketch few walks shake,
-# and those of the late rounds follow only while the best value has too few hits.
-_SKETCH_SHAKES = (True, False, False, False, False)
-_LATE_ROUNDS, _FEW_HITS = (72, 96), 4
 _AGREEMENT = 0.7  # stop once this share of the walks has reached the best value,
 _ENOUGH_HITS = 16  # or this many
 _PATIENCE = 16  # fruitless steps for each group before a walk ends
 _MIXTURES = 4
+# Walks that kick keep finding better maxima, so a few long ones do better than many short ones.
+_KICKING_ROUNDS, _KICKING_HITS = (8, 16, 24, 32, 40), 6
+_LONGER = 3  # after the first round
 _SAME_VALUE = 1e-6
 _KEPT = 20
 _INLINE_WORK = 200_000  # unit-climbs that take milliseconds, and need no threads
@@ -66,12 +66,15 @@ class Search:
         objective: Objective,
         warmths: Sequence[float] = (1.0,),
         sketch: tuple[Objective, Floats] | None = None,
+        kicks: bool = False,
     ) -> Maxima:
         """Independent walks until enough of them agree; failing that, a few that mix their finds.
 
         Walks take turns at the `warmths`. A `sketch` is a cheaper objective that ranks groupings
         nearly alike, and the matrix that turns its centers into the objective's. The independent
         walks then run on it; their finds are climbed and mixed on the objective itself.
+        With `kicks`, walks also force single units into other groups. That suits an objective in
+        which one unit can move its group's center far.
         """
         ngroups, runner, min_size, effort = self.ngroups, self.runner, self.min_size, self.effort
         # A large panel has a smoother likelihood, with many near-copies of each maximum that differ
@@ -81,12 +84,12 @@ class Search:
         close = 1e-3 * scale**1.5
         rng = np.random.default_rng([self.seed, ngroups])
 
-        def run(task: tuple[int, float, Floats, bool]) -> _Found:
-            walk_seed, warmth, start, shakes = task
+        def run(length: int, shakes: bool, task: tuple[int, float, Floats]) -> _Found:
+            walk_seed, warmth, start = task
             ground, lift = sketch if sketch and not len(start) else (objective, None)
-            plan = ngroups, min_size, walk_seed, patience, close, warmth
+            plan = ngroups, min_size, walk_seed, length * patience, close, warmth
             centers = search_kernel.walk(
-                ground, *plan, start.reshape(-1, ground.dim), runner.stop, shakes
+                ground, *plan, start.reshape(-1, ground.dim), runner.stop, shakes, kicks
             )
             values, centers, labels = climb_kernel.climb_from(
                 objective, centers if lift is None else centers @ lift, min_size, runner.stop
@@ -94,24 +97,23 @@ class Search:
             first = _first_of_each(values)[0]
             return values[first], centers[first], labels[first]
 
-        def run_all(starts: Sequence[Floats], shakes: Sequence[bool] = (True,)) -> list[_Found]:
+        def run_all(starts: Sequence[Floats], length: int = 1, shakes: bool = True) -> list[_Found]:
             seeds = rng.integers(2**63, size=len(starts)).tolist()
-            tasks = list(zip(seeds, cycle(warmths), starts, cycle(shakes)))
-            tasks.sort(key=lambda task: not task[3])  # the longest first
-            return runner.map(run, tasks, f"Searching G = {ngroups}")
+            tasks = list(zip(seeds, cycle(warmths), starts))
+            return runner.map(partial(run, length, shakes), tasks, f"Searching G = {ngroups}")
 
         if self.hints is not None:
             return _distinct(run_all([np.ascontiguousarray(self.hints)]), 1)
         walks: list[_Found] = []
-        rounds = _ROUNDS + _LATE_ROUNDS * bool(sketch) if effort >= 0.5 else _ROUNDS[:1]
-        for total in rounds:
+        rounds, enough = (_KICKING_ROUNDS, _KICKING_HITS) if kicks else (_ROUNDS, _ENOUGH_HITS)
+        for number, total in enumerate(rounds if effort >= 0.5 else rounds[:1]):
             more = max(math.ceil(total * effort), 2) - len(walks)
-            shakes = _SKETCH_SHAKES if sketch and total in _ROUNDS else (True,)
-            walks += run_all([np.empty((0, objective.dim))] * more, shakes)
+            # In smooth data, shakes take most of a walk's time and help only in the hardest cases.
+            length, shakes = _LONGER if kicks and number else 1, not sketch or number > 2
+            walks += run_all([np.empty((0, objective.dim))] * more, length, shakes)
             ends = np.array([values[0] for values, _, _ in walks])
             agreeing = (ends > ends.max() - close).sum()
-            agreed = agreeing >= min(_AGREEMENT * len(walks), max(_ENOUGH_HITS * effort, 2))
-            if agreed or (total >= _ROUNDS[-1] and agreeing >= _FEW_HITS):
+            if agreed := agreeing >= min(_AGREEMENT * len(walks), max(enough * effort, 2)):
                 break
         found = _distinct(walks, len(walks))
         count = _MIXTURES if effort >= 0.5 and not agreed else int(bool(sketch))

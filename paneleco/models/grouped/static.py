@@ -16,6 +16,10 @@ _Family = TypeVar("_Family")
 TYPICAL_MARGIN = 3.0
 # Least-squares scores have heavy tails, so no one temperature suits all units.
 WARMTHS = (1.0, 3.0, 6.0, 2.0)
+# With data in levels, a few units hold most of the sum of squares, and who shares their groups
+# decides it. The search is then longer, and some walks are hot enough to move those units.
+_LOPSIDED = 8.0  # the units' mean sum of squares over the median
+_HOT = (30.0, 300.0, 3000.0)
 _WILD = ("wild_unit", "wild", "wild_period", "units")
 
 
@@ -75,7 +79,11 @@ class StaticFamily:
             return self.given(np.zeros(self.design.nunits, np.intp), plan.effort, plan.runner)
         stretch = self._stretch(plan.ngroups, plan.min_size, plan.runner)
         plan = plan if plan.hints is None else replace(plan, effort=plan.effort / 4, hints=None)
-        found = plan.run(self.objective(stretch), WARMTHS, self.sketch(stretch))
+        squares = np.add.reduceat(self.data.y**2, self.design.offsets[:-1])
+        warmths: tuple[float, ...] = WARMTHS
+        if plan.effort >= 0.5 and squares.mean() > _LOPSIDED * np.median(squares):
+            plan, warmths = replace(plan, effort=4 * plan.effort), WARMTHS + _HOT
+        found = plan.run(self.objective(stretch), warmths, self.sketch(stretch), kicks=True)
         data, nobs = self.data, np.array(self.design.nobs)
         rss = (self._score_offset - 2 * found.values / stretch**2) * data.scale**2
         centers = data.pooled + found.centers[:, :, : len(self.terms)] @ data.restore.T / stretch
@@ -114,7 +122,10 @@ class StaticFamily:
         values, centers, _ = climb.climb_from(objective, starts, min_size, runner.stop)
         ranked = np.sort(climb.score_at(objective, centers[values.argmax()]), axis=0)
         margin = np.median(ranked[-1] - ranked[-2])
-        return float(np.sqrt(TYPICAL_MARGIN / max(margin, 0.1)))
+        # Where one split explains nearly everything, the others are decided by the little it
+        # leaves.
+        left = (self._score_offset - 2 * values.max()) / self.design.nobs
+        return float(np.sqrt(TYPICAL_MARGIN / max(margin, 0.1 * left, 1e-9)))
 
     def _estimate(
         self,

@@ -15,6 +15,7 @@ from .static_draws import StaticGrouped, least_squares_derivatives
 
 _SCATTER = 2.0
 _NEGLIGIBLE = TYPICAL_MARGIN / 20  # of a unit's score
+_SINGLE_PRECISION = 100  # the most stretch at which the sketch's scores still tell units apart
 _MAX_CELLS = 50_000_000
 
 
@@ -78,7 +79,7 @@ class GroupedTimeEffects(StaticFamily):
         """
         (seen, series), k = self._grid, len(self.terms)
         nunits, nperiods = seen.shape
-        if not seen.all() or nperiods > nunits * (k + 1):
+        if not seen.all() or nperiods > nunits * (k + 1) or stretch > _SINGLE_PRECISION:
             return None
         _, sizes, axes = np.linalg.svd(series.reshape(-1, nperiods), full_matrices=False)
         left = 0.5 * stretch**2 * np.cumsum(sizes[::-1] ** 2)[::-1] / nunits

@@ -98,6 +98,16 @@ def test_absorbed_regressor_is_refused(small):
         fit("lny ~ lnk + year | groups(2, effects=time)", small)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_search_moves_the_giants_of_data_in_levels(seed):
+    """A rival maximum, 236 lower and with a wider basin, pairs China with Dominica."""
+    data = pe.datasets.penn_world_table().query("year >= 1995")
+    data = data.assign(y=np.exp(data.lny) * data["pop"], k=np.exp(data.lnk) * data["pop"])
+    result = fit("y ~ k + pop | groups(3, effects=time)", data, seed=seed)
+    assert list(result.groups.index[result.groups == result.groups["CHN"]]) == ["CHN", "IND", "USA"]
+    assert result.optima.hits[0] >= 3
+
+
 def smooth(nunits, seed):
     """Units differ in level and trend, with little noise."""
     rng = np.random.default_rng(seed)
