@@ -1,7 +1,7 @@
 """The bootstrap: draws a design, runs the estimator on it again, and sums up the answers."""
 
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,6 +17,8 @@ from ..design.resample import draw_signs, drawn_clusters
 from .estimate import Estimate
 
 _Draw = Callable[[np.random.Generator], tuple[Floats, Any]]
+_Rngs = Sequence[np.random.Generator]
+_Pending = Iterable[Callable[[], Any]]
 
 _DEFAULT_DRAWS = 199
 _CHUNK = 25
@@ -114,21 +116,21 @@ def bootstrap(estimate: Estimate, design: Design, refit: Callable[[Design], Esti
     if method not in allowed:
         raise ValueError(f"bootstrap_method for this model is one of: {listing(allowed)}.")
     count = settings.bootstrap or _DEFAULT_DRAWS
-    one = (
-        partial(_own_draw, estimate)
+    draws = (
+        partial(_own_draws, estimate)
         if estimate.redraw
-        else _refitting(estimate, design, refit, method)
+        else partial(_one_by_one, _refitting(estimate, design, refit, method))
     )
     answers: list[Any] = []
     for number in range(2):  # the first may pay for imports, and the second shows a draw's cost
         began = time.perf_counter()
-        answers += _run_chunk(one, design.seed, range(number, min(number + 1, count)))
+        answers += _run_chunk(draws, design.seed, range(number, min(number + 1, count)))
         if (seconds := time.perf_counter() - began) > 1:
             break
     workers = count_workers(design.n_jobs, seconds)
     size = max(min(count // (4 * workers), _CHUNK), 1)
     chunks = [range(first, min(first + size, count)) for first in range(len(answers), count, size)]
-    tasks = [partial(_run_chunk, one, design.seed, chunk) for chunk in chunks]
+    tasks = [partial(_run_chunk, draws, design.seed, chunk) for chunk in chunks]
     parts = distribute(tasks, list(map(len, chunks)), workers, "Bootstrap", settings.progress)
     answers += [answer for part in parts for answer in part]
     found = {number: own for number, own in enumerate(answers) if not isinstance(own, str)}
@@ -156,10 +158,18 @@ def bootstrap(estimate: Estimate, design: Design, refit: Callable[[Design], Esti
     return Draws(params, truth, count, method, cluster, np.array(list(found)), kept, drawn)
 
 
-def _own_draw(estimate: Estimate, rng: np.random.Generator) -> tuple[Floats, Any]:
+def _one_by_one(draw: Callable[[np.random.Generator], Any], rngs: _Rngs) -> _Pending:
+    return (partial(draw, rng) for rng in rngs)
+
+
+def _own_draws(estimate: Estimate, rngs: _Rngs) -> _Pending:
+    def finish(draw: Callable[[], Floats]) -> tuple[Floats, Any]:
+        whole = draw()
+        return whole[: len(estimate.params)], whole
+
     assert estimate.redraw is not None
-    whole = estimate.redraw(rng)
-    return whole[: len(estimate.params)], whole
+    together = getattr(estimate.redraw, "together", partial(_one_by_one, estimate.redraw))
+    return (partial(finish, draw) for draw in together(rngs))
 
 
 def _refitting(
@@ -199,13 +209,13 @@ def _refitting(
     return one
 
 
-def _run_chunk(one: _Draw, seed: int, numbers: range) -> list[Any]:
+def _run_chunk(draws: Callable[[_Rngs], _Pending], seed: int, numbers: range) -> list[Any]:
     """Each draw has its own generator. One that the data cannot support gives the reason."""
     found: list[Any] = []
-    for number in numbers:
+    for draw in draws([np.random.default_rng((seed, 0, number)) for number in numbers]):
         stop_if_abandoned()
         try:
-            found.append(one(np.random.default_rng((seed, 0, number))))
+            found.append(draw())
         except (DataError, np.linalg.LinAlgError) as error:
             found.append(str(error))
     return found

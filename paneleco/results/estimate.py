@@ -41,7 +41,8 @@ class Estimate:
         absorbs: The fixed effects that tables list, if they are not those of the clauses.
         resampling: The bootstrap methods that suit it, the default first.
         redraw: Its own way to redo itself on resampled clusters, from a random generator to an
-            array that begins with `params`.
+            array that begins with `params`. Draws can share work through a method `together`, from
+            several generators to a function without arguments for each, which returns its array.
         correct_bias: Whether to make draws in any case, and subtract the bias that they show.
         uncorrected: The coefficients behind the residuals, if `params` are corrected for a bias.
         restricted: For least squares, the `RestrictedDraws` that give p-values and intervals.

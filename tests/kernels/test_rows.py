@@ -28,20 +28,22 @@ def test_the_gram_of_a_sparse_product(width):
     assert_allclose(found, (a @ b).T @ (a @ b), atol=1e-10)
 
 
-def test_weighted_sums_by_levels():
+@pytest.mark.parametrize("width", [6, 8, 17])
+def test_weighted_sums_by_levels(width):
     rng = np.random.default_rng(0)
-    x, weights = rng.normal(size=(301, 6)), rng.integers(3, size=301).astype(float)
+    x, counts = rng.normal(size=(301, width)), rng.integers(3, size=(4, 20)).astype(float)
+    clusters = np.append(np.full(140, 7), np.repeat(rng.integers(20, size=23), 7))
     levels = np.column_stack([CODES, 9 + rng.integers(2, size=301), 11 + rng.integers(3, size=301)])
     dummies = np.eye(14)[levels].sum(axis=1)
-    moments, table = weighted.gram_by(x, weights, levels, 9, 5)
-    assert_allclose(moments, x.T * weights @ x)
-    assert_allclose(table, dummies.T * weights @ np.column_stack([x, np.ones(301), dummies[:, 9:]]))
+    summed = np.column_stack([x, np.ones(301), dummies[:, 9:]])
+    found = weighted.gram_by(x, clusters, counts, levels, 9, 5)
+    for weights, moments, table in zip(counts[:, clusters], *found, strict=True):
+        assert_allclose(moments, x.T * weights @ x)
+        assert_allclose(weighted.gram(x, weights.copy()), moments)
+        assert_allclose(table, dummies.T * weights @ summed)
     slopes, effects = rng.normal(size=(2, 5)), rng.normal(size=(2, 14))
-    needed = weights + np.append(weights[1:], 0) > 0
-    assert_allclose(
-        weighted.combine(x, slopes, levels, effects, weights)[:, needed],
-        (slopes @ x.T[:5] + effects @ dummies.T)[:, needed],
-    )
+    combined = weighted.combine(x, slopes, levels, effects)
+    assert_allclose(combined, slopes @ x.T[:5] + effects @ dummies.T)
 
 
 ONES, FIRST = np.ones(3), np.zeros(3, np.intp)
@@ -55,7 +57,8 @@ SIZES = np.ones(3, np.intc)
         lambda: tall.counts(np.array([-1, 0]), 2),
         lambda: tall.take(ONES, np.array([0, 3, 1]), np.empty(3)),
         lambda: tall.take(ONES, FIRST, np.empty(2)),
-        lambda: weighted.gram_by(np.eye(3), ONES, FIRST[:, None] + 2, 1, 1),
+        lambda: weighted.gram_by(np.eye(3), FIRST, np.eye(3), FIRST[:, None] + 2, 1, 1),
+        lambda: weighted.gram_by(np.eye(3), FIRST + 3, np.eye(3), FIRST[:, None], 1, 1),
         lambda: weighted.combine(np.eye(3), np.eye(3), FIRST[:, None] - 1, np.eye(3)),
         lambda: compressed.windows(ONES, FIRST, FIRST, FIRST + 3, FIRST, FIRST),
         lambda: compressed.windows(ONES, FIRST, FIRST + 3, FIRST, FIRST, FIRST),

@@ -1,13 +1,14 @@
 """Bootstrap draws that redo both stages, with each cluster's count as its rows' weight."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ..._kernels import control
 from ...toolkit import DataError, Floats, Ints
-from .model import Model, Solution
+from .model import Change, Model, Solution
 from .roots import spread_starts
 
 _TOLERANCE = 1e-12
@@ -17,6 +18,7 @@ _MOST_STEPS, _SHRINKING = 20, 0.7
 _MANY_ROWS = 5000  # with fewer, draws stray too far to be followed
 _SETTLED = 1e-4  # the last step's length over the first's
 _RETRIES = 4
+_MOST_HELD = 10_000_000  # numbers, by the draws that share a pass over the first stage
 _MOST_COLUMNS = 50  # beyond that, the few steps of a draw are quicker on the rows
 
 
@@ -36,14 +38,31 @@ class Reweighting:
     to_natural: Floats
 
     def __call__(self, rng: np.random.Generator) -> Floats:
-        drawn = rng.integers(self.nclusters, size=self.nclusters)
-        return self.refit(np.bincount(drawn, minlength=self.nclusters).astype(float))
+        return next(self.together([rng]))()
 
-    def refit(self, counts: Floats) -> Floats:
+    def together(self, rngs: Sequence[np.random.Generator]) -> Iterator[Callable[[], Floats]]:
+        n, model = self.nclusters, self.model
+        levels = sum(model.levels.sizes)
+        held = (
+            len(self.clusters) + n + levels * (model.columns.shape[1] + sum(model.levels.sizes[1:]))
+        )
+        size = max(_MOST_HELD // held, 1)
+        for first in range(0, len(rngs), size):
+            drawn = (rng.integers(n, size=n) for rng in rngs[first : first + size])
+            yield from self.refits(
+                np.array([np.bincount(own, minlength=n) for own in drawn], float)
+            )
+
+    def refits(self, counts: Floats) -> list[Callable[[], Floats]]:
+        """The first stage of each row of `counts`, in one pass; and what finishes each."""
+        changes = self.model.changes(self.clusters, counts)
+        return [partial(self._finish, *own) for own in zip(counts, changes, strict=True)]
+
+    def _finish(self, counts: Floats, change: Change) -> Floats:
         model, start, weights = self.model, self.estimate.beta, counts.take(self.clusters)
         if (counts > 0) @ self._rows <= len(self.to_natural):
             raise DataError("The draw has too few rows.")
-        stage, surplus = model.stage(weights), model.z.shape[1] > len(start)
+        stage, surplus = model.stage(weights, change), model.z.shape[1] > len(start)
         problem = model.problem(stage, weights, self.estimate.moments * surplus)
         found = self._follow(problem)
         theta = np.concatenate([stage.free, self._descend(problem) if found is None else found])

@@ -89,26 +89,37 @@ class Coefficients:
     effects: Floats
     used: Bools
 
-    def fitted(self, columns: Floats, levels: Levels, weights: Floats | None = None) -> Floats:
-        """With `weights`, only of the rows that have some and of their lags."""
+    def fitted(self, columns: Floats, levels: Levels) -> Floats:
         x, slopes = np.ascontiguousarray(columns), np.ascontiguousarray(self.slopes)
-        return weighted.combine(x, slopes, levels.numbers, self.effects, weights).T
+        return weighted.combine(x, slopes, levels.numbers, self.effects).T
 
 
-def regress(columns: Floats, ntargets: int, levels: Levels, weights: Floats) -> Coefficients:
-    """The last columns on the others and the effects.
+def regress(columns: Floats, ntargets: int, levels: Levels) -> Coefficients:
+    """The last columns on the others and the effects."""
+    whole = np.zeros(len(columns), np.intp)
+    return regress_each(columns, ntargets, levels, whole, np.ones((1, 1)))[0]
+
+
+def regress_each(
+    columns: Floats, ntargets: int, levels: Levels, clusters: Ints, counts: Floats
+) -> list[Coefficients]:
+    """That regression for each row of `counts`, which weigh the rows by their `clusters`.
 
     The largest set is eliminated exactly, and the others join the normal equations as dummies.
     Nothing here calls BLAS, whose sums can depend on its threads.
     """
-    width, k = columns.shape[1], columns.shape[1] - ntargets
     main, dense = sum(levels.sizes[:1]), sum(levels.sizes[1:])
     if dense > _MAX_DENSE_LEVELS or dense * main > _MAX_CELLS:
         raise DataError(
             f"Beside its largest set of effects, the first stage takes {_MAX_DENSE_LEVELS:,} "
             f"levels, and {_MAX_CELLS:,} pairs with that set. These have {dense:,} levels."
         )
-    moments, table = weighted.gram_by(columns, weights, levels.numbers, main, dense)
+    sums = weighted.gram_by(columns, clusters, counts, levels.numbers, main, dense)
+    return [_solve(*own, ntargets, main) for own in zip(*sums, strict=True)]
+
+
+def _solve(moments: Floats, table: Floats, ntargets: int, main: int) -> Coefficients:
+    width, k, dense = len(moments), len(moments) - ntargets, len(table) - main
     if not main:
         slopes, used = weighted.solve_gram(moments, 1e-11 * moments.diagonal()[:k])
         return Coefficients(slopes, np.empty((ntargets, 0)), used)
@@ -124,7 +135,7 @@ def regress(columns: Floats, ntargets: int, levels: Levels, weights: Floats) -> 
 
 def project(columns: Floats, levels: Levels, targets: Floats) -> Floats:
     both = np.ascontiguousarray(np.hstack([columns, targets]))
-    return regress(both, targets.shape[1], levels, np.ones(len(both))).fitted(both, levels)
+    return regress(both, targets.shape[1], levels).fitted(both, levels)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy import special
 
 from ..._kernels import control
 from ...toolkit import DataError, Floats, Ints
-from .first_stage import Levels, Survival, regress
+from .first_stage import Coefficients, Levels, Survival, regress_each
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,13 @@ class Stage(NamedTuple):
     factors: Floats
 
 
+class Change(NamedTuple):
+    """What other weights add to the first stage's coefficients and fitted values."""
+
+    coefficients: Coefficients
+    fitted: Floats
+
+
 class Solution(NamedTuple):
     converged: bool
     criterion: float
@@ -110,17 +117,26 @@ class Model:
     def _shocks(self) -> Floats:
         return self.columns[:, -1].copy()
 
-    def stage(self, weights: Floats | None = None) -> Stage:
+    def changes(self, clusters: Ints, counts: Floats) -> list[Change]:
+        """For each row of `counts`, which weigh the first stage's rows by their `clusters`."""
+        found = regress_each(self.columns, 1, self.levels, clusters, counts)
+        slopes, effects = (
+            np.vstack([f.slopes for f in found]),
+            np.vstack([f.effects for f in found]),
+        )
+        moved = Coefficients(slopes, effects, found[0].used).fitted(self.columns, self.levels).T
+        return list(map(Change, found, moved))
+
+    def stage(self, weights: Floats | None = None, change: Change | None = None) -> Stage:
         fitted, shocks = self.fitted, self._shocks
         free, probit, nfree = self.free_params, self.probit, len(self.free_params)
-        if weights is not None:
-            change = regress(self.columns, 1, self.levels, weights)
-            moved = change.fitted(self.columns, self.levels, weights)[:, 0]
+        if weights is not None and change is not None:
+            coefficients, moved = change
             fitted, shocks = fitted + moved, shocks - moved
             if nfree:
-                if not change.used[-nfree:].all():
+                if not coefficients.used[-nfree:].all():
                     raise DataError("A free input is collinear in this draw.")
-                free = free + np.einsum("ij,j->i", self.free_root, change.slopes[0, -nfree:])
+                free = free + np.einsum("ij,j->i", self.free_root, coefficients.slopes[0, -nfree:])
             probit = self.survival.fit(weights, probit) if self.survival else None
         factors = self.factors
         if self.survival and probit is not None:

@@ -101,7 +101,7 @@ def set_up(design: Design, roles: Roles, degree: int, survival: bool, free_first
     nfree, scale = len(roles.free), float(values[:, 0].std())
     mean = float(values[:, 0].mean())
     columns = np.ascontiguousarray(np.column_stack([columns, (values[:, 0] - mean) / scale]))
-    first = regress(columns, 1, numbered, np.ones(len(rows)))
+    first = regress(columns, 1, numbered)
     if len(rows) <= first.used.sum() + sum(len(labels) - 1 for _, labels in levels.values()) + 1:
         raise DataError(f"{len(rows):,} rows are too few for the first stage. Lower the degree.")
     if nfree and not (polynomial.kept[-nfree:].all() and first.used[-nfree:].all()):

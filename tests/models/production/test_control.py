@@ -138,11 +138,15 @@ def reweighting(formula, data, monkeypatch):
     kept = []
     monkeypatch.setattr(
         Reweighting,
-        "__call__",
-        lambda self, rng: kept.append(self) or self.refit(np.ones(self.nclusters)),
+        "together",
+        lambda self, rngs: kept.append(self) or self.refits(np.ones((len(rngs), self.nclusters))),
     )
     fit(formula, data, bootstrap=2, n_jobs=1)
     return kept[0]
+
+
+def refit(draw, counts):
+    return draw.refits(counts[None])[0]()
 
 
 @pytest.mark.parametrize(
@@ -157,7 +161,7 @@ def test_weights_are_copies(firms, formula, monkeypatch):
     codes, labels = pd.factorize(firms.firm, sort=True)
     counts = np.random.default_rng(0).integers(3, size=len(labels))
     copies = pd.concat(firms[counts[codes] > c].eval(f"firm = 10 * firm + {c}") for c in range(2))
-    drawn = reweighting(formula, firms, monkeypatch).refit(counts.astype(float))
+    drawn = refit(reweighting(formula, firms, monkeypatch), counts.astype(float))
     start = [round(float(value), 4) for value in drawn[:3]]
     again = fit(formula.replace(") |", f", start={start}) |", 1), copies)
     assert_allclose(drawn[:3], again.params, atol=2e-6)
@@ -175,7 +179,7 @@ def test_covariance_is_that_of_the_numerical_influence(formula, monkeypatch):
     data = pe.datasets.simulate_firms(60, 1, 6, 8, seed=3)
     draw = reweighting(formula, data, monkeypatch)
     steps = 1e-4 * np.eye(draw.nclusters)
-    moved = np.array([draw.refit(1 + step) - draw.refit(1 - step) for step in steps]) / 2e-4
+    moved = np.array([refit(draw, 1 + step) - refit(draw, 1 - step) for step in steps]) / 2e-4
     expected = moved.T @ moved * len(moved) / (len(moved) - 1)
     assert_allclose(np.diag(fit(formula, data).estimate.theta_cov), np.diag(expected), rtol=1e-3)
 
@@ -347,7 +351,7 @@ def test_following_the_root_equals_descending_to_it(many, monkeypatch):
     counts = np.random.default_rng(0).poisson(size=(5, draw.nclusters)).astype(float)
     with monkeypatch.context() as only:
         only.delattr(Reweighting, "_descend")
-        followed = np.array([draw.refit(own) for own in counts])
+        followed = np.array([refit(draw, own) for own in counts])
     monkeypatch.setattr(Reweighting, "_follow", lambda *_: None)
-    descended = np.array([draw.refit(own) for own in counts])
+    descended = np.array([refit(draw, own) for own in counts])
     assert (abs(followed - descended) < 1e-4 * descended.std(axis=0)).all()
