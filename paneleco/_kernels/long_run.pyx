@@ -281,37 +281,47 @@ cdef inline double unit_pull(
 
 @cython.final
 cdef class LongRunObjective(Objective):
-    """`cross` is b (units × dim), `moments` C and `periods` T; `own` holds each unit's best v."""
+    """`factors` (units, rows, k + 1) holds k columns and then Δy, and Z is those columns times
+    `basis` (k, dim). `periods` is T, and `own` (units, dim) holds each unit's best v.
+    """
 
     cdef const double[::1] blocks, weights  # `rows`, interleaved for vectors; (units): T/2
     cdef const double[:, ::1] rows, own  # (units, ·): C's triangle, b, T/2, a ridge; (units, dim)
     cdef bint balanced  # in which case one logarithm serves many units
 
     def __init__(
-        self, const double[:, :] cross, const double[:, :, :] moments, periods,
+        self, const double[:, :, :] factors, const double[:, :] basis, periods,
         const double[:, :] own,
     ):
-        cdef Py_ssize_t nunits = cross.shape[0], dim = cross.shape[1], i, j, k, at
+        cdef Py_ssize_t nunits = factors.shape[0], dim = basis.shape[1], i, j, k, t, at
         cdef const double[::1] halves = np.divide(periods, 2.0)
         if not (
-            0 < nunits == moments.shape[0] == own.shape[0] == halves.shape[0]
-            and 0 < dim == moments.shape[1] == moments.shape[2] == own.shape[1]
+            0 < nunits == own.shape[0] == halves.shape[0]
+            and 0 < dim == own.shape[1] and factors.shape[2] == basis.shape[0] + 1
         ):
             raise ValueError("the moment arrays are empty or disagree in shape")
         cdef Py_ssize_t padded = (nunits // LANES + 1) * LANES, width = dim * (dim + 3) // 2 + 2
         cdef double[:, ::1] rows = np.zeros((padded, width)), unit = np.empty((nunits, dim))
-        cdef double[::1] blocks = aligned_zeros(padded * width)
-        cdef double size, invalid = 0
+        cdef double[::1] blocks = aligned_zeros(padded * width), z = np.empty(dim)
+        cdef double size, total, invalid = 0
         self.balanced = True
         for i in range(nunits):
             self.balanced &= halves[i] == halves[0]
-            at, size, rows[i, width - 2] = 0, 0, halves[i]
+            size, rows[i, width - 2] = 0, halves[i]
+            for t in range(factors.shape[1]):
+                at = 0
+                for j in range(dim):
+                    total = 0
+                    for k in range(basis.shape[0]):
+                        total += factors[i, t, k] * basis[k, j]
+                    z[j] = total
+                    for k in range(j + 1):
+                        rows[i, at + k] += total * z[k]
+                    at += j + 1
+                    rows[i, width - 2 - dim + j] += total * factors[i, t, basis.shape[0]]
             for j in range(dim):
-                for k in range(j + 1):
-                    rows[i, at + k] = moments[i, j, k]
-                at, size = at + j + 1, size + own[i, j] * own[i, j]
-                rows[i, width - 2 - dim + j] = cross[i, j]
-                rows[i, width - 1] += RIDGE * moments[i, j, j]
+                size += own[i, j] * own[i, j]
+                rows[i, width - 1] += RIDGE * rows[i, j * (j + 3) // 2]
             for j in range(dim):
                 unit[i, j] = own[i, j] / sqrt(size)
                 invalid += 0 * own[i, j]

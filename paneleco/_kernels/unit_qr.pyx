@@ -8,38 +8,60 @@ from libc.math cimport NAN, copysign, sqrt
 
 import numpy as np
 
-from .common cimport check_offsets, dispatched, dot, long_dot
+from .common cimport LANES, check_offsets, dispatched, dot, in_all, lane_total, lanes, long_dot
 
 # A column adds nothing when less than this share of its yardstick survives projection.
 cdef double RANK_TOLERANCE = 1e-10
+
+
+cdef inline void reflect(
+    const lanes* h, double scale, lanes* columns, Py_ssize_t n, Py_ssize_t apart, Py_ssize_t count
+) noexcept nogil:
+    # x ← x + scale·h·h'x, for up to four columns of n vectors.
+    cdef lanes[4] total
+    cdef Py_ssize_t i, k
+    for k in range(count):
+        total[k] = in_all(0)
+    for i in range(n):
+        for k in range(count):
+            total[k] = total[k] + h[i] * columns[k * apart + i]
+    for k in range(count):
+        total[k] = in_all(scale * lane_total(total[k]))
+    for i in range(n):
+        for k in range(count):
+            columns[k * apart + i] = columns[k * apart + i] + h[i] * total[k]
 
 
 cdef dispatched factor_unit(
     double* a, Py_ssize_t n, Py_ssize_t width, const Py_ssize_t* yardsticks,
     const double* floors, double* norms, double* r,
 ) noexcept nogil:
-    # Householder reflections on column-major `a`, in the given column order.
-    cdef Py_ssize_t i, j, k, rank = 0
+    # Householder reflections on column-major `a`, in the given column order. Zeros pad its columns
+    # to whole vectors, and fill the rows of a reflected column that are done.
+    cdef Py_ssize_t i, j, k, rank = 0, done, apart = n // LANES
     cdef double* h
-    cdef double* column
-    cdef double norm, diagonal, scale, projection
+    cdef double norm, diagonal, scale
     for j in range(width):
         norms[j] = sqrt(long_dot(a + j * n, a + j * n, n))
     for j in range(width):
-        h = a + j * n + rank
-        norm = sqrt(long_dot(h, h, n - rank))
+        done = rank - rank % LANES
+        h = a + j * n + done
+        for i in range(rank - done):
+            h[i] = 0
+        norm = sqrt(long_dot(h, h, n - done))
         if not norm > max(RANK_TOLERANCE * max(norms[j], norms[yardsticks[j]]), floors[j]):
             continue
-        diagonal = -copysign(norm, h[0])
-        h[0] -= diagonal
-        scale = 1.0 / (diagonal * h[0])
-        r[j * width + j] = diagonal
+        diagonal = -copysign(norm, h[rank - done])
+        h[rank - done] -= diagonal
+        scale = 1.0 / (diagonal * h[rank - done])
+        r[j * width + j], k = diagonal, j + 1
+        while k + 4 <= width:
+            reflect(<lanes*>h, scale, <lanes*>(h + (k - j) * n), (n - done) // LANES, apart, 4)
+            k += 4
+        for i in range(k, width):
+            reflect(<lanes*>h, scale, <lanes*>(h + (i - j) * n), (n - done) // LANES, apart, 1)
         for k in range(j + 1, width):
-            column = a + k * n + rank
-            projection = scale * long_dot(h, column, n - rank)
-            for i in range(n - rank):
-                column[i] += projection * h[i]
-            r[j * width + k] = column[0]
+            r[j * width + k] = a[k * n + rank]
         rank += 1
 
 
@@ -54,7 +76,7 @@ def factor(
     rounding error of its level counts as zero. So does a column left shorter than `floors[j]`.
     """
     cdef Py_ssize_t nunits = check_offsets(offsets, columns.shape[0]), width = columns.shape[1]
-    cdef Py_ssize_t longest = 0, unit, i, j, n
+    cdef Py_ssize_t longest = 0, unit, i, j, n, padded
     cdef bint valid = 0 < width == yardsticks.shape[0]
     for j in range(yardsticks.shape[0]):
         valid &= 0 <= yardsticks[j] < width
@@ -67,14 +89,17 @@ def factor(
         raise ValueError("floors must have one entry for each column")
     result = np.zeros((nunits, width, width))
     cdef double[:, :, ::1] r = result
-    cdef double[::1] a = np.empty(longest * width + 1), norms = np.empty(width)
+    cdef double[::1] a = np.empty((longest + LANES) * width), norms = np.empty(width)
     with nogil:
         for unit in range(nunits):
             n = offsets[unit + 1] - offsets[unit]
-            for i in range(n):
+            padded = (n + LANES - 1) // LANES * LANES
+            for i in range(padded):
                 for j in range(width):
-                    a[j * n + i] = columns[offsets[unit] + i, j]
-            factor_unit(&a[0], n, width, &yardsticks[0], &floors[0], &norms[0], &r[unit, 0, 0])
+                    a[j * padded + i] = columns[offsets[unit] + i, j] if i < n else 0
+            factor_unit(
+                &a[0], padded, width, &yardsticks[0], &floors[0], &norms[0], &r[unit, 0, 0]
+            )
     return result
 
 
@@ -94,6 +119,49 @@ def back_substitute(const double[:, :, :] r, const double[:, :] targets):
                     if r[unit, k, k] != 0:
                         total -= r[unit, j, k] * x[unit, k]
                 x[unit, j] = total / r[unit, j, j] if r[unit, j, j] != 0 else NAN
+    return result
+
+
+def invert(const double[:, :, :] r, double missing):
+    """Each unit's R⁻¹, with `missing` in the rows of the columns left out."""
+    cdef Py_ssize_t width = r.shape[1], unit, i, j, k
+    cdef double total
+    if r.shape[2] != width:
+        raise ValueError("the factors are not square")
+    result = np.zeros((r.shape[0], width, width))
+    cdef double[:, :, ::1] x = result
+    with nogil:
+        for unit in range(r.shape[0]):
+            for i in range(width):
+                for j in range(width - 1, -1, -1):
+                    total = i == j
+                    for k in range(j + 1, i + 1):
+                        if r[unit, k, k] != 0:
+                            total -= r[unit, j, k] * x[unit, k, i]
+                    x[unit, j, i] = total / r[unit, j, j] if r[unit, j, j] != 0 else missing
+    return result
+
+
+def project_out(const double[:, :, :] columns, const double[:, :] x):
+    """Unit by unit, the slopes and residuals of `columns` (units, rows, ·) on the one column x."""
+    cdef Py_ssize_t nunits = x.shape[0], n = x.shape[1], count = columns.shape[2], unit, i, j
+    cdef double size, total
+    if columns.shape[0] != nunits or columns.shape[1] != n:
+        raise ValueError("the columns and x disagree in shape")
+    result = np.empty((nunits, count)), np.empty((nunits, n, count))
+    cdef double[:, ::1] slopes = result[0]
+    cdef double[:, :, ::1] resids = result[1]
+    for unit in range(nunits):
+        size = 0
+        for i in range(n):
+            size += x[unit, i] * x[unit, i]
+        for j in range(count):
+            total = 0
+            for i in range(n):
+                total += x[unit, i] * columns[unit, i, j]
+            slopes[unit, j] = total / size if size else total
+            for i in range(n):
+                resids[unit, i, j] = columns[unit, i, j] - x[unit, i] * slopes[unit, j]
     return result
 
 

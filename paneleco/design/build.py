@@ -101,7 +101,7 @@ def prepare(
     if not (head != head[:1]).any() and len(own := response[sample._where]) > 1 and not np.ptp(own):
         raise DataError(f"`{table.names[0]}` is constant, so there is nothing to explain.")
     recipe.learn(blocks, table, namespace, caller)
-    table = replace(table, _weights=weights)
+    table = table if weights is None else replace(table, _weights=weights)
     return recipe, partial(Design._of, table, sample, steps, places, settings)
 
 

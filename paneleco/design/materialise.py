@@ -49,8 +49,9 @@ def materialise(
         if reference.alone and spec is None:
             namespace.check_numeric(reference.name)
     with np.errstate(all="ignore"):
-        if spec is None and all(_is_number_column(f, namespace) for f in _factors(terms)):
-            return _multiply_columns(terms, namespace)
+        products = [_factors_of(term) for term in terms.formula]
+        if spec is None and all(_is_number_column(f, namespace) for own in products for f in own):
+            return _multiply_columns(products, namespace)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             refuse_order_dependence(terms, namespace)
@@ -66,10 +67,6 @@ def materialise(
     return block
 
 
-def _factors(terms: Terms) -> list[Any]:
-    return [factor for term in terms.formula for factor in _factors_of(term)]
-
-
 def _factors_of(term: Any) -> Any:
     return () if [factor.expr for factor in term.factors] == ["1"] else term.factors
 
@@ -79,15 +76,15 @@ def _is_number_column(factor: Any, namespace: Namespace) -> bool:
     return factor.eval_method.value == "lookup" and isinstance(column, np.ndarray)
 
 
-def _multiply_columns(terms: Terms, namespace: Namespace) -> Block:
+def _multiply_columns(products: list[Any], namespace: Namespace) -> Block:
     """Products of numeric columns need no encoding, and formulaic's set-up would dominate a fit."""
-    columns, names = [], []
-    for term in terms.formula:
-        factors = [factor.expr for factor in _factors_of(term)]
+    columns, names, missing = [], [], dict[str, Any]()
+    for product in products:
+        factors = [factor.expr for factor in product]
         parts = [namespace.columns[name] for name in factors]
+        missing.update(zip(factors, parts, strict=True))
         columns.append(reduce(np.multiply, parts or [np.broadcast_to(1.0, len(namespace.index))]))
         names.append(":".join(factors) or "Intercept")
-    missing = {factor.expr: namespace.columns[factor.expr] for factor in _factors(terms)}
     return Block(columns, tuple(names), missing)
 
 

@@ -52,10 +52,7 @@ def blamed(places: Mapping[str, Span]) -> Iterator[None]:
 
 def bind(clause: Clause, function: Callable[..., Any], skip: int = 0) -> BoundClause:
     """Check the arguments against the function's parameters after the first `skip`."""
-    parameters, hints = _signature(function, skip)
-    named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    rest = {p.kind: p for p in parameters}
+    _, named, positional, rest, required, hints = _signature(function, skip)
     usage = f"`{clause.name}({', '.join(p.name for p in positional)})`"
     args: list[object] = []
     kwargs: dict[str, object] = {}
@@ -85,22 +82,37 @@ def bind(clause: Clause, function: Callable[..., Any], skip: int = 0) -> BoundCl
                 f"`{name}` of `{clause.name}` must be {_describe(hint)}."
                 + (suggest(value, _choices(hint)) if isinstance(value, str) else "")
             )
-    for p in parameters:
-        variadic = p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-        if p.default is p.empty and not variadic and p.name not in places:
-            raise clause.span.error(f"`{clause.name}` needs a value for `{p.name}`: {usage}.")
+    for name in required:
+        if name not in places:
+            raise clause.span.error(f"`{clause.name}` needs a value for `{name}`: {usage}.")
     return BoundClause(clause.name, function, tuple(args), kwargs, places)
 
 
+class _Signature(typing.NamedTuple):
+    parameters: list[inspect.Parameter]
+    named: dict[str, inspect.Parameter]
+    positional: list[inspect.Parameter]
+    by_kind: dict[object, inspect.Parameter]
+    required: list[str]
+    hints: dict[str, Any]
+
+
 @lru_cache(maxsize=256)
-def _signature(
-    function: Callable[..., Any], skip: int
-) -> tuple[list[inspect.Parameter], dict[str, Any]]:
+def _signature(function: Callable[..., Any], skip: int) -> _Signature:
     try:
         hints = typing.get_type_hints(function)
     except (NameError, TypeError):  # annotations that cannot be resolved are not checked
         hints = {}
-    return list(inspect.signature(function).parameters.values())[skip:], hints
+    own = list(inspect.signature(function).parameters.values())[skip:]
+    single = [p for p in own if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    return _Signature(
+        own,
+        {p.name: p for p in single if p.kind != p.POSITIONAL_ONLY},
+        [p for p in single if p.kind != p.KEYWORD_ONLY],
+        {p.kind: p for p in own},
+        [p.name for p in single if p.default is p.empty],
+        hints,
+    )
 
 
 def _members(hint: Any) -> tuple[Any, ...]:
@@ -113,6 +125,8 @@ def _choices(hint: Any) -> list[object]:
 
 
 def _suits(value: object, hint: Any) -> bool:
+    if type(value) is hint:
+        return True
     if len(members := _members(hint)) > 1:
         return any(_suits(value, member) for member in members)
     origin = typing.get_origin(hint)
@@ -136,7 +150,7 @@ def _describe(hint: Any) -> str:
 def describe_parameters(function: Callable[..., Any], skip: int) -> list[tuple[str, str, str]]:
     """Each one's name, its choices if they are few, and its default if it has one."""
     try:
-        parameters, hints = _signature(function, skip)
+        parameters, *_, hints = _signature(function, skip)
     except ValueError:  # some built-in functions have no signature
         return []
     stars: dict[Any, str] = {

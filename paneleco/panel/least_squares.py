@@ -39,14 +39,12 @@ def _sides(columns: Floats) -> tuple[Floats, Floats]:
 
 def invert_factor(r: Floats) -> Floats:
     """R⁻¹ by back-substitution, with NaN in the rows of the columns left out."""
-    size = len(r)
-    return unit_qr.back_substitute(np.broadcast_to(r, (size, size, size)), np.eye(size)).T
+    return np.asarray(unit_qr.invert(r[None], np.nan)[0])
 
 
 def invert_factors(r: Floats) -> Floats:
     """The same for a stack of factors, with zeros for the columns left out."""
-    axes = np.broadcast_to(np.eye(r.shape[1])[:, None], (r.shape[1], *r.shape[:2]))
-    inverses = np.stack([unit_qr.back_substitute(r, axis) for axis in axes], axis=-1)
+    inverses = unit_qr.invert(r, 0.0)
     return np.where(np.isnan(inverses), 0.0, inverses)
 
 
@@ -63,7 +61,7 @@ def inverse_gram(columns: Floats) -> Floats:
 
 def independent_columns(r: Floats) -> Bools:
     """Which columns have a coefficient of their own, not entangled in a collinearity."""
-    lost = np.diag(r) == 0
+    lost = r.diagonal() == 0
     if lost.any():
         norms = np.linalg.norm(r, axis=0)
         mixture = np.abs(np.nan_to_num(invert_factor(r)) @ r[:, lost]) * norms[:, None]

@@ -59,12 +59,12 @@ def complete(estimate: Estimate, design: Design, clause: str) -> Estimate:
     if not all(isinstance(t, HypothesisTest) or callable(t) for t in estimate.tests.values()):
         raise wrong("a test that is no HypothesisTest")
     notes = [estimate.notes] if isinstance(estimate.notes, str) else list(estimate.notes)
-    if (np.diag(cov) < 0).any():
+    if (cov.diagonal() < 0).any():
         notes.append(warning("Some variances are negative, so their standard errors are missing."))
-    root, scale = estimate._root, np.sqrt(np.abs(np.outer(np.diag(cov), np.diag(cov))))
-    same = (
-        root is not None and len(root) == size and (abs(root @ root.T - cov) <= 1e-9 * scale).all()
-    )
+    root, same = estimate._root, False
+    if root is not None and len(root) == size:
+        errors = np.sqrt(abs(cov.diagonal()))
+        same = bool((abs(root @ root.T - cov) <= 1e-9 * np.outer(errors, errors)).all())
     return replace(
         estimate,
         _root=root if same else None,

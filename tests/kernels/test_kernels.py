@@ -21,7 +21,8 @@ def problem(nunits, dim, seed=0, balanced=False):
     def scores(v):
         return -periods / 2 * np.log(1 - (cross @ v) ** 2 / (moments @ v @ v))
 
-    return long_run.LongRunObjective(cross, moments, periods, cross), scores
+    factors = np.dstack([levels, change])
+    return long_run.LongRunObjective(factors, np.eye(dim), periods, cross), scores
 
 
 @pytest.mark.parametrize("nunits", [5, 40])
@@ -75,9 +76,7 @@ def test_factor_skips_collinear_columns():
         lambda t, stop: climb.climb_from(t, np.ones((1, 3, 2)), 2, stop),
         lambda t, stop: climb.climb_from(t, np.full((1, 1, 2), np.nan), 1, stop),
         lambda t, stop: search.walk(t, 2, 1, 0, 5, 0.1, 1.0, np.ones((1, 2)), stop),
-        lambda t, stop: long_run.LongRunObjective(
-            np.ones((2, 2)), np.ones((2, 3, 3)), [1], np.eye(2)
-        ),
+        lambda t, stop: long_run.LongRunObjective(np.ones((2, 3, 3)), np.eye(2), [1], np.eye(2)),
     ],
 )
 def test_kernels_refuse_bad_arrays(call):

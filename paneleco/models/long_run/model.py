@@ -25,10 +25,10 @@ _PIN = 1e7  # more would cost the search's moment matrices their digits
 
 def project_out(columns: Floats, gap: Floats) -> tuple[Floats, Floats]:
     """Unit by unit, the slopes and residuals of one or more columns on the single column `gap`."""
-    size = np.einsum("ni,ni->n", gap, gap)
-    size[size == 0] = 1.0
-    slopes = np.einsum("ni,ni...->n...", gap / size[:, None], columns)
-    return slopes, columns - np.einsum("ni,n...->ni...", gap, slopes)
+    if columns.ndim == 3:
+        return unit_qr.project_out(columns, gap)
+    slopes, resids = unit_qr.project_out(columns[:, :, None], gap)
+    return slopes[:, 0], resids[:, :, 0]
 
 
 class ErrorCorrection(tk.UnitRegressions):
@@ -182,13 +182,7 @@ class SearchSpace:
 
     def _objective(self, scaled: Floats, own: Floats) -> tuple[tk.Objective, Floats]:
         own = self.inward(own)
-        return self._of_levels(scaled[:, :, :-1] @ self.restore, scaled, own), own
-
-    def _of_levels(self, levels: Floats, scaled: Floats, own: Floats) -> tk.Objective:
-        cross = np.einsum("nij,ni->nj", levels, scaled[:, :, -1])
-        return long_run.LongRunObjective(
-            cross, levels.transpose(0, 2, 1) @ levels, self._periods, own
-        )
+        return long_run.LongRunObjective(scaled, self.restore, self._periods, own), own
 
     def search(self, plan: tk.Search) -> tk.Maxima:
         """The maxima: log likelihoods, directions over (x, y₋₁), labels in the units' order."""
@@ -204,10 +198,12 @@ class SearchSpace:
         if not (count := np.count_nonzero(self.spanned[:-1])):
             return self.baseline
         # `restore` is triangular, so its first columns span the regressors.
-        levels = self._scaled[:, :, :-1] @ self.restore[:, :count]
         own = _directions(self._own[:, :-1] @ self._whiten[:count, :-1].T)
         starts = _starts(own, 0.1, 0)[:, None]
-        found = tk.climb_all(self._of_levels(levels, self._scaled, own), starts, 1, runner)
+        target = long_run.LongRunObjective(
+            self._scaled, self.restore[:, :count], self._periods, own
+        )
+        found = tk.climb_all(target, starts, 1, runner)
         return float(found.values[0]) + self.baseline
 
     def climb(self, directions: Floats, min_size: int, runner: tk.Runner) -> tk.Maxima:
