@@ -49,14 +49,15 @@ bench: $(VENV)/.built $(VENV)/.dev
 clean:
 	rm -rf $(VENV) build dist *.egg-info paneleco/_kernels/*.so
 
-# The dependencies download, and their bytecode is written, while the kernels compile.
+# The dependencies download, and bytecode is written, while the kernels compile.
 $(VENV)/.built: export PYTHONDONTWRITEBYTECODE :=
 $(VENV)/.built: pyproject.toml setup.py $(KERNELS)
 	test -x $(BIN)/python || $(PYTHON) -m venv --without-pip $(VENV)
 	test -n "$(OUTER)" || { $(BIN)/python -m ensurepip && $(PIP) "pip>=25.1"; }
 	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml > $(VENV)/requirements.txt
 	{ $(FIRST_PIP) --no-compile "pip>=25.1" --requirement $(VENV)/requirements.txt \
-		&& $(BIN)/python -c "import formulaic, scipy.special"; } & fetching=$$!; \
+		&& $(BIN)/python -c "import formulaic, joblib, scipy.linalg, scipy.special" \
+		&& $(BIN)/python -m compileall -q paneleco; } & fetching=$$!; \
 		$(FIRST_PIP) --no-compile $(TOOLS) && PYTHONWARNINGS=ignore PANELECO_CFLAGS="$(THIS_CPU) $$PANELECO_CFLAGS" \
 		$(FIRST_PIP) --no-deps --no-build-isolation --editable . ; built=$$?; wait $$fetching && exit $$built
 	touch $@

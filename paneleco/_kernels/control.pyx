@@ -10,10 +10,6 @@ that the cost of a step does not depend on the number of rows.
 
 from libc.string cimport memcpy, memset
 
-from functools import lru_cache
-from itertools import combinations_with_replacement
-from math import comb, factorial, prod
-
 import numpy as np
 
 from .blocks cimport (
@@ -25,6 +21,7 @@ from .common cimport (
 )
 from .descent cimport Point, descend
 
+from .monomials import monomials
 from .weighted import aligned_zeros
 
 
@@ -327,28 +324,6 @@ cdef void evaluate(const void* shape, Point* at, double* work) noexcept nogil:
             for i in range(k):
                 at.curvature[j * k + i] += at.jacobian[b * k + j] * at.jacobian[b * k + i]
     at.value = dot(at.moments, at.moments, m)
-
-
-@lru_cache(maxsize=32)
-def monomials(k, powers, factors, most):
-    """The `parents`, `variables`, `ranges` and `multiplicity` of a Shape; None past `most`."""
-    degrees = {f: max(p for p, own in zip(powers, factors) if own == f) for f in factors}
-    if sum(comb(k + 1 + degree, degree) for degree in degrees.values()) > most:
-        return None
-    places, ranges, parents, variables, multiplicity = {}, {}, [], [], []
-    for f, degree in degrees.items():
-        for power in range(degree + 1):
-            first = len(places)
-            for term in combinations_with_replacement(range(k + 1), power):
-                places[f, term] = len(places)
-                parents.append(places[f, term[:power - 1]] if term else -1)
-                variables.append(term[power - 1] if term else f)
-                repeats = prod(factorial(term.count(v)) for v in set(term))
-                multiplicity.append(factorial(power) // repeats)
-            ranges[power, f] = first, len(places)
-    spans = np.array([ranges[key] for key in zip(powers, factors)], np.intp).ravel()
-    parents, variables = np.array(parents, np.intp), np.array(variables, np.intp)
-    return parents, variables, spans, np.array(multiplicity, float)
 
 
 cdef class Problem:

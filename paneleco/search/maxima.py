@@ -46,8 +46,10 @@ class Maxima:
 
 def match_groups(labels: Ints, reference: Ints, ngroups: int) -> Ints:
     """The renaming, `renamed[labels]`, that agrees with `reference` on the most units."""
-    from scipy.optimize import linear_sum_assignment  # slow to import
-
     overlap = np.bincount(labels.astype(np.intp) * ngroups + reference, minlength=ngroups**2)
-    renamed: Ints = linear_sum_assignment(overlap.reshape(ngroups, ngroups), maximize=True)[1]
+    renamed: Ints = overlap.reshape(ngroups, ngroups).argmax(axis=1)
+    if len(set(renamed.tolist())) < ngroups:
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
+        renamed = linear_sum_assignment(overlap.reshape(ngroups, ngroups), maximize=True)[1]
     return renamed

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
-from paneleco._kernels import components, systems
+from paneleco._kernels import components, recursion
 
 RNG = np.random.default_rng(0)
 
@@ -23,7 +23,7 @@ def test_stability_is_that_of_the_largest_root(size):
     matrices = RNG.normal(size=(60, size, size))
     wanted = np.repeat([0.2, 0.9, 0.9999, 1.0001, 1.1, 40], 10)
     matrices *= (wanted / np.abs(np.linalg.eigvals(matrices)).max(axis=1))[:, None, None]
-    assert (systems.are_stable(matrices) == (wanted < 1)).all()
+    assert (recursion.are_stable(matrices) == (wanted < 1)).all()
 
 
 def harris(x, rank, nterms, bandwidth):
@@ -65,8 +65,8 @@ def test_harris_equals_its_definition(p, rank, nterms):
 def test_paths_follow_the_var_with_normal_shocks():
     slopes, factor = np.array([[0.5, 0.2], [-0.1, 0.7]]), np.array([[1.0, 0.0], [0.6, 0.8]])
     weights, start = np.hstack([slopes, factor])[None], np.array([4])
-    x = systems.var_paths(weights, np.zeros((1, 2, 2)), start, 1003, 200, 30, 1)[:, 0]
-    anchored = systems.var_paths(weights, np.eye(2)[None], start, 1003, 200, 30, 1)[:, 0]
+    x = recursion.var_paths(weights, np.zeros((1, 2, 2)), start, 1003, 200, 30, 1)[:, 0]
+    anchored = recursion.var_paths(weights, np.eye(2)[None], start, 1003, 200, 30, 1)[:, 0]
     assert_allclose(anchored, x - x[..., 4:5])
     shocks = np.linalg.solve(factor, x[..., 1:] - slopes @ x[..., :-1])
     assert stats.kstest(shocks.ravel(), "norm").pvalue > 0.01

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._kernels import systems
+from ..._kernels import recursion
 from ...toolkit import Bools, Floats, Ints
 from .batch import cached_property
 
@@ -74,7 +74,9 @@ class Models:
     ) -> Floats:
         """By draw, unit, variable and period. In the free directions they are zero at `start`."""
         seed = int(generator.integers(2**63))
-        return systems.var_paths(self._in_levels, self.free, start, count, nperiods, _BURN_IN, seed)
+        return recursion.var_paths(
+            self._in_levels, self.free, start, count, nperiods, _BURN_IN, seed
+        )
 
     @cached_property
     def _in_levels(self) -> Floats:
@@ -86,7 +88,7 @@ class Models:
 
     def are_stable(self, limit: float) -> Bools:
         """Whether all roots are below the limit."""
-        return systems.are_stable(self._state_space()[0] / limit)
+        return recursion.are_stable(self._state_space()[0] / limit)
 
     def _state_space(self) -> tuple[Floats, Floats]:
         """How the equilibrium errors and the recent changes follow from their past and from e."""
