@@ -8,6 +8,8 @@ OUTER := $(shell $(PYTHON) -c "import pip, sys; print(sys.executable * (int(pip.
 FIRST_PIP := $(if $(OUTER),"$(OUTER)" -m pip --python $(BIN)/python $(INSTALL),$(PIP))
 # The kernels in .venv serve this processor alone, so they need no second copy for older ones.
 THIS_CPU := $(shell grep -qsw avx2 /proc/cpuinfo && echo -DPANELECO_AVX2)
+# GCC is quicker without warnings, which pip hides anyway, and without collecting its garbage.
+QUICK := -w --param ggc-min-heapsize=500000
 TOOLS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 KERNELS := $(wildcard paneleco/_kernels/*.pyx paneleco/_kernels/*.pxd paneleco/_kernels/*.h)
 
@@ -58,7 +60,7 @@ $(VENV)/.built: pyproject.toml setup.py $(KERNELS)
 	{ $(FIRST_PIP) --no-compile "pip>=25.1" --requirement $(VENV)/requirements.txt \
 		&& $(BIN)/python -c "import formulaic, joblib, scipy.linalg, scipy.special" \
 		&& $(BIN)/python -m compileall -q paneleco; } & fetching=$$!; \
-		$(FIRST_PIP) --no-compile $(TOOLS) && PYTHONWARNINGS=ignore PANELECO_CFLAGS="$(THIS_CPU) $$PANELECO_CFLAGS" \
+		$(FIRST_PIP) --no-compile $(TOOLS) && PYTHONWARNINGS=ignore PANELECO_CFLAGS="$(THIS_CPU) $(QUICK) $$PANELECO_CFLAGS" \
 		$(FIRST_PIP) --no-deps --no-build-isolation --editable . ; built=$$?; wait $$fetching && exit $$built
 	touch $@
 

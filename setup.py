@@ -59,6 +59,7 @@ modules = cythonize(
     build_dir="build/checked" if CHECKED else "build/cython",
     shared_utility_qualified_name=SHARED,
     compiler_directives={
+        "emit_code_comments": CHECKED,
         "language_level": 3,
         "boundscheck": CHECKED,
         "wraparound": False,

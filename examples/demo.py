@@ -14,7 +14,6 @@ print(fit.summary(), end="\n\n")
 truth = simulated.groupby("country")["group"].first()
 print("Countries by true and estimated group (estimated groups are numbered by size):")
 print(pd.crosstab(truth.rename("true"), fit.groups.rename("estimated")), end="\n\n")
-print(fit.heterogeneity(), end="\n\n")
 print("The true long-run coefficients:")
 print(pe.datasets.true_long_run(), end="\n\n\n")
 

@@ -49,7 +49,7 @@ cdef class Mixer:
     cdef double weigh(self) noexcept nogil:
         """Update the units' probabilities, then the shares. Returns the log likelihood before."""
         cdef Py_ssize_t i, g, count = 0
-        cdef double best, total, scale, odds, value = 0
+        cdef double best, total, scale, odds, value = 0, product = 1
         self.sizes[:] = 0
         self.totals[:] = 1e-10
         for i in range(self.nunits):
@@ -72,10 +72,12 @@ cdef class Mixer:
                     self.members[g, self.sizes[g]] = <int>i
                     self.weights[g, self.sizes[g]] = self.posterior[g, i] * self.powers[i]
                     self.sizes[g] += 1
-            value += best + log(total)
+            value, product = value + best, product * total  # one logarithm serves many units
+            if product > 1e200:
+                value, product = value + log(product), 1
         for g in range(self.ngroups):
             self.log_shares[g] = log(self.totals[g] / max(count, 1))
-        return value
+        return value + log(product)
 
     cdef double aim(self, Py_ssize_t g) noexcept nogil:
         return self.objective.newton(

@@ -186,7 +186,9 @@ def combine(
         for b in range((n + BLOCK - 1) // BLOCK if ntargets else 0):
             start, count = b * BLOCK, min(n - b * BLOCK, BLOCK)
             if width:
-                combine_block(&x[start, 0], count, stride, &slopes[0, 0], width, ntargets, &block[0])
+                combine_block(
+                    &x[start, 0], count, stride, &slopes[0, 0], width, ntargets, &block[0]
+                )
             for q in range(ntargets):
                 for t in range(count):
                     sums[q, start + t] = -block[(stride + 1 + q) * BLOCK + t]

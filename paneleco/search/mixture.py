@@ -60,12 +60,13 @@ class Surface:
         own = (self.stride * own + (1 - self.stride) * homes)[:: -(-len(own) // _MOST_TRIED)]
         share = 1 / (len(start.centers) + 1)
         shares = np.append(np.maximum(start.shares, 1e-10) * (1 - share), share)
-        scores, best, picks = self.scores(own), self.scores(start.centers).max(axis=0), []
-        for _ in range(_CANDIDATES):  # each serves other units than those before it
-            pick = np.maximum(scores, best).sum(axis=1).argmax()
-            picks.append(own[pick])
-            best = np.maximum(best, scores[pick])
-        starts = np.array([np.vstack([start.centers, pick]) for pick in picks])
+        scores, best = self.scores(own), self.scores(start.centers).max(axis=0)
+        starts = np.empty((_CANDIDATES, len(shares), own.shape[1]))
+        starts[:, :-1] = start.centers
+        for own_start in starts:  # each serves other units than those before it
+            pick = np.maximum(scores, best, out=scores).sum(axis=1).argmax()
+            best = scores[pick].copy()
+            own_start[-1] = own[pick]
         return self._best(starts, shares, runner)
 
     def _best(self, starts: Floats, shares: Floats, runner: Runner) -> Mixture:
