@@ -11,6 +11,7 @@ import numpy as np
 
 cdef enum:
     MAX_SWEEPS = 500
+    STALLED = 8
     MAX_HALVINGS = 30
     MAX_FAILED_TRANSFERS = 3
     MAX_PEAKS = 32
@@ -146,6 +147,8 @@ cdef class Climber:
             moving = False
             for g in range(self.ngroups):
                 moving |= unsettled[g]
+            if sweep >= STALLED and not state.value > before:  # tied units are going in circles
+                self.unsettled[:], moving = False, False
             if not moving:
                 break
             if (

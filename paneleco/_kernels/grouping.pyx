@@ -1,7 +1,7 @@
 """The partition that maximises Σ_i scores[label_i, i], with `min_size` units in each group."""
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcmp, memcpy
 
 import numpy as np
@@ -133,6 +133,10 @@ cdef class Assigner:
         """Exact, by successive shortest paths from a group with a spare unit to a short one."""
         cdef Py_ssize_t g, h, unit, target, source, _
         cdef bint shortened
+        cdef double margin = 1e-9  # which keeps rounding error from closing a negative cycle
+        for g in range(self.ngroups):
+            for unit in range(self.nunits):
+                margin = max(margin, 1e-14 * self.ngroups * fabs(state.scores[g, unit]))
         for g in range(self.ngroups):
             self.price_moves(state, g)
         for target in range(self.ngroups):
@@ -144,8 +148,7 @@ cdef class Assigner:
                     shortened = False
                     for g in range(self.ngroups):
                         for h in range(self.ngroups):
-                            # The margin keeps rounding error from closing a negative cycle.
-                            if self.distance[g] + self.cost[g, h] < self.distance[h] - 1e-9:
+                            if self.distance[g] + self.cost[g, h] < self.distance[h] - margin:
                                 self.distance[h] = self.distance[g] + self.cost[g, h]
                                 self.previous[h] = <int>g
                                 shortened = True

@@ -1,10 +1,10 @@
 """The global search for a grouping: a random walk over local maxima of Σ_i max_g score_i(c_g).
 
-Each step disturbs the current maximum and climbs again. The disturbance is a swap (a
-group's center is replaced by a promising one from a pool, as in variable neighbourhood search),
-a shake (a few sweeps in which units pick groups with logit noise), or a kick (a few units are made
-to change group). Slightly worse maxima are sometimes accepted, so the walk crosses the shallow
-valleys between near-equal groupings.
+Each step disturbs the current maximum and climbs again. The disturbance is a swap (a group's center
+is replaced by a promising one from a pool, as in variable neighbourhood search), a shake (a few
+sweeps in which units pick groups with logit noise) or a kick (a few units are made to change
+group). Slightly worse maxima are sometimes accepted, so the walk crosses the shallow valleys
+between near-equal groupings.
 """
 
 cimport cython

@@ -20,8 +20,8 @@ from .weighted import aligned_zeros
 
 # A unit is a block of series, each padded to `span` with zeros: seen, y, then each x.
 # After them comes its cross-product of (y, x).
-# For scoring there are also tiles: for WIDE units side by side, each period's y, x and, if the
-# units differ in it, whether the period is seen. A sketch's tiles hold ROUGH units in single
+# For scoring there are also tiles: for WIDE units side by side, each period's y, x and, if there
+# are gaps, whether the period is seen. A sketch's tiles hold ROUGH units in single
 # precision, so that a panel of the usual size stays in the fastest cache.
 
 cdef enum:

@@ -73,6 +73,8 @@ def test_factor_skips_collinear_columns():
         lambda t, stop: unit_qr.factor(np.ones((3, 2)), np.array([0, 3]), np.array([0, 2])),
         lambda t, stop: unit_qr.combine(np.ones((3, 2)), np.array([2, 1]), np.ones((1, 2))),
         lambda t, stop: unit_qr.back_substitute(np.ones((1, 2, 2)), np.ones((1, 3))),
+        lambda t, stop: unit_qr.invert(np.ones((1, 2, 3)), 0.0),
+        lambda t, stop: unit_qr.project_out(np.ones((1, 2, 2)), np.ones((1, 3))),
         lambda t, stop: climb.climb_from(t, np.ones((1, 3, 2)), 2, stop),
         lambda t, stop: climb.climb_from(t, np.full((1, 1, 2), np.nan), 1, stop),
         lambda t, stop: search.walk(t, 2, 1, 0, 5, 0.1, 1.0, np.ones((1, 2)), stop),

@@ -79,7 +79,7 @@ class Groups(tk.Grouping):
             pvalues = {g: row["lr_pvalue"] for g, row in tried.items() if "lr_pvalue" in row}
             least, most = allowed(pvalues, ngroups)
             span = "" if least == most else f" to {most}" if most else " or more"
-            note = tk.routine(
+            note = (str if span else tk.routine)(
                 f"G = {ngroups} is the fewest groups that the test does not reject. The data allow "
                 f"G = {least}{span}."
             )

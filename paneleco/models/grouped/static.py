@@ -125,7 +125,9 @@ class StaticFamily:
         # Where one split explains nearly everything, the others are decided by the little it
         # leaves.
         left = (self._score_offset - 2 * values.max()) / self.design.nobs
-        return float(np.sqrt(TYPICAL_MARGIN / max(margin, 0.1 * left, 1e-9)))
+        # Stretched further than this allows, rounding error would pass for progress.
+        least = min(3e-8 * self.design.nobs, 0.1) if left > 1e-12 else 0.1
+        return float(np.sqrt(TYPICAL_MARGIN / max(margin, 0.1 * left, least)))
 
     def _estimate(
         self,

@@ -41,17 +41,13 @@ class Reweighting:
         return next(self.together([rng]))()
 
     def together(self, rngs: Sequence[np.random.Generator]) -> Iterator[Callable[[], Floats]]:
-        n, model = self.nclusters, self.model
-        levels = sum(model.levels.sizes)
-        held = (
-            len(self.clusters) + n + levels * (model.columns.shape[1] + sum(model.levels.sizes[1:]))
-        )
-        size = max(_MOST_HELD // held, 1)
+        n, sizes = self.nclusters, self.model.levels.sizes
+        table = sum(sizes) * (self.model.columns.shape[1] + sum(sizes[1:]))
+        size = max(_MOST_HELD // (len(self.clusters) + n + table), 1)
         for first in range(0, len(rngs), size):
             drawn = (rng.integers(n, size=n) for rng in rngs[first : first + size])
-            yield from self.refits(
-                np.array([np.bincount(own, minlength=n) for own in drawn], float)
-            )
+            counts = [np.bincount(own, minlength=n) for own in drawn]
+            yield from self.refits(np.array(counts, float))
 
     def refits(self, counts: Floats) -> list[Callable[[], Floats]]:
         """The first stage of each row of `counts`, in one pass; and what finishes each."""

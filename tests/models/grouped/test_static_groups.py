@@ -108,6 +108,14 @@ def test_search_moves_the_giants_of_data_in_levels(seed):
     assert result.optima.hits[0] >= 3
 
 
+@pytest.mark.parametrize("options", ["5", "6", "5, min_size=5"])
+def test_search_ends_where_fewer_groups_fit_exactly(options):
+    data = panel(30, 10, 3, 0).assign(y=lambda d: 1.0 * (d.year >= 3 + 2 * d.g))
+    result = fit(f"y ~ 1 | groups({options}, effects=time)", data)
+    assert_allclose(result.resids, 0, atol=1e-12)
+    assert result.groups.nunique() == int(options[0])
+
+
 def smooth(nunits, seed):
     """Units differ in level and trend, with little noise."""
     rng = np.random.default_rng(seed)

@@ -167,6 +167,15 @@ def test_weights_are_copies(firms, formula, monkeypatch):
     assert_allclose(drawn[:3], again.params, atol=2e-6)
 
 
+def test_a_draw_does_not_depend_on_those_that_share_its_pass(firms, monkeypatch):
+    draw = reweighting(f"{ACF} | {PROCESS}", firms, monkeypatch)
+    monkeypatch.undo()
+    together = draw.together([np.random.default_rng(seed) for seed in range(3)])
+    for seed, finish in enumerate(together):
+        assert finish().tolist() == draw(np.random.default_rng(seed)).tolist()
+    assert seed == 2
+
+
 @pytest.mark.parametrize(
     "formula",
     [
