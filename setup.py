@@ -25,17 +25,19 @@ SHARED = "paneleco._kernels._shared"
 GLUE_FLAGS = FLAGS + ["-O1"] * (sys.platform != "win32")
 
 # Optimising Cython's glue would take half of the build, so GCC is told not to. The glue is all that
-# follows this mark, the wrappers that read arguments, and the `def` functions that have no loop.
+# follows this mark, the wrappers that read arguments, and the `def` functions that have no loop or
+# only drive an objective.
 SUPPORT = "/* #### Code section: module_exttypes ### */"
 GLUE = re.compile(r"^static [^\n;]*__pyx_p([fw])_[^;{]*\{\n.*?^\}", re.M | re.S)
 LOOP = re.compile(r"\bfor \(__pyx|\bwhile \(1")
+DRIVER = re.compile(r"[^\n]*_Objective \*__pyx_v_objective")
 FOR_GCC = "#if defined(__GNUC__) && !defined(__clang__)\n{}\n#endif\n"
 UNOPTIMISED = FOR_GCC.format('#pragma GCC optimize("O0")')
 CORES = os.cpu_count() or 1
 
 
 def spare_glue(function: re.Match[str]) -> str:
-    if function[1] == "f" and LOOP.search(function[0]):
+    if function[1] == "f" and LOOP.search(function[0]) and not DRIVER.match(function[0]):
         return function[0]
     return FOR_GCC.format('__attribute__((optimize("O0")))') + function[0]
 
