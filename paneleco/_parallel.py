@@ -120,12 +120,13 @@ class Runner:
             except BaseException as error:
                 outcomes.put(error)
 
-        for number in range(len(items)):
-            self._tasks.put(partial(run, number))
+        # Workers start idle: beside a busy one, a new thread can wait milliseconds for its core.
         while len(self._workers) < min(self.threads, len(items)):
             worker = threading.Thread(target=self._work, name="paneleco", daemon=True)
             worker.start()
             self._workers.append(worker)
+        for number in range(len(items)):
+            self._tasks.put(partial(run, number))
 
         def collect() -> list[_Answer]:
             self._wait(outcomes, len(items), label)

@@ -176,7 +176,7 @@ class Table:
     def _is_finite(self) -> Bools:
         """Which columns have no missing, infinite or huge value."""
         with np.errstate(all="ignore"):
-            squares = np.array([column @ column for column in self.values.T])
+            squares = np.einsum("ij,ij->j", self.values, self.values)
         sizes = [
             np.abs(v).max() if s > _LARGEST**2 else s**0.5
             for v, s in zip(self.values.T, squares, strict=True)

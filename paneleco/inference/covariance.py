@@ -135,7 +135,7 @@ def covariance(
 
 def _without_zeros(cov: Covariance, root: Floats, resids: Floats) -> Covariance:
     """Residuals sum to zero along a dummy for a cluster or a row, and its variance is then 0."""
-    classical = np.einsum("ij,ij->i", root, root) * (resids @ resids) / len(resids)
+    classical = np.einsum("ij,ij->i", root, root) * np.einsum("i,i", resids, resids) / len(resids)
     why = "the variance is zero by construction, as it is with a dummy for each cluster"
     return _blanked(cov, np.diag(cov.matrix) < 1e-14 * classical, why)
 
