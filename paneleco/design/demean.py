@@ -110,8 +110,9 @@ class _Demean(Step):
         if self.keeps_shared:
             means[:, shared_terms(table, sample)] = 0.0
         demeaned = self._subtract(table, means)
-        left = np.abs(demeaned.values[sample.rows]).max(axis=0)
-        before = np.abs(table.values[sample.rows]).max(axis=0)
+        left, before = (
+            np.abs(own.values.T.take(sample.rows, axis=1)).max(axis=1) for own in (demeaned, table)
+        )
         noise = np.array([table._noise.get(name, 0.0) for name in table.names])
         emptied = np.flatnonzero((left <= np.maximum(1e-12 * before, noise)) & (before > 0))
         if len(emptied):
@@ -137,6 +138,6 @@ class _Demean(Step):
         return (period_effects if self.unit_effects else sample_means)(values, sample)
 
     def _subtract(self, table: Table, means: Floats) -> Table:
-        by_row = means[table.panel.period]
+        by_row = means.T.take(table.panel.period, axis=1).T
         values, offset = table.values - by_row, table._offset + by_row[:, 0]
         return replace(table, values=values, period_means=means, _offset=offset)

@@ -25,13 +25,14 @@ def period_means(values: Floats, period: Ints, nperiods: int) -> Floats:
     A period with no complete row (its response may still serve as a lag) uses what each column has.
     """
     present = ~np.isnan(values)
-    complete = present.all(axis=1)
-    if not complete.all():
+    counts = np.bincount(period, minlength=nperiods)[:, None].astype(float)
+    if not present.all():
+        complete = present.all(axis=1)
         has_complete = np.bincount(period, complete, nperiods) > 0
         present &= (complete | ~has_complete[period])[:, None]
-        values = np.where(present, values, 0.0)
+        values, counts = np.where(present, values, 0.0), sums_by(present * 1.0, period, nperiods)
     with np.errstate(invalid="ignore"):
-        return sums_by(values, period, nperiods) / sums_by(present.astype(float), period, nperiods)
+        return sums_by(values, period, nperiods) / counts
 
 
 def project_within_units(controls: Floats, values: Floats, offsets: Ints) -> tuple[Floats, Ints]:
