@@ -27,10 +27,14 @@ def tasks() -> dict[str, tuple[Callable[[], Any], int]]:
     """Each call, and how often to repeat it in a process."""
     name, data = next(iter(panels().items()))
     long, firms = pe.datasets.simulate_groups(130, 40), pe.datasets.simulate_firms(6450, 1)
-    static = "lny ~ lnk + z + s | groups(4, effects=time, slopes=group)"
 
     def call(function: Callable[..., Any], *given: Any, **options: Any) -> Callable[[], Any]:
         return partial(function, *given, **{"index": INDEX, "progress": False} | options)
+
+    def searches(ngroups: int) -> Callable[[], Any]:
+        """A search ends once its walks agree, so its time depends much on the seed."""
+        formula = f"lny ~ lnk + z + s | groups({ngroups}, effects=time, slopes=group)"
+        return lambda: [call(pe.fit, formula, data, seed=seed)() for seed in range(12)]
 
     return {
         f"PMG, three regressors, {name}": (call(pe.fit, "lny ~ lnk + s + z | ardl(2,2)", data), 99),
@@ -40,7 +44,8 @@ def tasks() -> dict[str, tuple[Callable[[], Any], int]]:
         ),
         "`unit_root`, 130 x 40": (call(pe.unit_root, "lny", long), 3),
         "`cointegration`, 130 x 40": (call(pe.cointegration, "lny ~ lnk + z", long), 3),
-        f"grouped time effects and slopes, {name}": (call(pe.fit, static, data), 3),
+        f"grouped time effects and slopes, {name}, four groups, 12 seeds": (searches(4), 1),
+        "the same with five groups": (searches(5), 1),
         "ACF with `markov(4)`, 300 draws, one of Wu et al.'s 27 industries": (
             call(pe.fit, FORMULA, firms, index=("firm", "year"), bootstrap=300),
             1,

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from ... import toolkit as tk
 from ..._kernels import time_effects
@@ -81,7 +82,9 @@ class GroupedTimeEffects(StaticFamily):
         nunits, nperiods = seen.shape
         if not seen.all() or nperiods > nunits * (k + 1) or stretch > _SINGLE_PRECISION:
             return None
-        _, sizes, axes = np.linalg.svd(series.reshape(-1, nperiods), full_matrices=False)
+        # NumPy's SVD would wake BLAS's threads, which then spin beside the search's.
+        factor = tk.triangular_factor(series.reshape(-1, nperiods))
+        _, sizes, axes = linalg.svd(factor, lapack_driver="gesvd")
         left = 0.5 * stretch**2 * np.cumsum(sizes[::-1] ** 2)[::-1] / nunits
         kept = 4 * max(-(-int((left > _NEGLIGIBLE).sum()) // 4), 1)  # whole vectors in the kernel
         if kept + k + 1 > 0.7 * nperiods:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...toolkit import Floats
+from ...toolkit import Floats, triangular_factor
 from .batch import CONSTANT, DIFFERENCE, Batch, Column, Regression, inverse, product
 
 _RIDGE = 0.01**2  # traits are of order 1, and one that barely varies says nothing
@@ -56,8 +56,13 @@ class Adjustment:
         valid = np.isfinite(traits).all(axis=2) & np.isfinite(list(stats.values())).all(axis=0)
         x = traits[valid]
         centred = x - x.mean(axis=0)
-        square = centred.T @ centred + _RIDGE * len(x) * np.eye(x.shape[1])
-        slopes = {name: np.linalg.solve(square, y[valid] @ centred) for name, y in stats.items()}
+        # Tall products would wake BLAS's threads, which then spin beside the simulation's.
+        r = triangular_factor(centred)
+        square = r.T @ r + _RIDGE * len(x) * np.eye(x.shape[1])
+        slopes = {
+            name: np.linalg.solve(square, np.einsum("n,ni->i", y[valid], centred))
+            for name, y in stats.items()
+        }
         return cls(x.min(axis=0), x.max(axis=0), x.mean(axis=0), square / len(x), slopes)
 
     def means(self, traits: Floats, stats: Mapping[str, Floats]) -> dict[str, Floats]:
