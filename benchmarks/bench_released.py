@@ -21,6 +21,7 @@ from .harness import INDEX, Row, panels, timed
 from .paper_size import FORMULA
 
 ROOT = Path(__file__).parents[1]
+TERMS = "lny ~ lnk + s + z"
 
 
 def tasks() -> dict[str, tuple[Callable[[], Any], int]]:
@@ -37,7 +38,7 @@ def tasks() -> dict[str, tuple[Callable[[], Any], int]]:
         return lambda: [call(pe.fit, formula, data, seed=seed)() for seed in range(12)]
 
     return {
-        f"PMG, three regressors, {name}": (call(pe.fit, "lny ~ lnk + s + z | ardl(2,2)", data), 99),
+        f"PMG, three regressors, {name}": (call(pe.fit, f"{TERMS} | ardl(2,2)", data), 99),
         f"`cointegration_rank`, four variables, {name}": (
             call(pe.cointegration_rank, "lny + lnk + s + z", data),
             1,
@@ -65,14 +66,18 @@ def times(build: str) -> list[float]:
 
 def run() -> Iterator[Row]:
     name, data = next(iter(panels().items()))
-    calls = (
-        next(iter(tasks().values()))[0],
-        partial(formulaic.model_matrix, "lny ~ lnk + s + z", data),
-    )
-    turns = [[timed(call, 9)[0] for call in calls] for _ in range(31)]
-    ours, theirs = map(median, zip(*turns, strict=True))
-    remark = f"the fit takes {ours / theirs:.1f} times as long"
-    yield Row(f"PMG, three regressors, {name}", ours, "`formulaic.model_matrix`", theirs, remark)
+    for task, more in (
+        (f"PMG, three regressors, {name}", ""),
+        ("the same with `demean()`", " | demean()"),
+    ):
+        calls = (
+            partial(pe.fit, f"{TERMS} | ardl(2,2){more}", data, index=INDEX),
+            partial(formulaic.model_matrix, TERMS, data),
+        )
+        turns = [[timed(call, 5)[0] for call in calls] for _ in range(101)]
+        ours, theirs = map(median, zip(*turns, strict=True))
+        remark = f"the fit takes {median(a / b for a, b in turns):.2f} times as long, turn by turn"
+        yield Row(task, ours, "`formulaic.model_matrix`", theirs, remark)
     if baseline := os.environ.get("PANELECO_BASELINE"):
         rounds = [times(build) for _ in range(3) for build in (str(ROOT), baseline)]
         for task, *taken in zip(tasks(), *rounds, strict=True):
