@@ -14,7 +14,7 @@ from .design.series import Reader
 from .design.settings import Settings
 from .design.spatial import MEMORY, Memory
 from .formula.scanner import Span
-from .panel.codes import combine, factorize, is_nested
+from .panel.codes import combine, factorize, for_threads, is_nested
 from .panel.index import get_column, index_any
 
 _MAX_PARTS = 10_000
@@ -98,7 +98,7 @@ def split(
     ):
         codes, labels = factorize(get_column(data, cluster), cluster)
         if not is_nested(codes[rows] + 1, part):
-            settings = replace(settings, shared_clusters=labels)
+            settings = replace(settings, shared_clusters=for_threads(labels))
     caller = _with_spatial_memory(formula, data, settings, caller)
     parts = []
     for own in members:

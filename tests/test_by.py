@@ -126,6 +126,29 @@ def test_draws_and_fits_run_on_two_threads_at_once(small, options):
     assert sorted(met) == [0, 1]
 
 
+@pytest.mark.parametrize("shared", ["units", "clusters"])
+def test_fits_on_two_threads_can_look_up_the_labels_that_they_share(shared):
+    meeting = threading.Barrier(2, timeout=20)
+
+    @pe.estimator("looking")
+    def look(design):
+        if design.original is None:
+            labels = design.units if shared == "units" else design._settings.shared_clusters
+            wanted = labels[:-3:-1]
+            meeting.wait()
+            found.append(labels.get_indexer(wanted).tolist())
+        return pe.Estimate(np.linalg.lstsq(design.X, design.y, rcond=None)[0], np.eye(2))
+
+    rng, found, row = np.random.default_rng(0), [], np.arange(200_000)
+    data = pd.DataFrame(rng.normal(size=(len(row), 3)), columns=["x", "a", "b"])
+    if shared == "units":
+        fit("a + b ~ x | looking()", data.assign(country=row // 2, year=row % 2), n_jobs=2)
+    else:
+        data = data.assign(country=row, year=0, pair=row // 2, part=row % 4)
+        fit("a ~ x | looking()", data, by="part", cluster="pair", bootstrap=2, n_jobs=2)
+    assert found == [[99_999, 99_998]] * (2 if shared == "units" else 4)
+
+
 def test_a_draw_survives_another_formula_reading_a_column(small):
     table = fit("lny ~ lnk | fe(group)", small).design.raw
     fetched = table._data.fetched

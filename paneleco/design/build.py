@@ -14,6 +14,7 @@ from .._typing import Bools, Floats
 from ..formula.binding import BoundClause, blamed
 from ..formula.parser import ParsedFormula, term_spans
 from ..formula.scanner import Span
+from ..panel.codes import for_threads
 from ..panel.index import Panel, index_any
 from . import cce, demean, differences, fixed_effects  # noqa: F401  (importing registers them)
 from .design import Design, Step
@@ -43,7 +44,10 @@ class Source:
 
     @cached_property
     def panel(self) -> Panel:
-        return index_any(self.data, self.settings.index, self.settings.time_step)
+        panel = index_any(self.data, self.settings.index, self.settings.time_step)
+        for labels in (panel.units, panel.periods) if self.shared else ():
+            for_threads(labels)
+        return panel
 
     @cached_property
     def rows(self) -> tuple[Bools, Floats | None]:

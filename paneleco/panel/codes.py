@@ -42,6 +42,12 @@ def _runs(text: Any) -> tuple[list[str], Ints] | None:
     return fields.runs(offsets, np.frombuffer(cells or b"", np.uint8), len(text) // 16)
 
 
+def for_threads(labels: pd.Index) -> pd.Index:
+    """In pandas 2 the first look-up fills a table, which another thread could find half full."""
+    labels.get_indexer(labels[:1])
+    return labels
+
+
 def tally(codes: Ints, count: int | None = None, enough: int = 0) -> Ints:
     """As `np.bincount`, but it may stop counting once every code has occurred `enough` times."""
     codes = np.asarray(codes, np.intp)
