@@ -30,6 +30,9 @@ _MIXTURES = 4
 # Walks that kick keep finding better maxima, so a few long ones do better than many short ones.
 _KICKING_ROUNDS, _KICKING_HITS = (8, 16, 24, 32, 40), 6
 _LONGER = 3  # after the first round
+# Among a few such units the best grouping can have a narrow basin, and the first round agree on a
+# wide one. Walks are cheap there, so more of them check it: this many units' worth.
+_CHECKED_UNITS, _MOST_CHECKED = 2400, 48
 _SAME_VALUE = 1e-6
 _KEPT = 20
 _INLINE_WORK = 200_000  # unit-climbs that take milliseconds, and need no threads
@@ -82,6 +85,7 @@ class Search:
         scale = max(objective.nunits / 200, 1.0)
         patience = math.ceil(_PATIENCE * ngroups / min(math.sqrt(scale), 4))
         close = 1e-3 * scale**1.5
+        rounds, enough = (_KICKING_ROUNDS, _KICKING_HITS) if kicks else (_ROUNDS, _ENOUGH_HITS)
         rng = np.random.default_rng([self.seed, ngroups])
 
         def run(length: int, shakes: bool, task: tuple[int, float, Floats]) -> _Found:
@@ -102,18 +106,24 @@ class Search:
             tasks = list(zip(seeds, cycle(warmths), starts))
             return runner.map(partial(run, length, shakes), tasks, f"Searching G = {ngroups}")
 
+        def agree(walks: list[_Found]) -> bool:
+            ends = np.array([values[0] for values, _, _ in walks])
+            agreeing = int((ends > ends.max() - close).sum())
+            return agreeing >= min(_AGREEMENT * len(walks), max(enough * effort, 2))
+
         if self.hints is not None:
             return _distinct(run_all([np.ascontiguousarray(self.hints)]), 1)
         walks: list[_Found] = []
-        rounds, enough = (_KICKING_ROUNDS, _KICKING_HITS) if kicks else (_ROUNDS, _ENOUGH_HITS)
+        fresh, planned = [np.empty((0, objective.dim))], 0
         for number, total in enumerate(rounds if effort >= 0.5 else rounds[:1]):
-            more = max(math.ceil(total * effort), 2) - len(walks)
+            more = max(math.ceil(total * effort), 2) - planned
             # In smooth data, shakes take most of a walk's time and help only in the hardest cases.
             length, shakes = _LONGER if kicks and number else 1, not sketch or number > 2
-            walks += run_all([np.empty((0, objective.dim))] * more, length, shakes)
-            ends = np.array([values[0] for values, _, _ in walks])
-            agreeing = (ends > ends.max() - close).sum()
-            if agreed := agreeing >= min(_AGREEMENT * len(walks), max(enough * effort, 2)):
+            walks, planned = walks + run_all(fresh * more, length, shakes), planned + more
+            if kicks and not number and effort >= 0.5 and agree(walks):
+                least = math.ceil(effort * min(_CHECKED_UNITS // objective.nunits, _MOST_CHECKED))
+                walks += run_all(fresh * (least - len(walks)), length, shakes)
+            if agreed := agree(walks):
                 break
         found = _distinct(walks, len(walks))
         count = _MIXTURES if effort >= 0.5 and not agreed else int(bool(sketch))

@@ -108,6 +108,13 @@ def test_search_moves_the_giants_of_data_in_levels(seed):
     assert result.optima.hits[0] >= 3
 
 
+def test_search_checks_an_early_agreement_among_few_units(munnell):
+    """Nine walks in ten end at a rival, 5.8062e9. The least is that of `effort=100`."""
+    formula = "gsp ~ p_cap + pc + emp | groups(5, effects=time)"
+    squares = [(fit(formula, munnell, seed=seed).resids ** 2).sum() for seed in range(10)]
+    assert np.isclose(squares, 5.7752e9, rtol=1e-4).sum() >= 8
+
+
 @pytest.mark.parametrize("options", ["5", "6", "5, min_size=5"])
 def test_search_ends_where_fewer_groups_fit_exactly(options):
     data = panel(30, 10, 3, 0).assign(y=lambda d: 1.0 * (d.year >= 3 + 2 * d.g))
