@@ -7,15 +7,19 @@ class Warned(str):
     __slots__ = ()
 
 
+class Leading(Warned):
+    __slots__ = ()
+
+
 class Routine(str):
     __slots__ = ()
 
 
-def warning(note: str) -> str:
-    """Mark a note that changes how the numbers should be read. It leads the summary, and tables
-    carry it.
+def warning(note: str, leading: bool = False) -> str:
+    """Mark a note that changes how the numbers should be read. It stands at the head of the
+    summary, and tables carry it. A `leading` one comes before the other warnings.
     """
-    return Warned(note)
+    return Leading(note) if leading else Warned(note)
 
 
 def routine(note: str) -> str:
@@ -24,7 +28,8 @@ def routine(note: str) -> str:
 
 
 def by_importance(notes: Iterable[str]) -> list[str]:
-    return sorted(notes, key=lambda note: isinstance(note, Routine) - isinstance(note, Warned))
+    ranks: dict[type, int] = {Leading: 0, Warned: 1, Routine: 3}
+    return sorted(notes, key=lambda note: ranks.get(type(note), 2))
 
 
 def folded(notes: Iterable[str]) -> list[str]:

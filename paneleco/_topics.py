@@ -20,7 +20,7 @@ from .results.result import Result
 _SECTION = re.compile(r"^(Args|Returns|Raises|Examples):\n", re.M)
 _ENTRY = re.compile(r"^(\**\w+): (.*?)(?=^\S|\Z)", re.M | re.S)
 _FOR_SUBCLASSES = "facts sections remarks innovations checks postponed predict_rows for_forecasts"
-_FOR_SUBCLASSES += " prediction_errors"
+_FOR_SUBCLASSES += " prediction_errors slopes_by_unit fits_in_each_group"
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,8 @@ def topics() -> Iterator[Topic]:
             own = member.fget if isinstance(member, property) else member
             if name[0] == "_" or not inspect.isfunction(own):
                 continue
-            if name not in seen or owner is Results or "Examples:" in (own.__doc__ or ""):
+            new = name not in seen and not any(hasattr(base, name) for base in owner.__bases__)
+            if new or owner is Results or "Examples:" in (own.__doc__ or ""):
                 usage = f"{'fits' if owner is Results else 'fit'}.{name}"
                 yield _topic(name, "member", usage, own, True, called=own is member)
                 seen.add(name)

@@ -29,6 +29,7 @@ from .design.settings import Work
 from .design.table import Table
 from .formula.meaning import Term
 from .formula.parser import Unquoted, pick_terms, split_sides
+from .formula.variations import with_clauses
 from .inference.clusters import RestrictedDraws
 from .inference.covariance import Covariance, covariance, sandwich
 from .inference.criteria import bartlett_smooth, classical_criteria
@@ -38,6 +39,7 @@ from .inference.homogeneity import pesaran_yamagata
 from .inference.hypothesis import HypothesisTest
 from .inference.intervals import coefficient_table, mean_group, standard_errors
 from .inference.jackknife import Derivatives, Influence
+from .inference.mixtures import allowing_for_alternatives
 from .inference.simulation import Simulated, simulate
 from .inference.unit_regressions import UnitRegressions, on_usable_units
 from .inference.wald import linear_test, zero_test

@@ -71,7 +71,8 @@ def prepare(
         with blamed(places[name]):
             steps[name] = step.beside(made)
             extra += [(k, span) for k, v in steps[name].terms.items() for span in term_spans(v, k)]
-    recipe = Recipe.of(formula, extra, settings.engine)
+    traits = [option for step in steps.values() for option in step.traits]
+    recipe = Recipe.of(formula, extra, settings.engine, traits)
     require_index(source.panel, settings)
     namespace = recipe.namespace(data, source.panel, caller)
     selected, weights = source.rows

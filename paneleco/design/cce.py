@@ -78,7 +78,7 @@ class Averages(Step):
             own = [
                 t
                 for t in table.terms
-                if t.option != "common" and not (t.option and self.in_short_run)
+                if t.option != "common" and not t.trait and not (t.option and self.in_short_run)
             ]
             columns = sorted({table.names.index(term.name) for term in own})
         asked = self.asked

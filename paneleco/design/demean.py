@@ -109,6 +109,7 @@ class _Demean(Step):
         means = self._means(table.values, sample)
         if self.keeps_shared:
             means[:, shared_terms(table, sample)] = 0.0
+        means[:, [term.trait for term in table.terms]] = 0.0
         demeaned = self._subtract(table, means)
         left, before = (
             np.abs(own.values.T.take(sample.rows, axis=1)).max(axis=1) for own in (demeaned, table)

@@ -29,6 +29,8 @@ class Step:
         optional: Those of `terms` that may be missing in a row that is used.
         shift: 1 if it takes differences, so that every row needs one more earlier period.
         regressors: Those of `terms` that get coefficients, and so are needed to predict.
+        traits: Those of `terms` that describe the units. Their categories have a base level,
+            `demean` and `cce` leave them alone, and new data need not have them.
         stage: Steps run in this order, whatever the formula's: `fd` 5, `demean` 10, `cce` 20,
             `ar1` 25, `pe.transformation` 45, `fe` 50.
         own_effects: Whether the model deals with the effects of `fe` itself.
@@ -41,6 +43,7 @@ class Step:
     optional: Sequence[str] = ()
     shift: int = 0
     regressors: ClassVar[Sequence[str]] = ()
+    traits: ClassVar[Sequence[str]] = ()
     stage: ClassVar[int] = 0
     own_effects: ClassVar[bool] = False
     varying_slopes: ClassVar[bool] = False

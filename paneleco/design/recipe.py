@@ -25,6 +25,7 @@ from .table import Data, Table, refuse_infinite
 @dataclass
 class Recipe:
     """`parts` are the response, the terms, and the clauses' terms, each from one of `options`.
+    Some of those hold `traits` of the units.
 
     Once it has learnt from the fit's data, it encodes new data alike. It holds copies, so a result
     outlives changes to the data.
@@ -33,6 +34,7 @@ class Recipe:
     parts: list[Terms]
     options: list[str]
     engine: str
+    traits: Sequence[str] = ()
     specs: list[Any] = field(default_factory=list)
     labels: dict[str, str] = field(default_factory=dict)
     _columns: dict[str, Any] = field(default_factory=dict)
@@ -40,14 +42,20 @@ class Recipe:
     _objects: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, formula: ParsedFormula, extra: Sequence[tuple[str, Span]], engine: str) -> "Recipe":
+    def of(
+        cls,
+        formula: ParsedFormula,
+        extra: Sequence[tuple[str, Span]],
+        engine: str,
+        traits: Sequence[str] = (),
+    ) -> "Recipe":
         parts = [parse_terms(formula.response, False), parse_terms(formula.terms, True)]
         if len(parts[0].formula) != 1 or parts[0].formula[0] == "1":
             raise formula.response.error(
                 "The response must be one column. Put arithmetic inside I(...)."
             )
-        parts += [parse_terms(span, False) for _, span in extra]
-        return cls(parts, ["", "", *(option for option, _ in extra)], engine)
+        parts += [parse_terms(span, option in traits) for option, span in extra]
+        return cls(parts, ["", "", *(option for option, _ in extra)], engine, traits)
 
     def namespace(self, data: pd.DataFrame, panel: Panel, caller: Mapping[str, Any]) -> Namespace:
         references = [reference for part in self.parts for reference in part.references]
@@ -81,10 +89,12 @@ class Recipe:
         intercept = blocks[1].names[:1] == ("Intercept",)
         columns, terms, missing = [], [], dict[str, Bools]()
         for block, part, option in zip(blocks, self.parts, self.options, strict=True):
-            first = int(intercept and block is blocks[1])
+            trait = option in self.traits
+            first = int(block.names[:1] == ("Intercept",) and (trait or block is blocks[1]))
             columns += block.columns[first:]
             terms += [
-                Term(as_written(n), option, part.codes, variables) for n in block.names[first:]
+                Term(as_written(name), option, part.codes, variables, trait)
+                for name in block.names[first:]
             ]
         nterms = len(blocks[1].names) - intercept
         dummies = [term for term in terms if term.name[-1:] == "]" or "]:" in term.name]
@@ -181,6 +191,19 @@ class Recipe:
 
         The response and instruments may be absent, as they are in a forecast.
         """
+        table = self.untransformed(data, design, caller, panel)
+        for step in design.clauses.values():
+            table = step.replay(table, design.table)
+        return table
+
+    def untransformed(
+        self,
+        data: pd.DataFrame,
+        design: Design,
+        caller: Mapping[str, Any],
+        panel: Panel | None = None,
+    ) -> Table:
+        """The same before the clauses' transformations."""
         panel, present = panel or self._panel(data, design), {*data.columns, *data.index.names}
         written = {r.name for part in self.parts for r in part.references}
         needed = {r.name for n in self.regressors(design) for r in self.parts[n].references}
@@ -193,8 +216,6 @@ class Recipe:
         if table.names != design.raw.names:
             raise DataError(f"The new data gives columns {table.names}, not {design.raw.names}.")
         refuse_infinite(table, namespace, np.ones(len(panel), bool))
-        for step in design.clauses.values():
-            table = step.replay(table, design.table)
         return table
 
     def regressors(self, design: Design) -> list[int]:

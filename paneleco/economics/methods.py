@@ -18,7 +18,7 @@ from ..results.figures import by_group, one_of
 from ..results.members import plot_kind, saved
 from ..results.result import Result
 from . import technology
-from .production import Responses
+from .production import Effect, Responses
 
 
 @method
@@ -58,9 +58,10 @@ def elasticities(
     Examples:
         >>> fit.elasticities("lnk", by="unit")
     """
-    effects = Responses(fit, capture_context(1))
-    parts = [effects.elasticity(name) for name in _inputs(fit, inputs)]
-    return effects.frame([effects.average(part, by) for part in parts], level, by)
+    names = _inputs(fit, inputs)
+    return Responses(fit, capture_context(1)).frame(
+        lambda responses: [responses.average(responses.elasticity(x), by) for x in names], level, by
+    )
 
 
 @method
@@ -77,9 +78,12 @@ def marginal_products(
     Examples:
         >>> fit.marginal_products("lnk", by="unit")
     """
-    effects = Responses(fit, capture_context(1))
-    parts = [effects.marginal_product(name) for name in _inputs(fit, inputs)]
-    return effects.frame([effects.average(part, by) for part in parts], level, by)
+    names = _inputs(fit, inputs)
+
+    def products(responses: Responses) -> list[Effect]:
+        return [responses.average(responses.marginal_product(name), by) for name in names]
+
+    return Responses(fit, capture_context(1)).frame(products, level, by)
 
 
 @method
@@ -105,9 +109,11 @@ def cross_derivative(
     Examples:
         >>> fit.cross_derivative("lnk", "lnh", by="unit")
     """
-    effects = Responses(fit, capture_context(1))
-    effect = effects.cross_derivative(first, second, scale_free)
-    return effects.frame([effects.average(effect, by)], level, by)
+
+    def derivative(responses: Responses) -> list[Effect]:
+        return [responses.average(responses.cross_derivative(first, second, scale_free), by)]
+
+    return Responses(fit, capture_context(1)).frame(derivative, level, by)
 
 
 @method
@@ -124,8 +130,9 @@ def allen_elasticities(
     Examples:
         >>> fit.allen_elasticities("lnk", "lnh")
     """
-    effects = Responses(fit, capture_context(1))
-    return effects.frame(effects.allen(_inputs(fit, inputs), by), level, by)
+    names = _inputs(fit, inputs)
+    responses = Responses(fit, capture_context(1))
+    return responses.frame(lambda responses: responses.allen(names, by), level, by)
 
 
 @method
@@ -166,14 +173,20 @@ def _marginal_products(fit: Result, ax: Any, input: str | None = None) -> Any:
 def _elasticities(
     fit: Result, ax: Any, input: str | None = None, against: str | None = None
 ) -> Any:
-    if input is None or against is None:
-        raise ValueError('Name two inputs, as in input="z", against="s".')
-    effects = Responses(fit, {})
-    table = effects.frame([effects.elasticity(input)], 0.95).set_axis(effects.level(against))
+    """Without `against`, the units in the order of their elasticities."""
+    name = one_of(input, [input] if input else list(fit.params.index.unique(-1)), "input")
+    if against is None:
+        table = fit.elasticities(name, by="unit")
+        parts = by_group(table, table.get("group"))
+        return plots.league(parts, f"Elasticity of {label(fit, name)}", ax)
+    responses = Responses(fit, {})
+    responses.use_shared_coefficients()  # a line is that of a group, or of the mean unit
+    table = responses.frame(lambda responses: [responses.elasticity(name)], 0.95)
+    table = table.set_axis(responses.level(against))
     table = table.sort_index()
     return plots.paths(
         by_group(table, table.get("group")),
         label(fit, against),
-        f"Elasticity of {label(fit, input)}",
+        f"Elasticity of {label(fit, name)}",
         ax,
     )

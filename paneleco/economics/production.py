@@ -1,7 +1,9 @@
 """Elasticities, marginal products and cross derivatives of a production function in logs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 from typing import Any
 
@@ -11,14 +13,20 @@ import pandas as pd
 from .._errors import require_choice
 from .._typing import Floats, Ints
 from ..inference.intervals import DegreesOfFreedom, coefficient_table
+from ..inference.mixtures import allowing_for_alternatives
 from ..panel.transform import means_by
+from ..results.by_unit import UnitResult
 from ..results.inputs import Inputs
 from ..results.result import Result
+
+# What to work out, given the responses under some assignment of the units to groups.
+Effects = Callable[["Responses"], Sequence["Effect"]]
+_NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
 class Effect:
-    """A quantity in each row, and its gradient in the coefficients of the row's group."""
+    """A quantity in each row, and its gradient in the coefficients that the row uses."""
 
     label: str
     values: Floats
@@ -30,12 +38,13 @@ class Effect:
     def std_errors(self, group: Ints, cov: Floats) -> Floats:
         """The delta method; `cov` is groups × terms × terms."""
         variances = np.empty(len(group))
-        for g, matrix in enumerate(cov):
-            rows = self.gradient[group == g]
-            variances[group == g] = ((rows @ np.nan_to_num(matrix)) * rows).sum(axis=1)
-            variances[
-                (group == g) & (self.gradient[:, np.isnan(np.diag(matrix))] != 0).any(axis=1)
-            ] = np.nan
+        bounds = np.bincount(group, minlength=len(cov)).cumsum()[:-1]
+        members = np.split(np.argsort(group, kind="stable"), bounds)
+        for rows, matrix in zip(members, cov, strict=True):
+            gradient = self.gradient[rows]
+            known = ((gradient @ np.nan_to_num(matrix)) * gradient).sum(axis=1)
+            unknown = (gradient[:, np.isnan(np.diag(matrix))] != 0).any(axis=1)
+            variances[rows] = np.where(unknown, np.nan, known)
         return np.sqrt(np.maximum(variances, 0.0))
 
 
@@ -91,7 +100,10 @@ def allen(first: Sequence[Effect], second: Sequence[Sequence[Effect]]) -> list[E
 
 
 class Responses:
-    """The response's, in the inputs, with each row's own group's coefficients."""
+    """The response's, in the inputs, with the coefficients of each row's own unit or group.
+
+    Row r uses `_params[_source[r]]`, and is reported under the group `_group[r]`.
+    """
 
     def __init__(self, fit: Result, caller: Mapping[str, Any]) -> None:
         self._design, self._inputs = fit.design, Inputs(fit, caller)
@@ -102,15 +114,26 @@ class Responses:
         self._groups = None if labels is None else params.index.get_level_values(0).unique()
         self._group = np.zeros(design.nobs, np.intp) if labels is None else labels[design.unit]
         k = len(self._terms)
-        self._params = params.to_numpy().reshape(-1, k)
+        self._group_params = params.to_numpy().reshape(-1, k)
         self._df = df.single[::k] if isinstance(df, DegreesOfFreedom) else df
-        self._cov = np.array(
-            [cov[g * k : (g + 1) * k, g * k : (g + 1) * k] for g in range(len(self._params))]
+        self._group_cov = np.array(
+            [cov[g * k : (g + 1) * k, g * k : (g + 1) * k] for g in range(len(params) // k)]
         )
+        self.use_shared_coefficients()
+        if isinstance(fit, UnitResult):
+            if (by_unit := fit.slopes_by_unit()) is not None:
+                self._source, (self._params, self._cov) = design.unit, by_unit
+            self._probabilities = fit.fits_in_each_group()[0]
+        self._gradient = cache(self._inputs.gradient)
+
+    def use_shared_coefficients(self) -> None:
+        """Give each row the fit's `params`, or those of its group, which is taken as known."""
+        self._source, self._params, self._cov = self._group, self._group_params, self._group_cov
+        self._probabilities = np.zeros((0, self._design.nunits))
 
     def elasticity(self, *names: str) -> Effect:
         """The derivative of the response with respect to one input, or to two."""
-        return log_derivative(names[0], self._inputs.gradient(*names), self._params[self._group])
+        return log_derivative(names[0], self._gradient(*names), self._params[self._source])
 
     def marginal_product(self, name: str) -> Effect:
         return self.elasticity(name).times(self._inputs.output_over(name), name)
@@ -140,36 +163,58 @@ class Responses:
             first, [[self.average(self.elasticity(a, b), by) for b in names] for a in names]
         )
 
-    def frame(self, effects: Sequence[Effect], level: float, by: str | None = None) -> pd.DataFrame:
-        """A row for each effect and unit, or observation under the data's own row labels."""
+    def frame(self, effects: Effects, level: float, by: str | None = None) -> pd.DataFrame:
+        """A row for each effect and unit, or observation under the data's own row labels.
+
+        Where the units' groups are in doubt, the errors allow for that. `probability` is then that
+        of the unit's own group, and `expected` the mean over the groups that it might be in.
+        """
+        table = self._frame_as_grouped(effects, level, by)
+        if not len(self._probabilities):
+            return table
+        alternatives = []
+        for group in range(len(self._probabilities)):
+            moved = copy(self)
+            moved._source = np.full(len(self._source), group)
+            alternatives.append(moved._frame_as_grouped(effects, level, by))
         design = self._design
-        index, group, where = design.units, self._group[design.offsets[:-1]], {}
+        rows = design.offsets[:-1] if by else np.arange(design.nobs)
+        rows = np.tile(rows, len(table) // len(rows))
+        weights = self._probabilities[:, design.unit[rows]]
+        values = np.array([alternative["estimate"].to_numpy() for alternative in alternatives])
+        return allowing_for_alternatives(table, alternatives, weights, level).assign(
+            probability=self._probabilities[self._group[rows], design.unit[rows]],
+            expected=np.where(weights > _NEGLIGIBLE, weights * values, 0.0).sum(axis=0),
+        )
+
+    def _frame_as_grouped(self, effects: Effects, level: float, by: str | None) -> pd.DataFrame:
+        design = self._design
+        index, rows, where = design.units, design.offsets[:-1], {}
         if by is None:
             index = design.table._data.index[design.table.panel.order[self._rows]]
-            group = self._group
+            rows = np.arange(design.nobs)
             where = {"unit": design.units[design.unit], "period": design.periods[design.time]}
-        where |= {} if self._groups is None else {"group": self._groups[group]}
-        parts, df = [], self._df[group] if isinstance(self._df, np.ndarray) else self._df
-        for effect in effects:
-            errors = effect.std_errors(group, self._cov)
+        where |= {} if self._groups is None else {"group": self._groups[self._group[rows]]}
+        source, parts = self._source[rows], []
+        df = self._df[source] if isinstance(self._df, np.ndarray) else self._df
+        for effect in effects(self):
+            errors = effect.std_errors(source, self._cov)
             table = coefficient_table(effect.values, errors, index, df, level)
             numbers = {name: column.to_numpy() for name, column in table.items()}
             parts.append(pd.DataFrame({"input": effect.label, **where, **numbers}, index))
         return pd.concat(parts)
 
+    def _signed(self, names: Sequence[str], scale_free: bool) -> list[Effect]:
+        first = self.elasticity if scale_free else self.marginal_product
+        crossed = [self.cross_derivative(a, b, scale_free) for a, b in combinations(names, 2)]
+        return [*map(first, names), *crossed]
+
     def sign_counts(self, names: Sequence[str], level: float, scale_free: bool) -> pd.DataFrame:
-        effects = [
-            (self.elasticity if scale_free else self.marginal_product)(name) for name in names
-        ]
-        effects += [
-            self.cross_derivative(a, b, scale_free)
-            for i, a in enumerate(names)
-            for b in names[i + 1 :]
-        ]
-        rows = {}
-        for effect in effects:
-            table = self.frame([effect], level)
-            for g in range(len(self._params)):
+        every = self.frame(lambda responses: responses._signed(names, scale_free), level)
+        rows, nobs = {}, self._design.nobs
+        for number, effect in enumerate(self._signed(names, scale_free)):
+            table = every.iloc[number * nobs : (number + 1) * nobs]
+            for g in range(len(self._group_cov)):
                 part, members = table[self._group == g], self._group == g
                 mean = Effect(
                     "",
@@ -183,7 +228,7 @@ class Responses:
                     "significantly_positive": int((part["conf_low"] > 0).sum()),
                     "significantly_negative": int((part["conf_high"] < 0).sum()),
                     "mean": mean.values[0],
-                    "std_error": mean.std_errors(np.array([g]), self._cov)[0],
+                    "std_error": mean.std_errors(np.array([g]), self._group_cov)[0],
                 }
         counts = pd.DataFrame.from_dict(rows, orient="index")
         return counts.rename_axis(["input", "group"][: counts.index.nlevels])

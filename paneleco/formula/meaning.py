@@ -29,13 +29,15 @@ class Factor:
 class Term:
     """A column of the table: `scale` times the product of its `factors`, however it was written.
 
-    `option` names the clause's argument that it came from, and is `""` for the formula's own.
+    `option` names the clause's argument that it came from, and is `""` for the formula's own. A
+    `trait` describes the units, and is no regressor.
     """
 
     name: str
     option: str = ""
     _codes: Mapping[str, str] = field(default_factory=dict, repr=False)  # by the factors' names
     _columns: frozenset[str] = field(default=frozenset(), repr=False)
+    trait: bool = field(default=False, repr=False)
 
     @classmethod
     def _written(cls, text: str) -> "Term":

@@ -4,12 +4,19 @@ import inspect
 from collections.abc import Iterator, Mapping, Sequence
 
 from .binding import BoundClause
-from .parser import Clause, ParsedFormula
+from .parser import Clause, ParsedFormula, parse_formula
 from .registry import clauses
 
 
 def written(formula: ParsedFormula, parts: Sequence[str], terms: str = "") -> str:
     return " | ".join([f"{formula.response.text} ~ {formula.terms.text}{terms}", *parts])
+
+
+def with_clauses(formula: str, changes: Mapping[str, str]) -> str:
+    """A formula with some clauses, by name, written anew. An empty text removes the clause."""
+    parsed = parse_formula(formula)
+    parts = [changes.get(clause.name, clause.span.text) for clause in parsed.clauses]
+    return written(parsed, [part for part in parts if part])
 
 
 def with_arguments(clause: Clause, bound: BoundClause, values: Mapping[str, object]) -> str:

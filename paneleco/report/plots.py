@@ -16,6 +16,7 @@ from .style import points as points
 from .style import with_legend as with_legend
 
 _MOST_LABELS = 60
+_MOST_LISTED = 200
 
 
 def _whole_ticks(ax: Any) -> None:
@@ -110,6 +111,28 @@ def ranked(tables: Mapping[Any, pd.DataFrame], name: str, ax: Any = None) -> Any
     return ax
 
 
+def league(tables: Mapping[Any, pd.DataFrame], name: str, ax: Any = None) -> Any:
+    """Every unit by name, the highest estimate first, with its interval and the units' mean.
+
+    Too many to name are drawn by `ranked`.
+    """
+    every = pd.concat(tables.values()).estimate.sort_values(ascending=False)
+    if len(every) > _MOST_LISTED:
+        return ranked(tables, name, ax)
+    ax = axes(ax, f"{name}, with 95% interval", "", (6.4, 1.2 + 0.115 * max(len(every), 12)))
+    for look, table in zip(looks(tables), tables.values(), strict=True):
+        places = every.index.get_indexer(table.index)
+        ax.plot(table.estimate, places, **points(look, 3))
+        ax.hlines(places, table.conf_low, table.conf_high, color=look["color"], linewidth=0.8)
+    ax.axvline(every.mean(), linestyle="--", label="Mean of the units", **GUIDE)
+    _zero(ax.axvline)
+    ax.set_yticks(range(len(every)), [literal(unit) for unit in every.index], fontsize=7)
+    ax.set_ylim(len(every), -1)
+    ax.grid(axis="y", color="0.94", linewidth=0.5)
+    ax.set_axisbelow(True)
+    return with_legend(ax)
+
+
 def paths(tables: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) -> Any:
     """Estimates along each frame's index, in a band."""
     ax = axes(ax, x, y)
@@ -122,6 +145,22 @@ def paths(tables: Mapping[Any, pd.DataFrame], x: str, y: str, ax: Any = None) ->
         if along.dtype.kind in "iu":
             _whole_ticks(ax)
     _zero(ax.axhline)
+    return with_legend(ax)
+
+
+def relative_errors(tables: Mapping[Any, pd.DataFrame], level: float, ax: Any = None) -> Any:
+    """Forecast errors over those of "no change" along each frame's index, with their intervals."""
+    ax = axes(
+        ax, "Periods ahead", f'Error over that of "no change", with {100 * level:g}% interval'
+    )
+    for number, (look, table) in enumerate(zip(looks(tables), tables.values(), strict=True)):
+        along = table.index + 0.3 * (number + 0.5) / len(tables) - 0.15
+        ax.plot(along, table.relative, markersize=4, **look)
+        ax.vlines(along, table.conf_low, table.conf_high, color=look["color"], alpha=0.5)
+    ax.axhline(1, **GUIDE)
+    highest = pd.concat(tables.values()).relative.max()
+    ax.set_ylim(0, min(ax.get_ylim()[1], 1.6 * np.fmax(highest, 1.0)))
+    _whole_ticks(ax)
     return with_legend(ax)
 
 

@@ -23,6 +23,7 @@ from ..inference.homogeneity import compare_means
 from ..inference.hypothesis import HypothesisTest
 from ..inference.intervals import coefficient_table, standard_errors
 from ..inference.jackknife import Influence
+from ..inference.mixtures import allowing_for_alternatives
 from ..report import grids, numbers
 from ..report.document import Grid
 from ..search.maxima import match_groups
@@ -180,7 +181,25 @@ class UnitResult(Result):
         errors = np.linalg.norm(own.roots, axis=2).ravel()
         errors[errors == 0] = np.nan
         df = np.repeat(own.df, len(own.names)).astype(float)
-        return coefficient_table(own.values.ravel(), errors, index, df, level)
+        table = coefficient_table(own.values.ravel(), errors, index, df, level)
+        probabilities, fits = self.fits_in_each_group()
+        if not fits:
+            return table
+        alternatives = [fit.unit_coefficients(level) for fit in fits]
+        weights = probabilities.repeat(len(own.names), axis=1)
+        return allowing_for_alternatives(table, alternatives, weights, level)
+
+    def slopes_by_unit(self) -> tuple[Floats, Floats] | None:
+        """Each unit's own values of `params` (units × terms) and their covariances, for a model
+        whose elasticities should use those.
+        """
+        return None
+
+    def fits_in_each_group(self) -> tuple[Floats, Sequence["UnitResult"]]:
+        """Where the units' groups are in doubt: the probability of each (groups × units), and this
+        fit with every unit put in it. Answers for single units then allow for that doubt.
+        """
+        return np.zeros((0, self.nunits)), []
 
     @property
     def groups(self) -> pd.Series:

@@ -17,8 +17,10 @@ from .._errors import DataError, counted, listing
 from .._typing import Floats
 from ..design.table import Table
 from ..inference.intervals import coefficient_table
+from ..inference.mixtures import allowing_for_alternatives
 from ..io.read import as_frame
 from ..panel.index import get_column
+from .by_unit import UnitResult
 from .derived import method
 from .forecast_errors import Periods, shock_variances
 from .result import Result
@@ -44,26 +46,11 @@ def forecast(fit: Result, data: Any, *, against: Any = None, level: float = 0.95
     Examples:
         >>> long_run.forecast(data.query("year == 2017").assign(year=2018, lny=float("nan")))
     """
-    caller, design = capture_context(1), fit.design
-    lagged = design.short_run is not None or design.raw.functions_of(0)
-    if not (lagged or design.clauses.keys() & {"ar1", "fd"} or design.raw.terms[0].calls("diff")):
-        raise ValueError(
-            "A forecast needs a model with a lagged response. For others, use predict."
-        )
-    fit = fit.for_forecasts()
-    path = _Equations(fit, as_frame(data), caller).solve()
-    values, spread, df = path.values, path.errors, path.df
-    if against is None:
-        variances = path.variances
-    else:
-        base = _Equations(fit, as_frame(against), caller).solve()
-        if not np.array_equal(base.rows.to_numpy(), path.rows.to_numpy()):
-            raise DataError("against= must have the same units and periods to forecast as data.")
-        values, variances = values - base.values, ((spread - base.errors) ** 2).sum(axis=1)
-    table = coefficient_table(values, np.sqrt(variances), path.rows.index, df, level)
+    rows, table = forecast_table(fit, as_frame(data), against, level, capture_context(1))
     names = {"estimate": "forecast", "conf_low": "lower", "conf_high": "upper"}
     table = table.drop(columns=["statistic", "p_value"]).rename(columns=names)
-    lost = path.rows.iloc[np.isnan(values), 0].unique()
+    values = table["forecast"].to_numpy()
+    lost = rows.iloc[np.isnan(values), 0].unique()
     cause = (
         "the unit was not fitted, a period is missing, or a term has no value, as with a missing "
         "regressor, a new category or an estimated common process"
@@ -77,8 +64,48 @@ def forecast(fit: Result, data: Any, *, against: Any = None, level: float = 0.95
             listing(lost),
             cause,
         )
-    found = pd.concat([path.rows, table], axis=1)
+    found = pd.concat([rows, table], axis=1)
     return found.rename_axis([None if name in found else name for name in found.index.names])
+
+
+def require_forecasts(fit: Result) -> Result:
+    """The form of the fit that forecasts, or else a `ValueError` that says why none does."""
+    design = fit.design
+    lagged = design.short_run is not None or design.raw.functions_of(0)
+    if not (lagged or design.clauses.keys() & {"ar1", "fd"} or design.raw.terms[0].calls("diff")):
+        raise ValueError(
+            "A forecast needs a model with a lagged response. For others, use predict."
+        )
+    return fit.for_forecasts()
+
+
+def forecast_table(
+    fit: Result, data: pd.DataFrame, against: Any, level: float, caller: Mapping[str, Any]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The future rows' units, periods and horizons; and their forecasts as a coefficient table."""
+    fit = require_forecasts(fit)
+    rows, table = _with_known_groups(fit, data, against, level, caller)
+    if not isinstance(fit, UnitResult):
+        return rows, table
+    probabilities, fits = fit.fits_in_each_group()
+    if not fits:
+        return rows, table
+    alternatives = [_with_known_groups(moved, data, against, level, caller)[1] for moved in fits]
+    weights = probabilities[:, fit.design.units.get_indexer(rows.iloc[:, 0])]
+    return rows, allowing_for_alternatives(table, alternatives, weights, level)
+
+
+def _with_known_groups(
+    fit: Result, data: pd.DataFrame, against: Any, level: float, caller: Mapping[str, Any]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    path = _Equations(fit, data, caller).solve()
+    values, variances = path.values, path.variances
+    if against is not None:
+        base = _Equations(fit, as_frame(against), caller).solve()
+        if not np.array_equal(base.rows.to_numpy(), path.rows.to_numpy()):
+            raise DataError("against= must have the same units and periods to forecast as data.")
+        values, variances = values - base.values, ((path.errors - base.errors) ** 2).sum(axis=1)
+    return path.rows, coefficient_table(values, np.sqrt(variances), path.rows.index, path.df, level)
 
 
 @dataclass(frozen=True)
@@ -184,6 +211,7 @@ class _Equations:
         moved = np.abs(table.values[every[rows]] - before) > 1e-6 * np.abs(
             design.table.values[design.sample.rows]
         ).max(axis=0)
+        moved[:, [term.trait for term in table.terms]] = False
         for j in np.flatnonzero(moved.any(axis=0))[:1]:
             raise DataError(
                 f"`{table.names[j]}` depends on which rows the data have, so it is not what was "

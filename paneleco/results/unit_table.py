@@ -43,6 +43,6 @@ def unit_table(fit: Result, keep: Sequence[str] | None = None, digits: int = 3) 
             [str(unit), *top],
             ["", *(f"({write(c.std_error)})" for c, write in own)],
         ]
-    legend = f"Classical standard errors in parentheses. {numbers.STARS_LEGEND}"
+    legend = f"Standard errors in parentheses. {numbers.STARS_LEGEND}"
     grid = Grid("", [str(found.index.names[0]), *terms], rows, legend)
     return Table(Document(f"{fit._about.title}, by unit", fit.formula, grids=[grid]))

@@ -8,7 +8,7 @@ from tests.plain import fit
 
 def test_effects_follow_the_papers_formulas_with_delta_method_errors(small):
     data = small.sample(frac=1, random_state=0)
-    result = fit("lny ~ lnk + z*s | ardl(1,1) | demean() | groups(2)", data)
+    result = fit("lny ~ lnk + z*s | ardl(1,1) | demean() | groups(2)", data, vcov="classical")
     for label in result.resids.dropna().index[:4]:
         row = data.loc[label]
         g = result.groups[row.country]

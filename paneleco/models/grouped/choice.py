@@ -1,7 +1,7 @@
 """The groups of a fit, and how their number was chosen."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,6 +23,17 @@ class Answers(Protocol):
     def probabilities(self, ngroups: int) -> Floats: ...
 
     def heterogeneity(self) -> tk.HypothesisTest: ...
+
+    def in_group(self, estimate: tk.UnitEstimate, group: int, cov: Floats) -> tk.UnitEstimate: ...
+
+
+def with_slopes_of(estimate: tk.UnitEstimate, group: int) -> tk.UnitEstimate:
+    """The estimate with every unit given one group's slopes, where units have nothing else."""
+    assert estimate.grouping is not None
+    nunits, k = len(estimate.grouping.labels), len(estimate.params) // len(estimate.grouping.names)
+    slopes = estimate.params[group * k : (group + 1) * k]
+    columns = zip(estimate.names or (), np.tile(slopes, (nunits, 1)).T, strict=False)
+    return replace(estimate, unit_params=dict(columns))
 
 
 @dataclass(frozen=True, kw_only=True)

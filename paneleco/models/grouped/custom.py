@@ -13,7 +13,7 @@ from ... import toolkit as tk
 from ..._kernels import callback
 from ...toolkit import DataError, Design, Estimate, Floats, Ints, counted
 from ..long_run.model import check_effort
-from .choice import Groups
+from .choice import Groups, with_slopes_of
 from .groups import check_room
 from .halves import Halves, tempered
 from .profile import unit_traits
@@ -298,6 +298,9 @@ class _Fitted:
 
     def probabilities(self, ngroups: int) -> Floats:
         return np.asarray(self.shares)
+
+    def in_group(self, estimate: tk.UnitEstimate, group: int, cov: Floats) -> tk.UnitEstimate:
+        return with_slopes_of(estimate, group)
 
     def heterogeneity(self) -> tk.HypothesisTest:
         raise ValueError("This test needs draws from the model. See fit.ic() over a range of G.")

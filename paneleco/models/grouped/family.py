@@ -75,6 +75,14 @@ class Family(Protocol):
     ) -> tk.UnitEstimate:
         """With errors that take the groups as known."""
 
+    def in_group(
+        self, estimate: tk.UnitEstimate, found: tk.Maxima, group: int, cov: Floats
+    ) -> tk.UnitEstimate:
+        """The estimate with what is each unit's own refitted to one group's coefficients.
+
+        `cov` is the covariance that the fit reports.
+        """
+
     def grouped(self, found: tk.Maxima) -> Grouped: ...
 
     def for_tests(self) -> "Family":

@@ -89,6 +89,10 @@ class Inquiry:
                 self._probabilities = halves.probabilities(fit, runner)
         return self._probabilities
 
+    def in_group(self, estimate: tk.UnitEstimate, group: int, cov: Floats) -> tk.UnitEstimate:
+        assert estimate.grouping is not None
+        return self.family.in_group(estimate, self.found[len(estimate.grouping.names)], group, cov)
+
     @property
     def checked(self) -> bool:
         """Whether the verdict belongs to the fit: it has a range of G, or the user has asked."""

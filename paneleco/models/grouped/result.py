@@ -1,6 +1,7 @@
 """Results with known or latent groups."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ... import toolkit as tk
-from ...toolkit import counted, listing
+from ...toolkit import Floats, counted, listing
 from .choice import Groups
 from .profile import chosen_traits, profile
 from .report import criteria_grid, heterogeneity_grid
+from .verdict import advice
 
 _CONFIDENT = 0.9
 _NOT_LATENT = "This fit has no latent groups."
@@ -103,6 +105,33 @@ class GroupedResult(tk.UnitResult):
         groups = pd.Index(list(self._groups.names), name="group")
         return pd.DataFrame(shares, self.design.units, groups, copy=True)
 
+    def fits_in_each_group(self) -> tuple[Floats, Sequence[tk.UnitResult]]:
+        """Errors that take the groups as known, as the papers' do, keep doing so for each unit."""
+        groups = self._groups
+        reclassified = hasattr(self.df_resid, "joint") or self.resampled
+        if not (groups.latent and groups.inquiry and reclassified) or self.design.vcov == "iid":
+            return super().fits_in_each_group()
+        fits = []
+        for group in range(len(groups.names)):
+            moved = groups.inquiry.in_group(self.estimate, group, self.cov.to_numpy())
+            grouping = replace(groups, labels=np.full(self.nunits, group), estimated=False)
+            parts = self.design, self._recipe, self.formula, self.resampled
+            fits.append(type(self)(replace(moved, grouping=grouping), *parts))
+        return groups.inquiry.probabilities(len(groups.names)).T, fits
+
+    def _verdict(self) -> tk.HypothesisTest | None:
+        """If it belongs to this fit. A user's objective, whose G is validated, has none."""
+        groups = self._groups
+        if groups.inquiry and groups.inquiry.checked and groups.rule != "validation":
+            return groups.inquiry.heterogeneity()
+        return None
+
+    def _advice(self) -> list[str]:
+        if (test := self._verdict()) is None:
+            return []
+        time_effects = "time_effects" in self.estimate.fields
+        return advice(test.verdict, self.formula, self.design, time_effects)
+
     def postponed(self) -> list[str]:
         return ["heterogeneity"] * bool(self._groups.inquiry and not self._groups.inquiry.checked)
 
@@ -116,13 +145,13 @@ class GroupedResult(tk.UnitResult):
             rows = list(found[at].rows)
             rows.insert(len(rows) - (rows[-1][0] != "Units"), placed)
             found[at] = replace(found[at], rows=rows)
-        if groups.inquiry and groups.inquiry.checked and groups.rule != "validation":
-            found.append(heterogeneity_grid(self.heterogeneity()))
+        if (test := self._verdict()) is not None:
+            found.append(heterogeneity_grid(test))
         return [*found, criteria_grid(self.ic(), groups.estimated)]
 
     def remarks(self) -> list[str]:
         grouping, jackknife = self._groups, hasattr(self.df_resid, "joint")
-        notes = super().remarks() + grouping.choice_notes()
+        notes = self._advice() + super().remarks() + grouping.choice_notes()
         if not grouping.latent:
             return notes
         own = grouping.certainty()

@@ -1,5 +1,6 @@
 """Grouped slopes with unit effects."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -53,6 +54,14 @@ class GroupedSlopes(StaticFamily):
 
     def fit(self, labels: Ints) -> tk.Slopes:
         return tk.pooled_within(self.design, self.model, labels)
+
+    def in_group(
+        self, estimate: tk.UnitEstimate, found: tk.Maxima, group: int, cov: Floats
+    ) -> tk.UnitEstimate:
+        model, slopes = self.model, estimate.params.reshape(-1, len(self.terms))[group]
+        coefficients = model.with_own(np.tile(slopes, (self.design.nunits, 1)))
+        unit_params = dict(zip(model.names, coefficients.T, strict=True))
+        return replace(estimate, unit_params=unit_params, resids=model.resids(coefficients))
 
     def counts(self, ngroups: int) -> tuple[int, int]:
         shared = ngroups * len(self.terms)

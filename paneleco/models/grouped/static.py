@@ -10,6 +10,7 @@ import numpy as np
 from ... import toolkit as tk
 from ..._kernels import climb
 from ...toolkit import DataError, Design, Floats, Ints
+from .choice import with_slopes_of
 from .result import GroupedResult
 
 _Family = TypeVar("_Family")
@@ -96,6 +97,11 @@ class StaticFamily:
         fit = self.fit(labels)
         centers = np.broadcast_to(fit.params, (1, labels.max() + 1, len(self.terms)))
         return tk.Maxima(np.array([fit.loglik]), centers, labels[None], np.ones(1, np.intp), 0, 1)
+
+    def in_group(
+        self, estimate: tk.UnitEstimate, found: tk.Maxima, group: int, cov: Floats
+    ) -> tk.UnitEstimate:
+        return with_slopes_of(estimate, group)
 
     def for_tests(self: _Family) -> _Family:
         return self

@@ -128,7 +128,34 @@ class LongRunFamily:
         if model.terms != design.names:
             moves = partial(with_free_terms, model, params[0], design.names)
             return _with_free_terms(replace(estimate, influence=moves), design, model.terms)
+        estimate.roots_given = partial(_roots_given, model, coefficients, labels)
         return self._corrected(estimate, labels, directions, runner)
+
+    def in_group(
+        self, estimate: tk.UnitEstimate, found: tk.Maxima, group: int, cov: Floats
+    ) -> LongRunEstimate:
+        """The estimate with every unit's own coefficients refitted to that group's long run."""
+        design, model, labels = self.design, self.model, np.full(self.design.nunits, group)
+        fitted = estimate.params if estimate.uncorrected is None else estimate.uncorrected
+        coefficients = model.coefficients_at(found.centers[0][labels])
+        return assemble(
+            design,
+            model,
+            coefficients,
+            fitted.reshape(-1, len(model.terms))[labels],
+            "Grouped pooled mean group",
+            [],
+            partial(_roots_given, model, coefficients, labels, cov),
+            [],
+            spare=model.spare,
+            params=estimate.params,
+            cov=cov,
+            names=estimate.names,
+            nparams=estimate.nparams,
+            df_resid=estimate.df_resid,
+            correct_bias=estimate.correct_bias,
+            result=estimate.result,
+        )
 
     def _corrected(
         self, estimate: LongRunEstimate, labels: Ints, directions: Floats, runner: tk.Runner
@@ -187,6 +214,13 @@ def _roots(
     model: ErrorCorrection, coefficients: Floats, covs: list[Floats], labels: Ints
 ) -> Floats:
     return model.roots_at(coefficients, np.array([*map(tk.matrix_root, covs)])[labels])
+
+
+def _roots_given(model: ErrorCorrection, coefficients: Floats, labels: Ints, cov: Floats) -> Floats:
+    """The same from the covariance of all groups' θ."""
+    k = len(model.terms)
+    blocks = [cov[first : first + k, first : first + k] for first in range(0, len(cov), k)]
+    return _roots(model, coefficients, blocks, labels)
 
 
 def _at_each_maximum(reduced: Floats, found: tk.Maxima, first: Floats) -> Floats:

@@ -5,6 +5,8 @@ import numpy as np
 from ...toolkit import Floats
 from .dynamics import Dynamics
 
+_TINY = 1e-30  # a complex step in the parameters gives exact derivatives
+
 
 def half_life(speed: Floats) -> tuple[Floats, Floats]:
     """The periods until |1 + φ|^t is one half, infinite if never, and their derivative in φ."""
@@ -40,13 +42,30 @@ def paths(params: np.ndarray, form: Dynamics, horizon: int, weights: Floats) -> 
     return np.stack([(steps[:, w != 0] * w[w != 0, None]).sum(axis=1) for w in weights], axis=1)
 
 
+def unit_multipliers(
+    params: Floats, roots: Floats, form: Dynamics, horizon: int
+) -> tuple[Floats, Floats]:
+    """Each unit's paths and their delta-method errors: units × regressors × horizons.
+
+    `roots` has for each unit an F such that FF' is the covariance of its row of `params`.
+    """
+    rises = np.eye(params.shape[1] - len(form.variable) - 1)
+    values = paths(params, form, horizon, rises)
+    variances = np.zeros(values.shape)
+    for error in np.moveaxis(roots, -1, 0):
+        with np.errstate(over="ignore", invalid="ignore"):
+            variances += (
+                paths(params + 1j * _TINY * error, form, horizon, rises).imag / _TINY
+            ) ** 2
+    return values, np.sqrt(variances)
+
+
 def multipliers(
     params: Floats, cov: Floats, form: Dynamics, horizon: int, weights: Floats
 ) -> tuple[Floats, Floats]:
     """One model's paths, and their delta-method errors."""
-    tiny = 1e-30  # a complex step in each parameter gives exact derivatives
-    steps = paths(params + 1j * tiny * np.eye(len(params)), form, horizon, weights)
-    gradient = steps.imag / tiny
+    steps = paths(params + 1j * _TINY * np.eye(len(params)), form, horizon, weights)
+    gradient = steps.imag / _TINY
     unknown = np.isnan(np.diag(cov))
     variances = np.einsum("akh,ab,bkh->kh", gradient, np.nan_to_num(cov), gradient)
     variances[(gradient[unknown] != 0).any(axis=0) | (variances < 0)] = np.nan

@@ -25,6 +25,7 @@ class LongRunResult(tk.UnitResult):
     """`params` is the long run, and `short_run` the mean of the units' dynamics."""
 
     estimate: "LongRunEstimate"
+    _averages_paths = True  # whether long runs that differ give the mean of the units' multipliers
 
     @property
     def units(self) -> pd.DataFrame:
@@ -101,23 +102,56 @@ class LongRunResult(tk.UnitResult):
         )
 
     @tk.saved
-    def multipliers(self, horizon: int = 20, level: float = 0.95) -> pd.DataFrame:
+    def multipliers(
+        self, horizon: int = 20, level: float = 0.95, *, by: str | None = None
+    ) -> pd.DataFrame:
         """The response 0 to `horizon` periods after a permanent unit rise in each regressor.
 
-        With a pooled long run the path is that of the mean short run, and ends at the long-run
-        coefficient. Otherwise it is the mean of the units' own paths.
+        With a pooled or partly pooled long run the path is that of the mean short run, and ends at
+        the long-run coefficient. Otherwise it is the mean of the units' own paths.
 
         Args:
             horizon: The last period.
             level: The coverage of the intervals.
+            by: `"unit"` for each unit's own path.
 
         Examples:
             >>> long_run.multipliers(10)
         """
-        terms = pd.Index(self.design.names, name="term")
-        return self._paths(
-            terms, np.eye(len(terms)), horizon, level, self.cov.to_numpy(), self.df_resid
+        tk.require_choice("by", by, (None, "unit"))
+        terms, cov = pd.Index(self.design.names, name="term"), self.cov.to_numpy()
+        if by is None:
+            return self._paths(terms, np.eye(len(terms)), horizon, level, cov, self.df_resid)
+        self._require_paths(horizon)
+        table = self._unit_paths(horizon, level)
+        probabilities, fits = self.fits_in_each_group()
+        if not fits:
+            return table
+        alternatives = [fit.multipliers(horizon, level, by="unit") for fit in fits]
+        weights = probabilities.repeat(len(table) // self.nunits, axis=1)
+        return tk.allowing_for_alternatives(table, alternatives, weights, level)
+
+    def _unit_paths(self, horizon: int, level: float) -> pd.DataFrame:
+        estimate, k = self.estimate, len(self.design.names)
+        roots = (
+            estimate.roots_given(self.cov.to_numpy()) if estimate.roots_given else estimate.roots()
         )
+        roots[:, -k - 1 : -1] = estimate.long_run_roots(roots)
+        rows = np.nan_to_num(estimate.coefficients)
+        rows[:, -k - 1 : -1] = estimate.long_run
+        values, errors = multipliers.unit_multipliers(
+            rows, roots, dynamics_of(self.design), horizon
+        )
+        index = pd.MultiIndex.from_product(
+            [self.design.units, self.design.names, range(horizon + 1)],
+            names=[self.design.units.name, "term", "horizon"],
+        )
+        df = estimate.spare.astype(float)
+        if hasattr(self.df_resid, "single"):  # a jackknife over few units
+            groups = estimate.grouping.labels if estimate.grouping else 0
+            df = np.minimum(df, self.df_resid.single[groups * k])
+        each = df.repeat(k * (horizon + 1))
+        return tk.coefficient_table(values.ravel(), errors.ravel(), index, each, level)
 
     @tk.saved
     def asymmetric_multipliers(self, horizon: int = 20, level: float = 0.95) -> pd.DataFrame:
@@ -176,6 +210,19 @@ class LongRunResult(tk.UnitResult):
             return found.matrix, found.df
         return self.cov.to_numpy(), self.df_resid
 
+    def _require_paths(self, horizon: int) -> None:
+        if not isinstance(horizon, (int, np.integer)) or not 0 <= horizon <= _MAX_HORIZON:
+            raise ValueError(
+                f"horizon must be from 0 to {_MAX_HORIZON:,} periods, not {horizon!r}."
+            )
+        uses = [(t.option, name) for t in self.design.table.terms for name in t.variables()]
+        own, short = ({name for where, name in uses if where == option} for option in ("", "short"))
+        if moving := sorted(own & short):
+            raise ValueError(
+                f"short= holds `{moving[0]}`, whose path it would change. Raise its order in "
+                "`ardl` instead."
+            )
+
     def _paths(
         self,
         shocks: pd.Index,
@@ -187,25 +234,16 @@ class LongRunResult(tk.UnitResult):
         usable: Bools | bool = True,
     ) -> pd.DataFrame:
         """The responses to `shocks`, each of which moves the regressors by its row of `weights`."""
-        if not isinstance(horizon, (int, np.integer)) or not 0 <= horizon <= _MAX_HORIZON:
-            raise ValueError(
-                f"horizon must be from 0 to {_MAX_HORIZON:,} periods, not {horizon!r}."
-            )
+        self._require_paths(horizon)
         form = dynamics_of(self.design)
-        uses = [(t.option, name) for t in self.design.table.terms for name in t.variables()]
-        own, short = ({name for where, name in uses if where == option} for option in ("", "short"))
-        if moving := sorted(own & short):
-            raise ValueError(
-                f"short= holds `{moving[0]}`, whose path it would change. Raise its order in "
-                "`ardl` instead."
-            )
         steps = pd.DataFrame({"horizon": range(horizon + 1)})
         index = pd.MultiIndex.from_frame(shocks.to_frame(index=False).merge(steps, how="cross"))
 
         def path(group: int, members: Bools) -> pd.DataFrame:
             members = members & usable if (members & usable).any() else members
             rows, long_run = self._dynamics(members), self.estimate.long_run[members]
-            if (long_run != long_run[0])[:, np.isfinite(long_run).any(axis=0)].any():
+            differ = (long_run != long_run[0])[:, np.isfinite(long_run).any(axis=0)].any()
+            if differ and self._averages_paths:
                 paths = multipliers.paths(
                     rows[np.isfinite(rows.sum(axis=1))], form, horizon, weights
                 )
@@ -384,22 +422,23 @@ class LongRunResult(tk.UnitResult):
         return notes + super().remarks()
 
     def sections(self, digits: int = 4) -> list[tk.Grid]:
-        found, short_run = super().sections(digits), self.short_run.drop(columns="units")
-        if self.estimate.grouping is None:
-            footnote = "phi is the speed of adjustment to the long run, overstated in short series."
-            title = "Short run" + ", mean over units" * (self.estimate.common_cov is None)
-            if averages := self.design.table.average_names:
-                short_run = short_run.drop(list(averages))
-                footnote += " The cross-section averages are in fit.short_run."
-            own = tk.frame_grid(title, short_run, digits, footnote)
-        else:
+        coefficients, *others = super().sections(digits)
+        tests = [asymmetry.grid(self.symmetry(), digits)] if asymmetry.pairs(self.design) else []
+        return [coefficients, self._short_run_grid(digits), *tests, *others]
+
+    def _short_run_grid(self, digits: int) -> tk.Grid:
+        short_run = self.short_run.drop(columns="units")
+        if self.estimate.grouping is not None:
             speeds = short_run.groupby(level=0, sort=False).head(1)
             title = "Speed of adjustment, mean over units"
-            own = tk.side_by_side(
-                title, speeds, digits, footnote="The other short-run terms are in fit.short_run."
-            )
-        tests = [asymmetry.grid(self.symmetry(), digits)] if asymmetry.pairs(self.design) else []
-        return [found[0], own, *tests, *found[1:]]
+            footnote = "The other short-run terms are in fit.short_run."
+            return tk.side_by_side(title, speeds, digits, footnote=footnote)
+        footnote = "phi is the speed of adjustment to the long run, overstated in short series."
+        title = "Short run, mean over units" if self.estimate.common_cov is None else "Short run"
+        if averages := self.design.table.average_names:
+            short_run = short_run.drop(list(averages))
+            footnote += " The cross-section averages are in fit.short_run."
+        return tk.frame_grid(title, short_run, digits, footnote)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -407,7 +446,8 @@ class LongRunEstimate(tk.UnitEstimate):
     """`coefficients` has each unit's regression of Δy on the other columns of the dynamics.
 
     Where all units share the last of those, `common_cov` is their covariance. `roots` gives each
-    unit's F such that FF' is the covariance of its `coefficients`. θ may be `averaged` over units,
+    unit's F such that FF' is the covariance of its `coefficients`. Where θ is pooled,
+    `roots_given` gives those for another covariance of `params`. θ may be `averaged` over units,
     and the units' θ and coefficients `corrected` for a bias.
     """
 
@@ -415,6 +455,7 @@ class LongRunEstimate(tk.UnitEstimate):
     long_run: Floats
     roots: Callable[[], Floats]
     spare: Ints
+    roots_given: Callable[[Floats], Floats] | None = None
     common_cov: Floats | None = None
     averaged: bool = False
     corrected: tuple[Floats, Floats] | None = None
@@ -429,15 +470,18 @@ class LongRunEstimate(tk.UnitEstimate):
             return self.long_run, self.coefficients
         return self.corrected[0], np.where(self.coefficients == 0, 0.0, self.corrected[1])
 
+    def long_run_roots(self, roots: Floats) -> Floats:
+        """The rows that each unit's θ would have among these `roots` of its `coefficients`."""
+        k, phi = self.long_run.shape[1], self.coefficients[:, -1:, None]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return -(roots[:, -k - 1 : -1] + self.long_run[..., None] * roots[:, -1:]) / phi
+
     def unit_errors(self, dynamics: Dynamics, free: Sequence[str]) -> tk.OwnErrors:
         """Of the long run of the `free` terms, φ and the short run."""
         roots, phi = self.roots(), self.coefficients[:, -1:]
-        short, k = len(dynamics.short_run_names), self.long_run.shape[1]
+        short = len(dynamics.short_run_names)
         own = [j for j, name in enumerate(dynamics.long_run_names) if name in free]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            long = (
-                -(roots[:, -k - 1 : -1] + self.long_run[..., None] * roots[:, -1:]) / phi[..., None]
-            )
+        long = self.long_run_roots(roots)
         speed = roots[:, -1:] * (phi != -1)[..., None]
         order = [*range(dynamics.nown, short), *range(dynamics.nown)]
         return tk.OwnErrors(
@@ -467,6 +511,7 @@ def assemble(
     notes: list[str],
     roots: Callable[[], Floats],
     free: Sequence[str] | None,
+    estimate_class: type[LongRunEstimate] = LongRunEstimate,
     **fields: Any,
 ) -> LongRunEstimate:
     """Add what follows from each unit's `coefficients` and `long_run` to the other `fields`.
@@ -491,7 +536,7 @@ def assemble(
     lags[0] += ~pinned
     orders = dict(zip(["p", *(f"q_{name}" for name in design.names)], lags, strict=True))
     fields.setdefault("loglik", float(statistics["loglik"].sum()))
-    estimate = LongRunEstimate(
+    estimate = estimate_class(
         resids=resids,
         title=f"{kind}, {dynamics.label}",
         notes=notes,

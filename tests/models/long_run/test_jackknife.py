@@ -112,8 +112,8 @@ def test_everything_uses_each_groups_degrees_of_freedom():
     assert df[1] <= 4 < df[0] <= 12
     assert_allclose(critical(result.derive("lnk + z")), each)
     assert_allclose(critical(result.multipliers(0)), each.repeat(2))
-    products = result.marginal_products("z", by="unit")
-    assert_allclose(critical(products), each[products.group - 1])
+    for group, all_in_it in enumerate(result.fits_in_each_group()[1]):
+        assert_allclose(critical(all_in_it.marginal_products("z", by="unit")), each[group])
     assert result.wald("z[2] = 0").pvalue == pytest.approx(result.pvalues[2, "z"])
     across = result.derive("z[1] - z[2]")
     assert each[0] * 0.9 < critical(across).item() <= each[1]

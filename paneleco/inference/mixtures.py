@@ -1,0 +1,64 @@
+"""Intervals for estimates that would be others if a unit belonged to another group."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._typing import Floats
+
+_HALVINGS = 40
+_FAR = 40.0  # standard deviations, beyond any quantile
+
+
+def allowing_for_alternatives(
+    table: pd.DataFrame, alternatives: Sequence[pd.DataFrame], probabilities: Floats, level: float
+) -> pd.DataFrame:
+    """A coefficient table whose errors allow for each of the `alternatives` being the true one.
+
+    All tables have the same rows, and `probabilities` is alternatives × rows. The estimates stay.
+    The standard error is the root mean squared distance from them, and the interval and p-value
+    come from the mixture of the alternatives' distributions. The interval is stretched to hold the
+    estimate. Where too much of the probability has no estimate, it is missing.
+    """
+    estimates = table["estimate"].to_numpy()
+    centres, errors, highs, pvalues = (
+        np.array([alternative[column].to_numpy(float) for alternative in alternatives])
+        for column in ("estimate", "std_error", "conf_high", "p_value")
+    )
+    known = np.isfinite(centres + errors)
+    weights = np.where(known, probabilities, 0.0)
+    unknown = 1 - weights.sum(axis=0)
+    answerable = np.where(np.isfinite(estimates) & (unknown < 1 - level), 1.0, np.nan)
+    centres, errors = np.where(known, centres, estimates), np.where(known, errors, 0.0)
+
+    squares = (weights * ((centres - estimates) ** 2 + errors**2)).sum(axis=0)
+    std_errors = np.sqrt(squares / np.maximum(1 - unknown, 1e-300)) * answerable
+    # Each alternative counts as the normal distribution that has its own interval.
+    deviations = np.where(known, highs - centres, 0.0) / special.ndtri((1 + level) / 2)
+    tail = np.maximum((1 - level - unknown) / 2, 1e-12)
+    low = _lower_quantile(centres, deviations, weights, tail)
+    high = -_lower_quantile(-centres, deviations, weights, tail)
+    tails = np.nan_to_num(pvalues, nan=1.0) / 2
+    below_zero = (weights * np.where(centres > 0, tails, 1 - tails)).sum(axis=0) + unknown / 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = estimates / std_errors
+    return table.assign(
+        std_error=std_errors,
+        statistic=ratios,
+        p_value=np.where(np.isnan(ratios), np.nan, 2 * np.minimum(below_zero, 1 - below_zero)),
+        conf_low=np.minimum(low, estimates) * answerable,
+        conf_high=np.maximum(high, estimates) * answerable,
+    )
+
+
+def _lower_quantile(centres: Floats, deviations: Floats, weights: Floats, tail: Floats) -> Floats:
+    """Of a mixture of normal distributions in each column, by halving."""
+    low, high = (centres - _FAR * deviations).min(axis=0), (centres + _FAR * deviations).max(axis=0)
+    deviations = np.maximum(deviations, 1e-100)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        short = (weights * special.ndtr((middle - centres) / deviations)).sum(axis=0) < tail
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return np.asarray((low + high) / 2)
