@@ -34,6 +34,8 @@ MODELS = {
     "dfe": "y ~ x + w | ardl(1,1) | dfe()",
     "ardl_mg": "y ~ x + w | ardl(1,1) | mg()",
     "groups": "y ~ x + w | ardl(1,1) | groups(2)",
+    "hierarchical": "y ~ x + w | ardl(1,1) | hierarchical()",
+    "pooled_slopes": "y ~ x + w | hierarchical()",
     "gmm": "y ~ lag(y) + x + w | gmm()",
     "orthogonal": "y ~ lag(y) + x + w | gmm(transform=orthogonal)",
     "md": "y ~ lag(y) + x + w | md()",
@@ -42,6 +44,8 @@ MODELS = {
     "wooldridge": "y ~ x + w | wooldridge(proxy=z, state=w, degree=2)",
     "op": "y ~ x + w | op(proxy=z, state=w, degree=2)",
 }
+# Those whose estimates come from a sampler, and so move with the data's last digits.
+SAMPLED = {"hierarchical", "pooled_slopes"}
 
 
 def _not_listed():

@@ -19,6 +19,7 @@ FORMULAS = {
     "nonlinear": "I(z > s) ~ lnk | probit()",
     "long_run": "lny ~ lnk | ardl(1, 1)",
     "grouped": "lny ~ lnk | ardl(1, 1) | groups(2)",
+    "hierarchical": "lny ~ lnk | ardl(1, 1) | hierarchical()",
     "dynamic": "lny ~ lag(lny) | gmm(collapse=True)",
     "production": "lny ~ lnk + z | lp(s, lnk, 2)",
 }
@@ -35,7 +36,9 @@ for formula in sys.argv[2:]:
 """
 
 
-@pytest.mark.parametrize("gone", ["production dynamic integration", "long_run grouped nonlinear"])
+@pytest.mark.parametrize(
+    "gone", ["production dynamic integration", "long_run grouped hierarchical nonlinear"]
+)
 def test_the_other_families_work_without_some(gone, tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "paneleco")
     for family in gone.split():

@@ -12,6 +12,9 @@ GIVEN = {
     "fits": 'fits = pe.fit("lny ~ csw(lnk, lnh) | fe()", data, index=index)',
     "long_run": 'long_run = pe.fit("lny ~ lnk | ardl(1,1)", data, index=index)',
     "grouped": 'grouped = pe.fit("lny ~ lnk | ardl(1,1) | groups(2)", data, index=index)',
+    "partly_pooled": (
+        'partly_pooled = pe.fit("lny ~ lnk | ardl(1,1) | hierarchical()", data, index=index)'
+    ),
     "model": 'model = "y ~ l + k + m | lp(m, k) | markov(2, lag(g))"',
     "production": 'production = pe.fit(model, firms, index=("firm", "year"))',
 }

@@ -10,13 +10,13 @@ from numpy.testing import assert_allclose
 
 import paneleco as pe
 
-from ..examples import MODELS, TESTS, data_for
+from ..examples import MODELS, SAMPLED, TESTS, data_for
 
 INDEX = ("country", "year")
 BALANCED = {"fgls", "sur", "md"}
 WITH_MEANS = {
     f"{name} {means}": f"{MODELS[name]} | {means}(unit_effects=True)"
-    for name in ("mg", "slopes", "pmg", "dfe", "ardl_mg", "groups")
+    for name in ("mg", "slopes", "pmg", "dfe", "ardl_mg", "groups", *sorted(SAMPLED))
     for means in ("demean", "cce")
 } | {
     "cce": "y ~ x + w | cce(unit_effects=True)",
@@ -131,9 +131,13 @@ def test_a_sum_in_single_precision_is_treated_as_an_exact_one(name, rule):
     data = data_for(formula).eval("big = w + 0.01 * g").eval(f"own = {rule}")
     single = data.astype(dict.fromkeys(["w", "big", "own"], "float32"))
     exact, rounded = outcome(formula, data), outcome(formula, single)
-    assert rounded == (
-        exact if isinstance(exact, str) else pytest.approx(exact, rel=1e-3, abs=1e-3)
-    )
+    if isinstance(exact, str):
+        assert rounded == exact
+    elif name in SAMPLED:  # other data give the chains another path
+        gaps = pd.Series(rounded) - pd.Series(exact)
+        assert (gaps.abs() < 5 * fit(formula, data).simulation_errors).all()
+    else:
+        assert rounded == pytest.approx(exact, rel=1e-3, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", sorted(MODELS.keys() - {"md", "acf", "lp", "op"}))

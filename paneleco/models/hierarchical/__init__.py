@@ -1,0 +1,3 @@
+"""Partial pooling: each unit has its own coefficients, drawn from a fitted population."""
+
+from . import clause
