@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from .models.production.returns import rates_of_return as rates_of_return
     from .report.mathematics import tex as tex
     from .results.collection import Results as Results
+    from .results.collection import backtest as backtest
     from .results.derived import hausman as hausman
     from .results.describe import describe as describe
     from .results.estimate import Estimate as Estimate
@@ -82,7 +83,7 @@ _HOMES = {
     ".models.integration.unit_root": "unit_root",
     ".models.production.returns": "rates_of_return",
     ".report.mathematics": "tex",
-    ".results.collection": "Results",
+    ".results.collection": "Results backtest",
     ".results.derived": "hausman",
     ".results.describe": "describe",
     ".results.estimate": "Estimate",

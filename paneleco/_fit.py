@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, overload
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from . import _again, _robustness  # noqa: F401  (importing these adds their methods to results)
+from . import _again, _backtest, _robustness  # noqa: F401  (these add their methods to results)
 from ._by import Split, split
 from ._distribute import count_workers, distribute, seconds_to_fit
 from ._errors import DataError, FormulaError, listing

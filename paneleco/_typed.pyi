@@ -1,14 +1,15 @@
 """For editors and type checkers only: a result with every member that a built-in model gives."""
 
-from . import _again, _robustness
+from . import _again, _backtest, _robustness
 from .economics import methods
 from .models.dynamic import growth
 from .models.grouped.long_run import GroupedLongRunResult
+from .models.hierarchical.result import PartlyPooledResult
 from .models.linear.result import LinearResult
 from .models.production.result import ControlResult
 from .results import events, forecast, unit_table
 
-class Fit(LinearResult, GroupedLongRunResult, ControlResult):  # type: ignore[misc]
+class Fit(LinearResult, PartlyPooledResult, GroupedLongRunResult, ControlResult):  # type: ignore[misc]
     allen_elasticities = methods.allen_elasticities
     cross_derivative = methods.cross_derivative
     elasticities = methods.elasticities
@@ -20,6 +21,7 @@ class Fit(LinearResult, GroupedLongRunResult, ControlResult):  # type: ignore[mi
     refit = _again.refit
     with_vcov = _again.with_vcov
     robustness = _robustness.robustness
+    backtest = _backtest.backtest
     pretrends = events.pretrends
     forecast = forecast.forecast
     unit_table = unit_table.unit_table

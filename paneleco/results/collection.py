@@ -11,9 +11,10 @@ from .._errors import listing, shared_notes
 from .._notes import by_importance
 from ..io import archive
 from ..report.summary import Table
+from .backtest import Backtest, side_by_side
 from .figures import plot
 from .result import Result
-from .table import table
+from .table import Models, named_fits, table
 
 
 class Results(Mapping[Hashable, Result]):
@@ -160,6 +161,24 @@ class Results(Mapping[Hashable, Result]):
         """
         return plot(self, ax=ax, **options)
 
+    def backtest(
+        self, horizon: int = 5, origins: int | Sequence[Hashable] = 3, *, level: float = 0.95
+    ) -> Backtest:
+        """The fits' backtests side by side, with the uncertainty of their differences.
+
+        Args:
+            horizon: How many periods to forecast from each origin.
+            origins: The last period of each refit, or a count.
+            level: The coverage of the intervals.
+
+        Examples:
+            >>> formula = "lny ~ csw(lag(lny), lnk) | fe()"
+            >>> print(pe.fit(formula, data, index=index).backtest(3, 2))
+        """
+        test = side_by_side(self, horizon, origins, level, self.formula)
+        test.notes[:0] = self.left_out
+        return test
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that `pe.load` opens.
 
@@ -203,3 +222,24 @@ class Results(Mapping[Hashable, Result]):
         ]
         keys = keys.rename(columns=lambda name: f"by_{name}" if name in table else name)
         return pd.concat([keys.reset_index(drop=True), table], axis=1)
+
+
+def backtest(
+    models: Models,
+    horizon: int = 5,
+    origins: int | Sequence[Hashable] = 3,
+    *,
+    level: float = 0.95,
+) -> Backtest:
+    """Refit several fits on the past, and compare their forecasts of what followed.
+
+    Args:
+        models: A list of fits, a mapping from names to fits, or a `Results`.
+        horizon: How many periods to forecast from each origin.
+        origins: The last period of each refit, or a count.
+        level: The coverage of the intervals.
+
+    Examples:
+        >>> print(pe.backtest({"Pooled": long_run, "Partly": partly_pooled}, 3, 2))
+    """
+    return side_by_side(named_fits(models), horizon, origins, level)

@@ -14,6 +14,7 @@ from ..inference.expressions import Evaluated
 from ..inference.hausman import Contrast, hausman_test
 from ..inference.hypothesis import HypothesisTest
 from ..report.labels import labelled
+from .members import REPLACEABLE
 from .result import Result
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -76,10 +77,9 @@ def delta_method(
 
 def method(function: _Function) -> _Function:
     """Give every result `function(fit, ...)` as a method, whatever its estimator."""
-    if (
-        getattr(getattr(Result, function.__name__, function), "__module__", "")
-        != function.__module__
-    ):
+    owner = getattr(getattr(Result, function.__name__, function), "__module__", "")
+    replaceable = function.__name__ in REPLACEABLE and owner.startswith("paneleco.")
+    if owner != function.__module__ and not replaceable:
         raise ValueError(f"Results already have a `{function.__name__}`. Choose another name.")
     setattr(Result, function.__name__, function)
     return function

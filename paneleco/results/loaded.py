@@ -48,6 +48,7 @@ class Loaded(Result):
                 setattr(self, name, partial(_answer, name, answer))
                 if "refusal" not in answer:
                     _answer(name, answer)
+        self._prefer_fields()
         # A damaged file fails here, and not on some later call.
         needed = self._about, self._rows, self.nobs, self.nunits, self.notes, stored["draws"]
         self._document(4), self._table(), stored["methods"]["glance"], needed

@@ -40,7 +40,7 @@ from ..report.summary import Summary
 from .about import About, MakeTablesPlugin
 from .bootstrap import Draws
 from .estimate import Estimate
-from .members import PLOTS, STATISTICS, saved
+from .members import PLOTS, REPLACEABLE, STATISTICS, saved
 from .saving import snapshot
 from .short_run import Joint
 
@@ -77,6 +77,11 @@ class Result(MakeTablesPlugin):
             self._cov, self._root, self.df_resid = draws.cov, None, None
         if draws and estimate.correct_bias:
             self._params = self._params - draws.bias
+        self._prefer_fields()
+
+    def _prefer_fields(self) -> None:
+        for name in REPLACEABLE & self._fields().keys():
+            setattr(self, name, copy.deepcopy(self._fields()[name]))
 
     def __getattr__(self, name: str) -> Any:
         if name in self._fields():

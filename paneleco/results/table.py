@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..report.document import Document, Grid
 from ..report.labels import labelled
 from ..report.numbers import stat_with_pvalue
 from ..report.summary import Table
+from .backtest import Backtest
 from .members import STATISTICS
 from .result import Result
 from .saving import members
@@ -73,6 +75,16 @@ def columns_of(models: Models, names: Sequence[str] | None, short_run: bool) -> 
     if short_run and not any(column.short for column in columns):
         raise ValueError("No model has a short run.")
     return columns
+
+
+def named_fits(models: Models) -> dict[Hashable, Result]:
+    """Those without a name of their own are numbered."""
+    fits: dict[Hashable, Result] = {}
+    for number, (name, fit) in enumerate(_named(models, None), 1):
+        if not isinstance(fit, Result):
+            raise TypeError(f"Expected results of pe.fit, not {type(fit).__name__}.")
+        fits[name if name and name not in fits else f"{name} ({number})".strip()] = fit
+    return fits
 
 
 def _named(models: Any, names: Sequence[str] | None) -> list[tuple[str, Any]]:
@@ -157,8 +169,9 @@ def table(
         short_run: Whether to add the short run beneath the long run. Unless `tests` are given,
             pooled fits then get their Hausman tests against the mean group.
         stats: Columns of `glance()` to show.
-        tests: Rows of statistics with p-values: `"hausman"`, a name from `diagnostics()`, or a Wald
-            restriction. A mapping gives the rows' labels, and can hold functions of a fit.
+        tests: Rows of statistics with p-values: `"hausman"`, `"backtest"`, a name from
+            `diagnostics()`, or a Wald restriction. A mapping gives the rows' labels, and can hold
+            functions of a fit.
         rows: Further rows, each with a value for each model.
         title: The caption.
         notes: Sentences to put under the table.
@@ -327,16 +340,23 @@ def _against_mean_group(fit: Result) -> HypothesisTest | None:
 
 def _run_test(fit: Result, test: _Test) -> Any:
     if callable(test):
-        return test(fit)
+        found = test(fit)
+        return found.as_test() if isinstance(found, Backtest) else found
     known = [fit.params, *([fit.short_run] if hasattr(fit, "short_run") else [])]
     if not test.isidentifier() or any(test in part.index.unique(-1) for part in known):
         return fit.wald(test)
+    if test == "backtest" and not _has_own_test(fit, test):
+        return _run_test(fit, methodcaller(test))
     methods = [*members(type(fit))[1], *vars(fit).get("_stored", {}).get("methods", ())]
     found = {test: getattr(fit, test)()} if test in methods else fit.diagnostics()
     if not isinstance(found.get(test), HypothesisTest):
         choices = ["hausman", "slope_homogeneity", *(name for name in found if name != test)]
         raise ValueError(f"It is unknown.{suggest(test, choices, 'tests')}")
     return found[test]
+
+
+def _has_own_test(fit: Result, name: str) -> bool:
+    return "estimate" in vars(fit) and name in fit.estimate.tests
 
 
 def _legend(columns: list[Column], below: str | None, levels: Sequence[float], tests: bool) -> str:

@@ -11,6 +11,7 @@ from ..design.design import Design
 from ..inference.hypothesis import HypothesisTest
 from ..io import archive
 from .estimate import Estimate
+from .members import REPLACEABLE
 from .result import Result
 
 _TAKEN = ("formula", "design", "estimate", "resampled", "df_resid")
@@ -51,7 +52,7 @@ def complete(estimate: Estimate, design: Design, clause: str) -> Estimate:
             not name.isidentifier()
             or name[0] == "_"
             or name in _TAKEN
-            or hasattr(estimate.result or Result, name)
+            or (hasattr(estimate.result or Result, name) and name not in REPLACEABLE)
         ):
             raise wrong(f"the field `{name}`, whose name is taken or not valid")
         if not archive.holds(value):

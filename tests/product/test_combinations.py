@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import paneleco as pe
-from tests.examples import MODELS, data_for
+from tests.examples import MODELS, SAMPLED, data_for
 from tests.plain import fit
 
 CONTROL, DYNAMIC = {"acf", "lp", "op", "wooldridge"}, {"gmm", "orthogonal", "md"}
-LONG_RUN, SYSTEMS = {"pmg", "dfe", "ardl_mg", "groups"}, {"fgls", "sur"}
+LONG_RUN, SYSTEMS = {"pmg", "dfe", "ardl_mg", "groups", "hierarchical"}, {"fgls", "sur"}
 NONLINEAR = {"probit", "logit", "poisson"}
 ANY_ERRORS = {
     "ols",
@@ -52,6 +52,7 @@ KEYWORDS = [
 ARGUMENTS = {
     "wald": ["x = w"],
     "derive": ["x / w"],
+    "backtest": [1, 1],
     "profile": [["x", "half"]],
     "cross_derivative": ["x", "w"],
     "allen_elasticities": ["x", "w"],
@@ -62,13 +63,14 @@ ARGUMENTS = {
     },
 }
 LEVELS = {"fmols", "dols", "csdl"}
-BY_UNIT = LEVELS | LONG_RUN - {"dfe"} | {"mg", "amg"}
+BY_UNIT = LEVELS | LONG_RUN - {"dfe"} | {"mg", "amg", "pooled_slopes"}
 LAGGED = DYNAMIC | {"jackknife"}
 # The models on which a method must refuse. On any other that has it, it must answer.
 REFUSED = {
     "convergence": set(MODELS) - LAGGED,
     "country_effects": set(MODELS) - LAGGED,
-    "hausman": set(MODELS) - LONG_RUN - {"fe", "twoways", "re", "iv", "slopes"},
+    "backtest": set(MODELS) - LONG_RUN - LAGGED - {"fd", "ar1"} | {"md"},  # which is too short
+    "hausman": set(MODELS) - LONG_RUN - SAMPLED - {"fe", "twoways", "re", "iv", "slopes"},
     "ic": LAGGED | CONTROL | LEVELS | {"iv", "hausman_taylor"},
     **dict.fromkeys(["unit_coefficients", "unit_table"], set(MODELS) - BY_UNIT),
     **dict.fromkeys(["symmetry", "asymmetric_multipliers"], LONG_RUN),
@@ -77,7 +79,7 @@ REFUSED = {
     "predict": {"wooldridge"},
     "pretrends": set(MODELS),
     "first_stage": set(MODELS) - {"iv"},
-    "for_forecasts": NONLINEAR,
+    "for_forecasts": NONLINEAR | {"pooled_slopes"},
     **dict.fromkeys(["policy_elasticities", "policy_percentiles"], CONTROL),
     **{
         name: {"between"}
@@ -157,6 +159,8 @@ def test_members_answer_or_refuse_as_due_and_answer_alike_once_saved(name, tmp_p
         "remarks",
         "postponed",
         "for_forecasts",
+        "slopes_by_unit",
+        "fits_in_each_group",
     }
     needs_data = set(arguments) - {"wald", "derive", "wald_terms"} | {
         "residual_correlations",
