@@ -158,7 +158,7 @@ class Regressions:
                 weights = self.unit_scales[:, None, None] / length
                 blocks.append(Block(np.array([column]), weights, level=True))
         if averages:
-            blocks += self._factor_blocks(np.array(averages))
+            blocks.append(self._loadings(np.array(averages)))
         kinds = dict[tuple[int, int], list[int]]()
         for column in range(raw.nown, self.nshort):
             if self.identified[column]:
@@ -166,28 +166,13 @@ class Regressions:
                 kinds.setdefault(kind, []).append(column)
         for columns in map(np.array, kinds.values()):
             blocks.append(Block(columns, self._axes_of(columns)))
-        return blocks
+        return [block for block in blocks if block.size]
 
-    def _factor_blocks(self, averages: Ints) -> list[Block]:
-        """A unit's loadings on the averages; and a further part in proportion to its regressors'
-        loadings, as in Mundlak's model, since the two may go together.
-
-        Loadings with a flat prior would use up so many periods that φ and θ were badly biased.
-        """
-        raw, unit, time = self.raw, self.design.unit, self.design.time
-        centred = raw.columns - tk.means_by(raw.columns, unit)[unit]
-        factors, axes = standard_covariates(centred[:, averages], (time + 1.0) / len(time))
-        if not (count := factors.shape[1]):
-            return []
-        regressors = centred[:, self.slope_columns] @ self._axes_of(self.slope_columns)
-        moments = _cross_products(np.hstack([factors, regressors]), raw.offsets)[:, :count]
-        # One further period's variance gives a short unit loadings too.
-        loadings = np.linalg.solve(moments[..., :count] + np.eye(count), moments[..., count:])
-        loadings -= loadings.mean(axis=0)
-        size = np.sqrt(np.mean(np.sum(loadings**2, axis=1)))
-        if size < 1e-9:
-            return [Block(averages, axes)]
-        return [Block(averages, axes), Block(averages, axes @ loadings / size)]
+    def _loadings(self, averages: Ints) -> Block:
+        """With a flat prior they would use up so many periods that φ and θ were badly biased."""
+        values, unit, time = self.raw.columns[:, averages], self.design.unit, self.design.time
+        centred = values - tk.means_by(values, unit)[unit]
+        return Block(averages, standard_covariates(centred, (time + 1.0) / len(time))[1])
 
     def _axes_of(self, columns: Ints) -> Floats:
         """They give these columns variance 1 within units."""

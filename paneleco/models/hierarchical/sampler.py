@@ -16,8 +16,8 @@ _WARM_UP = 150
 _FIRST_ROUND, _MOST_SWEEPS = 600, 10_000
 # The chains have settled when the simulation errors of the means and the traits' effects average
 # under this share of their standard errors, and each spread rests on this many effective draws.
-_MOST_ERROR = 0.05
-_LEAST_DRAWS = 100
+_MOST_ERROR = 0.06
+_LEAST_DRAWS = 75
 # With fewer effective draws than this the chains are still on their way, and their past is dropped.
 _STILL_WARMING = 16
 # How often each chain records the units' likelihoods, for as many as 5,000 units in all.
