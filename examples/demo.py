@@ -1,4 +1,4 @@
-"""The grouped long-run model, first on simulated data and then on the Penn World Table."""
+"""Latent groups on simulated data; then, on the Penn World Table, an answer for each country."""
 
 import pandas as pd
 
@@ -19,10 +19,18 @@ print(pe.datasets.true_long_run(), end="\n\n\n")
 
 print("2. REAL data: Penn World Table 9.1 (Feenstra, Inklaar and Timmer 2015, CC BY 4.0)")
 print("   Output per worker on capital per worker and human capital, 1970-2017\n")
-fit = pe.fit(
-    "lny ~ lnk + lnh | ardl(2,2) | demean(unit_effects=True) | groups(1:6)",
-    pe.datasets.penn_world_table(),
-    index=INDEX,
-    subset="year >= 1970",
-)
-print(fit.summary())
+model = "lny ~ lnk + lnh | ardl(2,2) | demean(unit_effects=True)"
+on = {"data": pe.datasets.penn_world_table(), "index": INDEX, "subset": "year >= 1970"}
+print(pe.fit(f"{model} | groups(1:6)", **on).summary(), end="\n\n\n")
+
+print("3. The groups are not borne out, so each country gets coefficients of its own\n")
+fit = pe.fit(f"{model} | hierarchical()", **on)
+print(fit.summary(), end="\n\n")
+ranked = fit.elasticities("lnk", by="unit").sort_values("estimate", ascending=False)
+ends = pd.concat([ranked.head(), ranked.tail()])
+print("The highest and the lowest long-run elasticities of capital:")
+print(ends[["estimate", "conf_low", "conf_high"]].round(2), end="\n\n\n")
+
+print("4. Which model forecasts years that it has not seen?\n")
+rivals = {name: pe.fit(f"{model} | {name}", **on) for name in ("dfe()", "pmg()", "groups(3)")}
+print(pe.backtest({"hierarchical()": fit, **rivals}))

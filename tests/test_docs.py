@@ -46,6 +46,11 @@ def test_simulation_script(monkeypatch, capsys):
     assert "claimed" in output
 
 
+def test_pooling_simulation_script(monkeypatch, capsys):
+    script("pooling_simulation", monkeypatch).main(1, ("a trait", "static, three groups"), 1)
+    assert "trait covered" in capsys.readouterr().out
+
+
 def test_cluster_simulation_script(monkeypatch, capsys):
     script("cluster_simulation", monkeypatch).main(1, 1)
     assert "instrumented" in capsys.readouterr().out

@@ -51,12 +51,14 @@ DESIGNS = {
     "feedback": Design(feedback=0.3),
     "unbalanced, short units": Design(ragged=True),
     "common factor": Design(factor=True, clauses="cce(1) | ardl(2, 2)"),
+    "common factor, feedback": Design(factor=True, feedback=0.3, clauses="cce(1) | ardl(2, 2)"),
     "own trends": Design(clauses="ardl(2, 2, trend=True)"),
     "a trait": Design(spread=0.15, tilt=TILT),
     "an idle trait": Design(spread=0.15, tilt=0.0),
     "no long run": Design(speeds=(0.0, 0.0), spread=0.0),
     "static": Design(static=True, clauses=""),
     "static, one group": Design(static=True, spread=0.0, clauses=""),
+    "static, three groups": Design(static=True, shape="groups", clauses=""),
     "static, 6 periods": Design(static=True, periods=6, units=150, clauses=""),
     "static, ARMA errors": Design(static=True, moving_average=0.6, clauses=""),
     "static, unbalanced": Design(static=True, ragged=True, clauses=""),
@@ -146,10 +148,15 @@ def one_panel(design: Design, seed: int) -> dict[str, float]:
         row["Hausman"] = np.nan
     if design.tilt is not None:
         row["trait covered"] = covers(fit.explained, np.array([design.tilt, 0.0]))
+    if design.shape == "groups":
+        for vcov in ("jackknife", "classical"):
+            grouped = pe.fit(f"{model} | groups(3)", **on, vcov=vcov)
+            own = grouped.elasticities("x", "w", by="unit")
+            row[f"groups(3), {vcov}: units covered"] = covers(own, truth)
     return row
 
 
-def main(panels: int = 200, names: tuple[str, ...] = tuple(DESIGNS), n_jobs: int = -1) -> None:
+def main(panels: int = 100, names: tuple[str, ...] = tuple(DESIGNS), n_jobs: int = -1) -> None:
     rows = {}
     for name in names:
         tasks = (delayed(one_panel)(DESIGNS[name], seed) for seed in range(panels))
@@ -161,4 +168,4 @@ def main(panels: int = 200, names: tuple[str, ...] = tuple(DESIGNS), n_jobs: int
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200, tuple(sys.argv[2:] or DESIGNS))
+    main(int(sys.argv[1]) if sys.argv[1:] else 100, tuple(sys.argv[2:] or DESIGNS))

@@ -85,6 +85,8 @@ class UnitEstimate(Estimate):
         influence: Gives each unit's influence, for a jackknife.
         own_counts: How many coefficients each unit fits for itself, for the wild bootstrap.
         nshared: How many all share beside `params`.
+        understates_persistence: Whether it has the bias of least squares with an intercept for each
+            unit, for which forecast intervals are widened. A subclass may deny it.
     """
 
     unit_statistics: Mapping[str, Floats | Ints]
@@ -101,6 +103,7 @@ class UnitEstimate(Estimate):
     resampling: Sequence[str] | None = ("units",)
     result: type | None = field(default_factory=lambda: UnitResult)
     heading: ClassVar[str] = "Coefficients"
+    understates_persistence: ClassVar[bool] = True
 
     def shocks(self, design: Design, signs: Floats) -> Floats:
         """What a wild draw adds to the errors, scaled up for the degrees of freedom used."""

@@ -183,6 +183,8 @@ class _Equations:
         design = self._fit.design
         if not (design.effects or hasattr(self._fit, "units")) or design.instruments:
             return jacobian
+        if not getattr(self._fit.estimate, "understates_persistence", True):
+            return jacobian
         periods = np.diff(design.offsets)[design.units.get_indexer(self._panel.units)]
         own = np.diagonal(jacobian, axis1=1, axis2=2)
         rho = 1 - jacobian.sum(axis=2) / own

@@ -27,4 +27,6 @@ def test_demo_runs_and_says_what_is_simulated(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "demo.py"))
     output = capsys.readouterr().out
     assert "SIMULATED" in output
-    assert output.count("Hausman test: mean group against") == 2
+    assert output.count("Hausman test: mean group against") == 3
+    assert output.index("| hierarchical()` instead") < output.index("Partial pooling")
+    assert "Relative error less that of" in output

@@ -28,6 +28,7 @@ class PartlyPooledEstimate(tk.UnitEstimate):
     population: Population
     unit_posteriors: Units
     likelihoods: Likelihoods
+    understates_persistence = False
 
     @staticmethod
     def normal_df(nunits: int) -> Ints:
