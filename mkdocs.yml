@@ -68,6 +68,7 @@ nav:
       - cointegrating.md
       - heterogeneous.md
       - latent-groups.md
+      - partial-pooling.md
   - Working with fits:
       - results.md
       - tables.md
