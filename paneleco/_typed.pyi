@@ -7,7 +7,7 @@ from .models.grouped.long_run import GroupedLongRunResult
 from .models.hierarchical.result import PartlyPooledResult
 from .models.linear.result import LinearResult
 from .models.production.result import ControlResult
-from .results import events, forecast, unit_table
+from .results import events, forecast, inputs, unit_table
 
 class Fit(LinearResult, PartlyPooledResult, GroupedLongRunResult, ControlResult):  # type: ignore[misc]
     allen_elasticities = methods.allen_elasticities
@@ -22,6 +22,7 @@ class Fit(LinearResult, PartlyPooledResult, GroupedLongRunResult, ControlResult)
     with_vcov = _again.with_vcov
     robustness = _robustness.robustness
     backtest = _backtest.backtest
+    marginal_effects = inputs.marginal_effects
     pretrends = events.pretrends
     forecast = forecast.forecast
     unit_table = unit_table.unit_table

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec, SimpleFormula
+from formulaic import FactorValues, ModelSpec, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.materializers import PandasMaterializer
 from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_eval
 
+from .._typing import Floats
 from ..formula.limits import require_few_columns
 from ..formula.quoting import alias
 from .functions import NumpyWith, refuse_text_against_number
-from .namespace import Namespace
+from .namespace import MEANS, Namespace
 
 _LOGICAL = (ast.BitAnd, ast.BitOr, ast.BitXor, ast.Invert)
 
@@ -44,6 +45,7 @@ def code_scope(namespace: Namespace, used: set[str]) -> dict[str, Any]:
         "_compared": _compared,
         "_logical": _logical,
         "_number": _number,
+        "_held": namespace.held,
     }
 
 
@@ -73,6 +75,11 @@ def model_matrix(
                 values[factor.expr] = _aligned(found, namespace.index)
         except Exception as error:
             raise FormulaicError(f"Unable to evaluate factor `{factor.expr}`. [{error}]") from error
+    for name, numbers in namespace.replaced.items():
+        if name in values:
+            values[name] = with_numbers(values[name], numbers)
+        elif name in frame:
+            frame[name] = numbers
     known = {**namespace.objects, **dict(frame.items()), **values}
     require_few_columns(
         formula, {f.expr: _width(known.get(f.expr, 1)) for term in formula for f in term.factors}
@@ -82,6 +89,32 @@ def model_matrix(
         spec, drop_rows=dropped, output="numpy", na_action="ignore"
     )
     return matrix, materializer.factor_cache
+
+
+def as_numbers(value: Any) -> Floats:
+    """A factor's values as an array, with a column for each of several."""
+    value = getattr(value, "__wrapped__", value)
+    if isinstance(value, dict):
+        return np.column_stack([as_numbers(part) for part in _columns_of(value).values()])
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return np.asarray(value.to_numpy(float, na_value=np.nan))
+    return np.asarray(value, float)
+
+
+def with_numbers(value: Any, numbers: Floats) -> Any:
+    """A factor like `value`, whose columns hold these `numbers`."""
+    plain = getattr(value, "__wrapped__", value)
+    changed: Any = numbers
+    if isinstance(plain, dict):
+        changed = plain | dict(zip(_columns_of(plain), numbers.T, strict=True))
+    elif isinstance(plain, pd.DataFrame):
+        changed = pd.DataFrame(numbers, columns=plain.columns)
+    metadata = getattr(value, "__formulaic_metadata__", None)
+    return changed if metadata is None else FactorValues(changed, metadata=metadata)
+
+
+def _columns_of(factor: dict[Any, Any]) -> dict[Any, Any]:
+    return {key: part for key, part in factor.items() if not str(key).startswith("__")}
 
 
 def _is_code(factor: Any) -> bool:
@@ -123,6 +156,11 @@ def rewrite(code: str) -> str:
     for call in (call for call in _calls(tree) if ast.unparse(call.func) == "spatial"):
         key = ast.Constant(zlib.crc32(ast.unparse(call).encode()))
         call.keywords.append(ast.keyword("_call", key))
+    for call in (call for call in _calls(tree) if ast.unparse(call.func) in MEANS):
+        name, number = ast.unparse(call.func), zlib.crc32(ast.unparse(call).encode())
+        mean = ast.Call(call.func, call.args, call.keywords)
+        call.func, call.keywords = ast.Name("_held", ast.Load()), []
+        call.args = [mean, ast.Constant(name), ast.Constant(number)]
     if any(isinstance(node, (ast.Compare, *_LOGICAL)) for node in ast.walk(tree)):
         tree = ast.parse(ast.unparse(_Logic().visit(tree)), mode="eval")
     # formulaic keeps the state of only one of several identical calls, so each is made distinct.

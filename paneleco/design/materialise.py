@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -27,7 +27,7 @@ class Block:
     """Evaluated terms, in the data's row order. A column may be a view of the data.
 
     `missing` has the rows where each factor has no value, or else its values, NaN in those rows.
-    `spec` remembers category levels and the like, for evaluating new data in the same way.
+    `spec` and `means` remember category levels and the like, to evaluate new data alike.
     """
 
     columns: list[Floats]
@@ -35,6 +35,7 @@ class Block:
     missing: Mapping[str, Bools | Floats]
     spec: Any = None
     categorical: bool = False
+    means: Mapping[int, pd.Series] = field(default_factory=dict)
 
 
 def materialise(
@@ -56,7 +57,8 @@ def materialise(
             warnings.simplefilter("ignore")
             refuse_order_dependence(terms, namespace)
         if isinstance(spec, PatsySpec) or (spec is None and engine == "patsy"):
-            return _run_patsy(terms, namespace, spec or PatsySpec(), keep)
+            block = _run_patsy(terms, namespace, spec or PatsySpec(), keep)
+            return replace(block, means=dict(namespace.means))
         with warnings.catch_warnings():
             if spec is not None:  # unseen categories become missing below
                 warnings.filterwarnings("ignore", message=".*categor")
@@ -64,7 +66,7 @@ def materialise(
     encoded = block.spec.encoder_state.items()
     categorical = [name for name, (kind, _) in encoded if kind.value == "categorical"]
     _check_text_inside_code(terms, namespace, categorical)
-    return block
+    return replace(block, means=dict(namespace.means))
 
 
 def _factors_of(term: Any) -> Any:
@@ -81,7 +83,7 @@ def _multiply_columns(products: list[Any], namespace: Namespace) -> Block:
     columns, names, missing = [], [], dict[str, Any]()
     for product in products:
         factors = [factor.expr for factor in product]
-        parts = [namespace.columns[name] for name in factors]
+        parts = [namespace.replaced.get(name, namespace.columns[name]) for name in factors]
         missing.update(zip(factors, parts, strict=True))
         columns.append(reduce(np.multiply, parts or [np.broadcast_to(1.0, len(namespace.index))]))
         names.append(":".join(factors) or "Intercept")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, FormulaError, suggest
+from .._typing import Floats
 from ..formula import registry
 from ..formula.habits import function_hint, stata_hint
 from ..formula.terms import Reference
@@ -15,9 +16,16 @@ from ..panel.index import Panel, bare, get_array
 from .functions import FUNCTIONS, by_unit, panel_functions, summaries
 from .spatial import MEMORY, spatial_function
 
+MEANS = ("unit_mean", "time_mean")
+
 
 class Namespace:
-    """The columns and other objects that some terms use, in the data's row order."""
+    """The columns and other objects that some terms use, in the data's row order.
+
+    Attributes:
+        means: What each call of `unit_mean` or `time_mean` first gave, by unit or period.
+        replaced: Numbers to take the place of some factors' values, by the factor's code.
+    """
 
     def __init__(
         self,
@@ -30,6 +38,8 @@ class Namespace:
         self.index = data.index
         self.columns: dict[str, Any] = {}
         self.objects: dict[str, Any] = {}
+        self.means: dict[int, pd.Series] = {}
+        self.replaced: dict[str, Floats] = {}
         self.probed = True  # whether code is checked for reading rows in the data's order
         self.along_time: set[str] = set()  # the functions that know the units and periods
         along_time, more = panel_functions(panel, data.index), summaries(panel, data.index)
@@ -70,6 +80,21 @@ class Namespace:
             elif reference.alone or not (name in FUNCTIONS or hasattr(builtins, name)):
                 hint = stata_hint(name) or suggest(name, data.columns, "columns")
                 raise reference.span.error(f"The data has no column `{name}`.{hint}")
+
+    def held(self, means: Any, function: str, call: int) -> Any:
+        """A fit's units and periods keep the means that it found. Others get those of new rows."""
+        if function not in self.along_time:  # the user's own function of that name
+            return means
+        panel, by_unit = self.panel, function == "unit_mean"
+        labels = panel.units if by_unit else panel.periods
+        codes = (panel.unit if by_unit else panel.period)[panel.position]
+        if call not in self.means:
+            by_label = np.full(len(labels), np.nan)
+            by_label[codes] = means
+            self.means[call] = pd.Series(by_label, labels)
+            return means
+        fitted = self.means[call].reindex(labels).to_numpy()[codes]
+        return means.where(np.isnan(fitted), fitted)
 
     def check_numeric(self, name: str, strictly: bool = False) -> None:
         """Refuse a column of numbers with text among them; `strictly`, refuse any text."""

@@ -96,6 +96,17 @@ def _evaluate(patsy: Any, expr: str, scope: dict[str, Any], spec: PatsySpec) -> 
     return factor.eval(state, {})
 
 
+def code_with_state(expr: str, scope: dict[str, Any], spec: PatsySpec) -> str:
+    """A factor's code as patsy runs it. What its transforms have learnt joins `scope`."""
+    import patsy
+
+    scope |= _functions(patsy, scope)
+    state: dict[str, Any] = {}
+    patsy.EvalFactor(rewrite(expr)).memorize_passes_needed(state, patsy.EvalEnvironment([scope]))
+    scope |= spec.transforms[expr]
+    return str(state["eval_code"])
+
+
 def encode(
     terms: Terms, namespace: Namespace, spec: PatsySpec, keep: Bools | None
 ) -> tuple[list[Floats], tuple[str, ...], dict[str, Bools]]:
@@ -113,6 +124,7 @@ def encode(
         for factor in {f.expr: f for factors in described for f in factors}.values():
             name, lookup = factor.expr, factor.eval_method.value == "lookup"
             value = scope[name] if lookup else _evaluate(patsy, name, scope, spec)
+            value = namespace.replaced.get(name, value)
             values[name], missing[name] = _prepared(patsy, name, value, spec, kept)
         widths = {name: prod(np.shape(value)[1:]) for name, value in values.items()}
         widths |= {name: len(levels) for name, levels in spec.levels.items()}

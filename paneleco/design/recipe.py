@@ -1,7 +1,7 @@
 """How a formula's terms become a table, for the data of the fit and for new data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..formula.scanner import Span
 from ..formula.terms import Terms, parse_terms
 from ..panel.codes import take_rows
 from ..panel.index import Panel, index_any
-from .design import Design
+from .design import Design, Step
 from .materialise import Block, materialise
 from .namespace import Namespace
 from .table import Data, Table, refuse_infinite
@@ -37,6 +37,7 @@ class Recipe:
     traits: Sequence[str] = ()
     specs: list[Any] = field(default_factory=list)
     labels: dict[str, str] = field(default_factory=dict)
+    means: dict[int, pd.Series] = field(default_factory=dict)
     _columns: dict[str, Any] = field(default_factory=dict)
     _in_data: set[str] = field(default_factory=set)
     _objects: dict[str, Any] = field(default_factory=dict)
@@ -60,6 +61,7 @@ class Recipe:
     def namespace(self, data: pd.DataFrame, panel: Panel, caller: Mapping[str, Any]) -> Namespace:
         references = [reference for part in self.parts for reference in part.references]
         namespace = Namespace(references, data, panel, caller)
+        namespace.means |= self.means
         for reference in self.parts[0].references:
             if reference.alone:
                 namespace.check_numeric(reference.name, strictly=True)
@@ -112,6 +114,7 @@ class Recipe:
     ) -> None:
         """Keep what evaluating the terms again needs, but not what the table holds already."""
         data, self.specs = table.data, [block.spec for block in blocks]
+        self.means = {call: means for block in blocks for call, means in block.means.items()}
         self._columns = {
             name: None if isinstance(values, np.ndarray) and name in table.names else values.copy()
             for name, values in namespace.columns.items()
@@ -169,6 +172,26 @@ class Recipe:
         return index_any(
             data, index if old.known == 2 else old.names[:1], design.option("time_step"), like=old
         )
+
+    def panel_without_index(self, data: pd.DataFrame, design: Design) -> Panel | None:
+        """For new data that lack the periods, or the units too, if no clause needs them. What is
+        absent gets labels that the fit does not have.
+        """
+        old, present = design.table.panel, {*data.columns, *data.index.names}
+        transformed = any(type(s).replay is not Step.replay for s in design.clauses.values())
+        unnamed = isinstance(data.index, pd.MultiIndex) and design.option("index") is None
+        if present >= set(old.names[: old.known]) or unnamed:
+            return None
+        if transformed or design.short_run is not None:
+            return None
+        if old.names[0] in present:
+            panel = index_any(data, old.names[:1])
+        else:
+            panel = index_any(data.reset_index(drop=True), None)
+        unknown = {"periods": pd.Index([f"(period {n})" for n in panel.periods])}
+        if not panel.known:
+            unknown["units"] = pd.Index([f"(unit {n})" for n in panel.units])
+        return replace(panel, **unknown)
 
     def scope(self, caller: Mapping[str, Any]) -> Mapping[str, Any]:
         """The caller's names as the fit saw them. None may stand in for a column of the data."""

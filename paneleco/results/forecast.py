@@ -71,7 +71,11 @@ def forecast(fit: Result, data: Any, *, against: Any = None, level: float = 0.95
 def require_forecasts(fit: Result) -> Result:
     """The form of the fit that forecasts, or else a `ValueError` that says why none does."""
     design = fit.design
-    lagged = design.short_run is not None or design.raw.functions_of(0)
+    response = design.raw.terms[0].variables()
+    options = {option for step in design.clauses.values() for option in step.regressors}
+    of_clauses = [term for term in design.raw.terms if term.option in options]
+    lagged = design.short_run is not None or bool(design.raw.functions_of(0))
+    lagged |= bool(response) and any(response <= term.variables() for term in of_clauses)
     if not (lagged or design.clauses.keys() & {"ar1", "fd"} or design.raw.terms[0].calls("diff")):
         raise ValueError(
             "A forecast needs a model with a lagged response. For others, use predict."

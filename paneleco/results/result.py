@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.context import capture_context
 
-from .._errors import FormulaError, is_whole, require_choice, require_whole
+from .._errors import DataError, FormulaError, is_whole, listing, require_choice, require_whole
 from .._notes import Warned, by_importance, folded
 from .._typing import Floats
 from ..design.design import Design
@@ -420,10 +420,11 @@ class Result(MakeTablesPlugin):
         """Predictions of the response for `data`, or the fitted values without it.
 
         Lags are taken within `data`, so a dynamic model predicts one step ahead. A row that lacks a
-        regressor or a lag gets NaN. Running sums continue those of the fit.
+        regressor or a lag gets NaN. Running sums continue those of the fit, and its units and
+        periods keep their `unit_mean` and `time_mean`.
 
         Args:
-            data: New rows, with the index and the regressors.
+            data: New rows, with the regressors and as much of the index as the model uses.
 
         Examples:
             >>> fit.predict(data.eval("lnk = lnk + 0.1"))
@@ -433,11 +434,13 @@ class Result(MakeTablesPlugin):
         frame = whole = as_frame(data)
         if any(term.calls(name) for term in self.design.raw.terms for name in FROM_THE_START):
             whole = self._recipe.with_history(frame, self.design)
-        table = self._recipe.replay(whole, self.design, capture_context(1))
-        found = table.aligned(
-            (self.predict_rows(table) + table._offset) / table._scale, "predicted"
-        )
-        return found.iloc[: len(frame)].set_axis(frame.index)
+        panel = self._recipe.panel_without_index(whole, self.design)
+        table = self._recipe.replay(whole, self.design, capture_context(1), panel)
+        predicted = (self.predict_rows(table) + table._offset) / table._scale
+        if panel is not None and np.isnan(predicted).all():
+            index = listing(self.design.table.panel.names[: self.design.table.panel.known])
+            raise DataError(f"This model needs {index} to predict. Add them to the new data.")
+        return table.aligned(predicted, "predicted").iloc[: len(frame)].set_axis(frame.index)
 
     def plot(self, kind: str = "coefficients", *, ax: Any = None, **options: Any) -> Any:
         """Draw a figure, and return the matplotlib axes.

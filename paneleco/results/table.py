@@ -21,6 +21,7 @@ from ..report.labels import labelled
 from ..report.numbers import stat_with_pvalue
 from ..report.summary import Table
 from .backtest import Backtest
+from .estimates import Estimates, holds_effects
 from .members import STATISTICS
 from .result import Result
 from .saving import members
@@ -98,6 +99,8 @@ def _named(models: Any, names: Sequence[str] | None) -> list[tuple[str, Any]]:
 
 
 def _flatten(models: Any, name: str = "") -> list[tuple[str, Any]]:
+    if holds_effects(models):
+        return [(name, Estimates(models))]
     if isinstance(models, Result) or is_tabular(models):
         return [(name, models)]
     if isinstance(models, Mapping):

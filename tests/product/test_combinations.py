@@ -76,7 +76,7 @@ REFUSED = {
     **dict.fromkeys(["symmetry", "asymmetric_multipliers"], LONG_RUN),
     "slope_homogeneity": DYNAMIC | CONTROL | LEVELS | NONLINEAR | {"amg", "iv", "time_effects"},
     "compare_units": {"sur"},
-    "predict": {"wooldridge"},
+    **dict.fromkeys(["predict", "marginal_effects"], frozenset({"wooldridge"})),
     "pretrends": set(MODELS),
     "first_stage": set(MODELS) - {"iv"},
     "for_forecasts": NONLINEAR | {"pooled_slopes"},

@@ -101,8 +101,16 @@ def test_the_scale_of_weights_changes_nothing(balanced):
     assert_allclose(a["std_error"], b["std_error"], rtol=1e-5)
 
 
-@pytest.mark.parametrize("term", ["unit_mean(lnk)", "I(lnk - lnk.mean())"])
-def test_a_term_that_moves_with_the_rows_is_refused(term, balanced):
-    result = fit(f"lny ~ lag(lny) + {term}", balanced.query("year < 2010"))
+def test_a_units_mean_stays_that_of_the_fit(balanced):
+    past = balanced.query("year < 2010")
+    data = hidden(balanced).join(past.groupby("country").lnk.mean().rename("mean"), on="country")
+    term = fit("lny ~ lag(lny) + unit_mean(lnk)", past).forecast(data)
+    assert_allclose(
+        term.iloc[:, 2:], fit("lny ~ lag(lny) + mean", data).forecast(data).iloc[:, 2:], rtol=1e-6
+    )
+
+
+def test_a_term_that_moves_with_the_rows_is_refused(balanced):
+    result = fit("lny ~ lag(lny) + I(lnk - lnk.mean())", balanced.query("year < 2010"))
     with pytest.raises(pe.DataError, match="depends on which rows"):
         result.forecast(hidden(balanced))

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.utils.context import capture_context
 
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats
 from . import diagnostics
+from .predicted_effects import PredictedEffects
 
 
 class LinearResult(tk.Result):
@@ -100,21 +101,29 @@ class LinearResult(tk.Result):
             units = design.units.get_indexer(panel.units)[panel.unit]
             periods = design.periods.get_indexer(panel.periods)[panel.period]
             added[name] = np.append(means, np.nan)[units if way == "unit" else periods]
-        return super().predict_rows(table, **added)
+        predicted = super().predict_rows(table, **added)
+        if (effects := self.estimate.predicted_effects) is not None:
+            return np.asarray(predicted + effects.of_units[design.units_in(table)])
+        return predicted
 
-    def marginal_effects(self, level: float = 0.95) -> pd.DataFrame:
-        """Each variable's average effect, through all the terms that hold it.
+    def for_forecasts(self) -> tk.Result:
+        """With random effects, each unit has the best prediction of its own."""
+        estimate = self.estimate
+        if "sigma_error" not in estimate.statistics or estimate.predicted_effects is not None:
+            return self
+        effects = PredictedEffects.of(self.design, estimate.resids, dict(estimate.statistics))
+        other = copy(self)
+        other.estimate = replace(
+            estimate, predicted_effects=effects, resids=effects.resids, innovations=None
+        )
+        return other
 
-        It is a derivative for a continuous variable, and the change from the base for a dummy or a
-        category.
-
-        Args:
-            level: The coverage of the intervals.
-
-        Examples:
-            >>> pe.fit("lny ~ lnk * lnh | fe()", data, index=index).marginal_effects()
-        """
-        return tk.Inputs(self, capture_context(1)).marginal_effects(level)
+    def prediction_errors(self, table: tk.Table) -> Floats:
+        errors, design = super().prediction_errors(table), self.design
+        if (effects := self.estimate.predicted_effects) is None:
+            return errors
+        fitted = super().prediction_errors(design.table)[design.sample.rows]
+        return effects.prediction_errors(design, table, errors, fitted)
 
     def first_stage(self, term: str | None = None) -> tk.Result:
         """The regression of an endogenous `term` on all instruments, on the same rows.
@@ -182,7 +191,7 @@ class LinearEstimate(Estimate):
     """`innovations` are the residuals to test where `resids` still hold an effect.
 
     A regression on `nmeans` means has its own `fitted` values. Mundlak's terms are `means` by unit
-    or time. Tests for effects need plain `least_squares`.
+    or time. Tests for effects need plain `least_squares`. Only forecasts use `predicted_effects`.
     """
 
     innovations: Floats | None = None
@@ -190,6 +199,7 @@ class LinearEstimate(Estimate):
     nmeans: int | None = None
     fitted: Floats | None = None
     least_squares: bool = True
+    predicted_effects: PredictedEffects | None = None
     result: type | None = LinearResult
 
     def compared(self, design: Design, test: Callable[..., tk.HypothesisTest]) -> "LinearEstimate":

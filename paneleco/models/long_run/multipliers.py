@@ -20,7 +20,7 @@ def half_life(speed: Floats) -> tuple[Floats, Floats]:
 def paths(params: np.ndarray, form: Dynamics, horizon: int, weights: Floats) -> np.ndarray:
     """The response to each row of `weights`, a permanent rise: models × rises × horizons.
 
-    A row of `params` holds the short run, then θ, then φ.
+    A row of `params` holds the short run, then θ, then φ. Each model may have its own `weights`.
     """
     variable, lag = form.variable, form.lag
     theta, phi = params[:, len(variable) : -1], params[:, -1:]
@@ -39,17 +39,19 @@ def paths(params: np.ndarray, form: Dynamics, horizon: int, weights: Floats) -> 
         changes.append(change)
         path.append(level)
     steps = np.stack(path, axis=-1)
-    return np.stack([(steps[:, w != 0] * w[w != 0, None]).sum(axis=1) for w in weights], axis=1)
+    # An explosive path of one regressor must not spoil the others'.
+    weights = weights[..., None]
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.where(weights != 0, weights * steps[:, None], 0.0).sum(axis=2))
 
 
 def unit_multipliers(
-    params: Floats, roots: Floats, form: Dynamics, horizon: int
+    params: Floats, roots: Floats, form: Dynamics, horizon: int, rises: Floats
 ) -> tuple[Floats, Floats]:
     """Each unit's paths and their delta-method errors: units × regressors × horizons.
 
     `roots` has for each unit an F such that FF' is the covariance of its row of `params`.
     """
-    rises = np.eye(params.shape[1] - len(form.variable) - 1)
     values = paths(params, form, horizon, rises)
     variances = np.zeros(values.shape)
     for error in np.moveaxis(roots, -1, 0):

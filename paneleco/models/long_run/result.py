@@ -1,6 +1,6 @@
 """Results of the error-correction model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -17,6 +17,7 @@ from .draws import regenerated
 from .dynamics import Dynamics, dynamics_of
 from .exogeneity import weak_exogeneity
 from .model import ErrorCorrection
+from .rises import rises
 
 _MAX_HORIZON = 10_000
 
@@ -103,35 +104,43 @@ class LongRunResult(tk.UnitResult):
 
     @tk.saved
     def multipliers(
-        self, horizon: int = 20, level: float = 0.95, *, by: str | None = None
+        self,
+        horizon: int = 20,
+        level: float = 0.95,
+        *,
+        by: str | None = None,
+        at: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """The response 0 to `horizon` periods after a permanent unit rise in each regressor.
 
+        A rise in `z` also moves the terms that hold it, such as `z:s`, by their mean over the rows.
         With a pooled or partly pooled long run the path is that of the mean short run, and ends at
-        the long-run coefficient. Otherwise it is the mean of the units' own paths.
+        the long-run effect. Otherwise it is the mean of the units' own paths.
 
         Args:
             horizon: The last period.
             level: The coverage of the intervals.
             by: `"unit"` for each unit's own path.
+            at: Values for the variables that a regressor is interacted with, as `{"s": 2}`.
 
         Examples:
             >>> long_run.multipliers(10)
         """
         tk.require_choice("by", by, (None, "unit"))
         terms, cov = pd.Index(self.design.names, name="term"), self.cov.to_numpy()
-        if by is None:
-            return self._paths(terms, np.eye(len(terms)), horizon, level, cov, self.df_resid)
         self._require_paths(horizon)
-        table = self._unit_paths(horizon, level)
+        moves = rises(self, at)
+        if by is None:
+            return self._paths(terms, moves, horizon, level, cov, self.df_resid)
+        table = self._unit_paths(moves, horizon, level)
         probabilities, fits = self.fits_in_each_group()
         if not fits:
             return table
-        alternatives = [fit.multipliers(horizon, level, by="unit") for fit in fits]
+        alternatives = [fit.multipliers(horizon, level, by="unit", at=at) for fit in fits]
         weights = probabilities.repeat(len(table) // self.nunits, axis=1)
         return tk.allowing_for_alternatives(table, alternatives, weights, level)
 
-    def _unit_paths(self, horizon: int, level: float) -> pd.DataFrame:
+    def _unit_paths(self, moves: Floats, horizon: int, level: float) -> pd.DataFrame:
         estimate, k = self.estimate, len(self.design.names)
         roots = (
             estimate.roots_given(self.cov.to_numpy()) if estimate.roots_given else estimate.roots()
@@ -140,12 +149,11 @@ class LongRunResult(tk.UnitResult):
         rows = np.nan_to_num(estimate.coefficients)
         rows[:, -k - 1 : -1] = estimate.long_run
         values, errors = multipliers.unit_multipliers(
-            rows, roots, dynamics_of(self.design), horizon
+            rows, roots, dynamics_of(self.design), horizon, moves
         )
-        index = pd.MultiIndex.from_product(
-            [self.design.units, self.design.names, range(horizon + 1)],
-            names=[self.design.units.name, "term", "horizon"],
-        )
+        levels = [self.design.units, self.design.names, range(horizon + 1)]
+        names = [self.design.units.name, "term", "horizon"]
+        index = pd.MultiIndex(levels, np.indices(values.shape).reshape(3, -1), names=names)
         df = estimate.spare.astype(float)
         if hasattr(self.df_resid, "single"):  # a jackknife over few units
             groups = estimate.grouping.labels if estimate.grouping else 0
@@ -167,6 +175,7 @@ class LongRunResult(tk.UnitResult):
             >>> nardl.asymmetric_multipliers(10)
         """
         index, weights = asymmetry.changes(self.design)
+        weights = np.broadcast_to(weights, (self.nunits, *weights.shape))
         return self._paths(index, weights, horizon, level, *self._calibrated, self._both_ways)
 
     @tk.saved
@@ -233,7 +242,9 @@ class LongRunResult(tk.UnitResult):
         df: Any,
         usable: Bools | bool = True,
     ) -> pd.DataFrame:
-        """The responses to `shocks`, each of which moves the regressors by its row of `weights`."""
+        """The responses to `shocks`, each of which moves a unit's regressors by its row of that
+        unit's `weights`.
+        """
         self._require_paths(horizon)
         form = dynamics_of(self.design)
         steps = pd.DataFrame({"horizon": range(horizon + 1)})
@@ -244,13 +255,14 @@ class LongRunResult(tk.UnitResult):
             rows, long_run = self._dynamics(members), self.estimate.long_run[members]
             differ = (long_run != long_run[0])[:, np.isfinite(long_run).any(axis=0)].any()
             if differ and self._averages_paths:
-                paths = multipliers.paths(
-                    rows[np.isfinite(rows.sum(axis=1))], form, horizon, weights
-                )
+                known = np.isfinite(rows.sum(axis=1))
+                paths = multipliers.paths(rows[known], form, horizon, weights[members][known])
                 values, errors = paths.mean(axis=0), paths.std(axis=0, ddof=1) / np.sqrt(len(paths))
             else:
                 mean = self._mean_dynamics(group, members, cov)
-                values, errors = multipliers.multipliers(*mean, form, horizon, weights)
+                sizes = np.diff(self.design.offsets)[members]
+                moves = np.average(weights[members], axis=0, weights=sizes)
+                values, errors = multipliers.multipliers(*mean, form, horizon, moves)
             each = df.single[group * len(self.design.names)] if hasattr(df, "single") else df
             return tk.coefficient_table(values.ravel(), errors.ravel(), index, each, level)
 

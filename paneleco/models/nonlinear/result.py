@@ -1,7 +1,7 @@
 """Results of models whose mean is a function of a linear index."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -47,19 +47,12 @@ class IndexResult(tk.Result):
         return self.estimate.link
 
     @tk.saved
-    def marginal_effects(self, level: float = 0.95) -> pd.DataFrame:
-        """Each variable's average effect on the mean, through all the terms that hold it.
-
-        It is a derivative for a continuous variable, and the change from the base for a dummy or a
-        category.
-
-        Args:
-            level: The coverage of the intervals.
-
-        Examples:
-            >>> pe.fit("I(csh_i > 0.2) ~ lnk | logit()", data, index=index).marginal_effects()
-        """
-        return tk.Inputs(self, capture_context(1)).marginal_effects(level, self._link)
+    def marginal_effects(
+        self, level: float = 0.95, *, at: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """Those on the mean: a probability, or an expected count."""
+        link = replace(self._link, offsets=("offset",))
+        return tk.Inputs(self, capture_context(1)).marginal_effects(level, link, at=at)
 
     def predict_rows(self, table: tk.Table, **added: Floats) -> Floats:
         mean, levels, fe = self._link.mean, self.estimate.levels, self.design.clauses.get("fe")
