@@ -1,7 +1,9 @@
 """`backtest`: the model fitted on the past alone, and its forecasts of what followed."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,7 +55,10 @@ def backtest(
     forecasts = pd.concat(parts, ignore_index=True)
     made = forecasts[["forecast", "no_change"]].notna().all(axis=1)
     if not made.any():
-        raise DataError("No row after these origins has both a response and a forecast.")
+        raise DataError(
+            "No row after these origins has a forecast. Period dummies and grouped time effects "
+            "cannot be carried forward; absorbed period effects and demean() can."
+        )
     notes = [*reasons, *history.notes()]
     if not made.all():
         units = forecasts.loc[~made, "unit"].unique()
@@ -62,6 +67,12 @@ def backtest(
             f"since the unit was not fitted by then, or lacks a value: {listing(units)}."
         )
     return Backtest({None: forecasts[made]}, fit.formula, level, notes)
+
+
+def _place_in(term: str, column: str) -> int:
+    """Where a column's name stands as a word of its own, unlike the `l` in `log`."""
+    match = re.search(rf"(?<![\w.]){re.escape(column)}(?![\w(.])", term)
+    return match.start() if match else term.find(column)
 
 
 class _History:
@@ -77,6 +88,10 @@ class _History:
             )
         # All of these are in the data's own order of rows.
         self._frame = fit._recipe.data(design.raw)
+        for name in {reference.name for part in fit._recipe.parts for reference in part.references}:
+            array = self._caller.get(name)
+            if isinstance(array, np.ndarray) and array.shape == (len(panel),):
+                self._frame[name] = self._frame.get(name, array)
         self._clock, self._unit = panel.clock[panel.position], panel.unit[panel.position]
         self._selected = design.sample.selected[panel.position]
         self._observed = np.isfinite(design.raw.values[panel.position, 0])
@@ -84,7 +99,9 @@ class _History:
 
         # Of a response such as log(gdp / pop), the first column is unknown, and the rest given.
         response = design.raw.terms[0]
-        self._columns = sorted(response.variables() - {*panel.names}, key=response.name.find)
+        self._columns = sorted(
+            response.variables() - {*panel.names}, key=partial(_place_in, response.name)
+        )
         if not self._columns:
             raise DataError("A backtest needs a response that is made from the data's columns.")
         for column in design.raw.lags_of(0):

@@ -73,14 +73,16 @@ def topics() -> Iterator[Topic]:
             except ImportError:  # its family was removed
                 continue
     seen = set(_FOR_SUBCLASSES.split())
-    for owner in (*result_classes(), Results):
-        for name, member in vars(owner).items():
+    classes: list[type] = [*result_classes(), Results]
+    for kind_of_result in classes:
+        for name, member in vars(kind_of_result).items():
             own = member.fget if isinstance(member, property) else member
             if name[0] == "_" or not inspect.isfunction(own):
                 continue
-            new = name not in seen and not any(hasattr(base, name) for base in owner.__bases__)
-            if new or owner is Results or "Examples:" in (own.__doc__ or ""):
-                usage = f"{'fits' if owner is Results else 'fit'}.{name}"
+            inherited = any(hasattr(base, name) for base in kind_of_result.__bases__)
+            of_many = kind_of_result is Results
+            if not (name in seen or inherited) or of_many or "Examples:" in (own.__doc__ or ""):
+                usage = f"{'fits' if of_many else 'fit'}.{name}"
                 yield _topic(name, "member", usage, own, True, called=own is member)
                 seen.add(name)
 

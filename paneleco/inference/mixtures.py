@@ -40,25 +40,31 @@ def allowing_for_alternatives(
     tail = np.maximum((1 - level - unknown) / 2, 1e-12)
     low = _lower_quantile(centres, deviations, weights, tail)
     high = -_lower_quantile(-centres, deviations, weights, tail)
-    tails = np.nan_to_num(pvalues, nan=1.0) / 2
-    below_zero = (weights * np.where(centres > 0, tails, 1 - tails)).sum(axis=0) + unknown / 2
+    below_zero = _share_below(np.zeros(len(estimates)), centres, deviations, weights) + unknown / 2
+    alone = weights.max(axis=0) > 1 - 1e-6  # then its own distribution's tails hold
+    mixed = 2 * np.minimum(below_zero, 1 - below_zero)
+    p_values = np.where(alone, (weights * np.nan_to_num(pvalues)).sum(axis=0), mixed)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = estimates / std_errors
     return table.assign(
         std_error=std_errors,
         statistic=ratios,
-        p_value=np.where(np.isnan(ratios), np.nan, 2 * np.minimum(below_zero, 1 - below_zero)),
+        p_value=np.where(np.isnan(ratios), np.nan, p_values),
         conf_low=np.minimum(low, estimates) * answerable,
         conf_high=np.maximum(high, estimates) * answerable,
     )
 
 
+def _share_below(values: Floats, centres: Floats, deviations: Floats, weights: Floats) -> Floats:
+    shares = special.ndtr((values - centres) / np.maximum(deviations, 1e-100))
+    return np.asarray((weights * shares).sum(axis=0))
+
+
 def _lower_quantile(centres: Floats, deviations: Floats, weights: Floats, tail: Floats) -> Floats:
     """Of a mixture of normal distributions in each column, by halving."""
     low, high = (centres - _FAR * deviations).min(axis=0), (centres + _FAR * deviations).max(axis=0)
-    deviations = np.maximum(deviations, 1e-100)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        short = (weights * special.ndtr((middle - centres) / deviations)).sum(axis=0) < tail
+        short = _share_below(middle, centres, deviations, weights) < tail
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return np.asarray((low + high) / 2)

@@ -1,6 +1,7 @@
 """What `backtest` returns: forecasts of periods that the model had not seen, and their scores."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import reduce
 from itertools import permutations
 from typing import Any
 
@@ -27,20 +28,20 @@ def choose_origins(
 ) -> list[Hashable]:
     """The last fitted periods, the earliest first.
 
-    A count gives that many, `horizon` periods apart, back from the end of the shortest sample. They
-    lie closer together where the first fit would have under half of the periods.
+    A count gives that many, `horizon` periods apart, back from the last period that all fits have.
+    They lie closer together where the first fit would have under half of the periods.
     """
     require_whole("horizon", horizon, 1, _MOST_AHEAD)
     for fit in fits:
         fit.design.raw.panel.require(2, "A backtest")
-    design = min((fit.design for fit in fits), key=lambda design: design.periods[-1])
-    periods = design.periods
+    design = fits[0].design
+    shared = np.all([design.periods.isin(fit.design.periods) for fit in fits], axis=0)
+    periods, clock = design.periods[shared], np.unique(design.clock)[shared]
     if not is_whole(origins):
         return sorted({_period(periods, origin) for origin in _as_list(origins)})  # type: ignore[type-var]
 
     assert isinstance(origins, int | np.integer)
     require_whole("origins", origins, 1)
-    clock = np.unique(design.clock)
     latest = clock[-1] - horizon
     spacing = horizon
     if origins > 1:
@@ -80,28 +81,55 @@ def side_by_side(
     level: float,
     title: str = "",
 ) -> "Backtest":
-    """The backtests of several fits from the same origins."""
-    chosen = choose_origins(list(fits.values()), horizon, origins)
-    tests = {}
+    """The backtests of several fits. Those of one response in the same units and periods have the
+    same origins and rows, and are compared with each other.
+    """
+    forecasts, notes, families = {}, {}, _comparable(fits)
+    for family in families:
+        chosen = choose_origins([fits[name] for name in family], horizon, origins)
+        for name in family:
+            try:
+                test = fits[name].backtest(horizon, chosen, level=level)
+            except ValueError as error:
+                raise type(error)(f"{_label(name)}: {error}") from None
+            forecasts[name], notes[_label(name)] = test.forecasts, test.notes
+    all_notes = shared_notes(notes, map(_label, fits))
+    if len(families) > 1:
+        all_notes.append("Fits of different responses, units or periods are not compared.")
+    for family in families:
+        keys = [pd.MultiIndex.from_frame(forecasts[name][_KEYS]) for name in family]
+        shared = reduce(pd.MultiIndex.intersection, keys)
+        if not len(shared):
+            raise DataError(f"{listing(list(map(_label, family)))} have no forecast in common.")
+        if len(shared) < max(map(len, keys)):
+            all_notes.append(
+                f"Fits are scored on the {len(shared):,} forecasts that each can make."
+            )
+        for name, own_keys in zip(family, keys, strict=True):
+            forecasts[name] = forecasts[name].iloc[own_keys.get_indexer(shared)]
+    return Backtest({name: forecasts[name] for name in fits}, title, level, all_notes, families)
+
+
+def _comparable(fits: Mapping[Hashable, Result]) -> list[list[Hashable]]:
+    """The fits in families, each of which shares rows with its first and has its response there."""
+    responses, families = {}, list[list[Hashable]]()
     for name, fit in fits.items():
-        try:
-            tests[name] = fit.backtest(horizon, chosen, level=level)
-        except ValueError as error:
-            raise type(error)(f"{_label(name)}: {error}") from None
-    notes = shared_notes({_label(n): t.notes for n, t in tests.items()}, map(_label, tests))
-    forecasts = {name: test.forecasts for name, test in tests.items()}
-    keys = [pd.MultiIndex.from_frame(part[_KEYS]) for part in forecasts.values()]
-    shared = keys[0]
-    for other in keys[1:]:
-        shared = shared.intersection(other)
-    if len({fit._about.response for fit in fits.values()}) > 1 or not len(shared):
-        notes.append("The fits forecast different responses or rows, so each has its own scores.")
-        return Backtest(forecasts, title, level, notes, comparable=False)
-    if len(shared) < max(map(len, keys)):
-        notes.append(f"All fits are scored on the {len(shared):,} forecasts that each can make.")
-    for (name, part), own_keys in zip(forecasts.items(), keys, strict=True):
-        forecasts[name] = part.iloc[own_keys.get_indexer(shared)]
-    return Backtest(forecasts, title, level, notes)
+        design = fit.design
+        rows = pd.MultiIndex.from_arrays([design.units[design.unit], design.periods[design.time]])
+        responses[name] = pd.Series(design.raw.values[design.sample.rows, 0], rows)
+        for family in families:
+            first = responses[family[0]]
+            places = first.index.get_indexer(rows)
+            ours, theirs = (
+                responses[name].to_numpy()[places >= 0],
+                first.to_numpy()[places[places >= 0]],
+            )
+            if len(ours) and np.allclose(ours, theirs, rtol=1e-6, atol=0):
+                family.append(name)
+                break
+        else:
+            families.append([name])
+    return families
 
 
 class Backtest(Printable):
@@ -116,7 +144,7 @@ class Backtest(Printable):
         table: Those three by horizon, with an interval for `relative`. `demeaned` is `relative`
             with each period's mean error taken out, so that growth common to all does not count.
         differences: The difference in `relative` between each fit and "no change", and between
-            each pair of fits, with its uncertainty. Below zero, the first is better.
+            each pair that can be compared, with its uncertainty. Below zero, the first is better.
         forecasts: A row for each forecast.
         origins: The last period of each fit.
         notes: What was left out, and how period means were treated.
@@ -128,7 +156,7 @@ class Backtest(Printable):
         title: str,
         level: float,
         notes: list[str],
-        comparable: bool = True,
+        families: Sequence[Sequence[Hashable]] = (),
     ) -> None:
         self._parts = {name: part.reset_index(drop=True) for name, part in forecasts.items()}
         self._title, self._level, self._alone = title, level, list(forecasts) == [None]
@@ -137,8 +165,9 @@ class Backtest(Printable):
         self.rmse, self.relative, self.coverage = map(self._each, ("rmse", "relative", "coverage"))
         self.table = self._stacked({n: _by_horizon(p, level) for n, p in self._parts.items()})
         self.forecasts = self._stacked(self._parts)
-        self.origins = sorted(self.forecasts["origin"].drop_duplicates())
-        self.differences = self._differences(comparable)
+        self.origins = list(self.forecasts["origin"].drop_duplicates())
+        self._families = families
+        self.differences = self._differences(families)
 
     def _each(self, score: str) -> Any:
         values = [scores[score] for scores in self._overall.values()]
@@ -149,14 +178,14 @@ class Backtest(Printable):
             return frames[None].copy()
         return pd.concat({_label(name): part for name, part in frames.items()}, names=["model"])
 
-    def _differences(self, comparable: bool) -> pd.DataFrame:
+    def _differences(self, families: Sequence[Sequence[Hashable]]) -> pd.DataFrame:
         ratios = {name: _relative(part) for name, part in self._parts.items()}
         gaps: dict[tuple[Hashable, Hashable], Relative] = {
             (name, NO_CHANGE): Relative(ratio.value - 1, ratio.influences)
             for name, ratio in ratios.items()
         }
-        if comparable:
-            gaps |= {(a, b): ratios[a] - ratios[b] for a, b in permutations(ratios, 2)}
+        for family in families:
+            gaps |= {(a, b): ratios[a] - ratios[b] for a, b in permutations(family, 2)}
         rows = [
             (gap.value, *gap.std_error(self._parts[name]["unit"], self._parts[name]["origin"]))
             for (name, _), gap in gaps.items()
@@ -213,7 +242,8 @@ class Backtest(Printable):
             "none. Demeaned is the same without each period's mean error. Covered is the share "
             f"inside the forecasts' {percent} intervals. The regressors' paths are known."
         )
-        grids = [Grid("", header, rows, footnote), *self._against_best()]
+        grids = [Grid("", header, rows, footnote)]
+        grids += [self._against_best(family) for family in self._families if len(family) > 1]
         origins = ("Fitted up to", listing([show_period(origin) for origin in self.origins]))
         notes = list(self.notes)
         if len(self.origins) == 1:
@@ -222,10 +252,8 @@ class Backtest(Printable):
             )
         return Summary(Document("Backtest", self._title, [origins], grids, notes))
 
-    def _against_best(self) -> list[Grid]:
-        if self._alone or len(self.differences) == len(self._parts):
-            return []
-        best = _label(self.relative.fillna(np.inf).idxmin())
+    def _against_best(self, family: Sequence[Hashable]) -> Grid:
+        best = _label(min(family, key=lambda name: self._overall[name]["rmse"]))
         rows = [
             [
                 str(row.Index),
@@ -236,7 +264,7 @@ class Backtest(Printable):
         ]
         header = ["", "Difference", "Low", "High", "p"]
         footnote = "The intervals allow for other units and other origins."
-        return [Grid(f"Relative error less that of {best}", header, rows, footnote)]
+        return Grid(f"Relative error less that of {best}", header, rows, footnote)
 
     def _document(self) -> Document:
         return self.summary()._document()

@@ -248,7 +248,7 @@ class Result(MakeTablesPlugin):
             >>> pe.fit("lny ~ lnk | fe() | ar1()", data, index=index).rho
         """
         if self.design.table._rho is None:
-            raise AttributeError("This fit has no rho. Add `| ar1()`.")
+            raise AttributeError("This fit has no rho, which `| ar1()` gives a static model.")
         rho = self.design.table._rho[self.design._unit_codes]
         return pd.Series(rho, self.design.units, name="rho") if np.ptp(rho) else float(rho[0])
 

@@ -75,7 +75,7 @@ REFUSED = {
     **dict.fromkeys(["unit_coefficients", "unit_table"], set(MODELS) - BY_UNIT),
     **dict.fromkeys(["symmetry", "asymmetric_multipliers"], LONG_RUN),
     "slope_homogeneity": DYNAMIC | CONTROL | LEVELS | NONLINEAR | {"amg", "iv", "time_effects"},
-    "compare_units": {"sur"},
+    "compare_units": {"sur"} | SAMPLED,
     "predict": {"wooldridge"},
     "pretrends": set(MODELS),
     "first_stage": set(MODELS) - {"iv"},

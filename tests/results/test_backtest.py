@@ -153,3 +153,31 @@ def test_what_cannot_be_backtested_is_named(data):
         fit(f"{DFE} | cce()", data).backtest()
     with pytest.raises(ValueError, match="horizon"):
         result.backtest(0)
+
+
+def test_the_first_column_of_a_response_is_the_one_forecast(data):
+    data = data.assign(y=data.rgdpna, L=data.emp, l=data.emp, n=data.emp)
+    formulas = [f"np.log(y/{name}) ~ lnk | ardl(1,1) | dfe()" for name in "Lln"]
+    tests = [fit(formula, data).backtest() for formula in formulas]
+    assert_allclose([test.rmse for test in tests], fit(DFE, data).backtest().rmse, rtol=1e-5)
+    assert "y is forecast, and l given" in tests[1].notes[0]
+
+
+def test_an_array_among_the_terms_is_cut_with_the_rows(data):
+    outside = data.lnk.to_numpy()  # noqa: F841
+    result = pe.fit("lny ~ lag(lny) + outside | fe()", data, index=("country", "year"))
+    assert result.backtest().rmse == fit("lny ~ lag(lny) + lnk | fe()", data).backtest().rmse
+
+
+def test_only_fits_of_one_response_and_span_are_compared(data):
+    fits = {
+        "all": fit(DFE, data),
+        "late": fit(DFE, data.query("year > 1999")),
+        "other": fit(DFE, data.eval("lny = 3 * lny + lnh")),
+        "dated": fit(DFE, data.assign(year=pd.to_datetime(data.year.astype(str)))),
+    }
+    pairs = pe.backtest({k: fits[k] for k in ("all", "late", "other")}, 2, 2).differences.index
+    assert {pair for pair in pairs if "no change" not in pair} == {("all", "late"), ("late", "all")}
+    assert pe.backtest([fits["all"], fits["dated"]], 2, 2).rmse.nunique() == 1
+    eras = fit(DFE, data.eval("late = year > 1998"), by="late").backtest(2, 2)
+    assert eras.origins == [1994, 1996, 2013, 2015]

@@ -18,15 +18,12 @@ def advice(verdict: str, formula: str, design: Design, time_effects: bool) -> li
     lead = f'The verdict on groups is "{verdict}": {_FINDINGS[verdict]}, so'
     if verdict != "none":
         other = _for_each_unit(formula, design, time_effects)
-        return [tk.warning(f"{lead} fit `{other}` instead.", leading=True)]
+        plain = ", without vcov=" if design.vcov and "hierarchical" in other else ""
+        return [tk.warning(f"{lead} fit `{other}` instead{plain}.", leading=True)]
     pooled = _pooled(formula, design, time_effects)
     if "ardl" not in design.clauses:
         return [tk.warning(f'{lead} fit `{pooled}` instead, with vcov="cluster".', leading=True)]
-    sentence = (
-        f'{lead} fit `{pooled}` instead, with vcov="jackknife", or put hierarchical() in place of '
-        "pmg() to forecast."
-    )
-    return [tk.warning(sentence, leading=True)]
+    return [tk.warning(f'{lead} fit `{pooled}` instead, with vcov="jackknife".', leading=True)]
 
 
 def _pooled(formula: str, design: Design, time_effects: bool) -> str:

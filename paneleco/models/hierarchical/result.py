@@ -4,6 +4,7 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -120,6 +121,12 @@ class PartlyPooledResult(tk.UnitResult):
     def _hausman(self) -> tk.HypothesisTest:
         population, influences = self.estimate.population, self.estimate.likelihoods.influences()
         return against_mean_group(self.design, list(self.params.index), population, influences)
+
+    def compare_units(self, term: str, by: Any) -> tk.HypothesisTest:
+        raise ValueError(
+            "Each unit's coefficients borrow from the others', so they are no sample to test. "
+            "Name the classes in hierarchical(explain=...), and see fit.explained."
+        )
 
     def slopes_by_unit(self) -> tuple[Floats, Floats]:
         units = self.estimate.unit_posteriors

@@ -139,10 +139,20 @@ def sample(regressions: Regressions, runner: tk.Runner) -> tuple[Draws, Precisio
 def _run_round(chains: list[pooling.Chain], sweeps: int, nrecords: int, runner: tk.Runner) -> Draws:
     between = sweeps // nrecords
     outputs = runner.map(partial(_run_chain, between, nrecords, runner), chains, "Sampling")
-    *traces, informations, scores, sums, products = map(np.array, zip(*outputs, strict=True))
-    recorded = between * np.arange(1, nrecords + 1) - 1
-    fields = *traces, sums.sum(axis=0), products.sum(axis=0), recorded, informations, scores
-    return Draws(*fields)
+    parts = [np.array(by_chain) for by_chain in zip(*outputs, strict=True)]
+    means, expected, covariances, logits, deviances, informations, scores, sums, products = parts
+    return Draws(
+        means=means,
+        expected_means=expected,
+        covariances=covariances,
+        logits=logits,
+        deviances=deviances,
+        sums=sums.sum(axis=0),
+        products=products.sum(axis=0),
+        recorded=between * np.arange(1, nrecords + 1) - 1,
+        informations=informations,
+        scores=scores,
+    )
 
 
 def _run_chain(
