@@ -49,7 +49,8 @@ def marginal_effects(
         >>> fit = pe.fit("lny ~ lnk * lnh | fe()", data, index=index)
         >>> fit.marginal_effects(at={"lnh": [0.5, 1.0]})
     """
-    fit.predict_rows(fit.design.table)  # which refuses where the model has no equation
+    if fit.design.table.averages is None:
+        fit.predict_rows(fit.design.table)  # which refuses where the model has no equation
     if not type(fit).predict_rows.__module__.startswith("paneleco."):
         raise ValueError(
             f"{fit.estimate.title} predicts in its own way. Its result can give marginal effects "
@@ -322,6 +323,8 @@ class Inputs:
 
     def _offset(self, options: Sequence[str]) -> Floats:
         parts = [part for part in self._of_clauses if part.option in options]
+        if not parts:
+            return np.zeros(self._design.nobs)
         return np.asarray(self._evaluate(parts).to_numpy().sum(axis=1))
 
     def _offset_derivative(self, options: Sequence[str], name: str) -> Floats:

@@ -261,3 +261,19 @@ def test_a_random_effect_is_forecast_by_hendersons_equations():
     assert_allclose(
         result.forecast(data.query("year == 8").drop(columns="y"))["forecast"], expected
     )
+
+
+@pytest.mark.parametrize("formula", ["y ~ w | iv(x ~ z) | mg()", "y ~ x | demean() | fgls(hetero)"])
+def test_predictions_are_the_fitted_values(formula, data):
+    result = fit(formula, data)
+    assert_allclose(result.predict(data), result.fitted_values, atol=1e-9)
+
+
+def test_a_constant_in_the_response_moves_system_gmms_forecast_by_as_much():
+    data = dynamic(300, 7)
+    future = data.query("year == 6").drop(columns="y").assign(year=7)
+    low, high = (
+        fit("y ~ lag(y) + x | gmm(system=True, collapse=True)", own).forecast(future)["forecast"]
+        for own in (data, data.eval("y = y + 10"))
+    )
+    assert (high - low).mean() == pytest.approx(10, abs=0.3)

@@ -50,6 +50,7 @@ class DynamicResult(tk.Result):
             return predicted + table.panel.before(table.values[:, 0] - predicted)
         if self.estimate.net_of_units:
             own = self.effects[str(self.design.units.name)].to_numpy()
+            own = own - self.params.get("Intercept", 0.0)  # which both hold
             return np.asarray(predicted + np.append(own, np.nan)[self.design.units_in(table)])
         return predicted
 

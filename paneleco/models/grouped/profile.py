@@ -16,6 +16,8 @@ def unit_traits(design: Design) -> dict[Hashable, Any]:
     """A value for each unit, from the rows that it is fitted on: the mean of each numeric column of
     the data, and the first value of any other. A fit keeps this in place of the data.
     """
+    if design.earlier is not None:  # the same fit with other errors
+        return dict(design.earlier.grouping.traits)
     data, starts = design.table.data, design.offsets[:-1]
     rows = design.table.panel.order[design.sample.rows]
     traits: dict[Hashable, Any] = {}

@@ -47,6 +47,9 @@ def fgls(
         design.nunits * (design.nunits + 1) // 2 if errors == "correlated" else design.nunits
     )
     kind = "correlated" if errors == "correlated" else "heteroscedastic"
+    period_shifts = None
+    if design.table.period_means is not None and not design.effects:
+        period_shifts = tk.means_by((design.y - X @ params - resids)[:, None], design.time)[:, 0]
     return LinearEstimate(
         params,
         fit.bread,
@@ -60,6 +63,7 @@ def fgls(
         notes=notes,
         resampling=("wild_period", "wild"),
         least_squares=False,
+        period_shifts=period_shifts,
     )
 
 

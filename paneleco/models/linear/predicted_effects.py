@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import toolkit as tk
-from ...toolkit import Design, Floats
+from ...toolkit import Design, Floats, Ints
 
 _ROUNDS = 200
 
@@ -29,20 +29,27 @@ class PredictedEffects:
 
     @classmethod
     def of(cls, design: Design, resids: Floats, sigmas: dict[str, float]) -> "PredictedEffects":
-        """`sigmas` are the fit's, for a row of average weight."""
+        """`sigmas` are the fit's, for a row of average weight. An effect's variance is inverse to
+        its level's mean weight.
+        """
         rows = np.ones(design.nobs) if design.weights is None else design.weights
         rows, noise = rows / rows.mean(), sigmas["sigma_error"] ** 2
         of_unit, of_period = (sigmas.get(f"sigma_{way}", 0.0) ** 2 for way in ("unit", "time"))
-        unit_sizes, period_sizes = np.bincount(design.unit, rows), np.bincount(design.time, rows)
-        weights = of_unit * unit_sizes / (of_unit * unit_sizes + noise)
-        period_effects = np.zeros(len(period_sizes))
+
+        def kept_share(variance: float, codes: Ints) -> Floats:
+            return np.asarray(variance / (variance + noise / np.bincount(codes)))
+
+        def shrunk(values: Floats, variance: float, codes: Ints) -> Floats:
+            means = np.bincount(codes, rows * values) / np.bincount(codes, rows)
+            return np.asarray(kept_share(variance, codes) * means)
+
+        period_effects: Floats = np.zeros(len(design.periods))
         for _ in range(_ROUNDS if of_period else 1):
-            sums = np.bincount(design.unit, rows * (resids - period_effects[design.time]))
-            effects = weights * sums / unit_sizes
-            sums = np.bincount(design.time, rows * (resids - effects[design.unit]))
-            period_effects = of_period * sums / (of_period * period_sizes + noise)
-        weights = np.append(weights, 0.0)
-        errors = np.sqrt(of_unit * (1 - weights))
+            effects = shrunk(resids - period_effects[design.time], of_unit, design.unit)
+            period_effects = shrunk(resids - effects[design.unit], of_period, design.time)
+        weights = np.append(kept_share(of_unit, design.unit), 0.0)
+        mean_weights = np.append(tk.means_by(rows[:, None], design.unit), 1.0)
+        errors = np.sqrt(of_unit * (1 - weights) / mean_weights)
         return cls(np.append(effects, 0.0), weights, errors, resids - effects[design.unit])
 
     def prediction_errors(

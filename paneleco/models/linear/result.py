@@ -102,6 +102,9 @@ class LinearResult(tk.Result):
             periods = design.periods.get_indexer(panel.periods)[panel.period]
             added[name] = np.append(means, np.nan)[units if way == "unit" else periods]
         predicted = super().predict_rows(table, **added)
+        if (shifts := self.estimate.period_shifts) is not None:
+            periods = design.periods.get_indexer(panel.periods)[panel.period]
+            predicted = predicted + np.append(shifts, np.nan)[periods]
         if (effects := self.estimate.predicted_effects) is not None:
             return np.asarray(predicted + effects.of_units[design.units_in(table)])
         return predicted
@@ -109,6 +112,10 @@ class LinearResult(tk.Result):
     def for_forecasts(self) -> tk.Result:
         """With random effects, each unit has the best prediction of its own."""
         estimate = self.estimate
+        if estimate.nmeans:
+            raise ValueError(
+                "A regression on means says nothing of dynamics, so it cannot forecast."
+            )
         if "sigma_error" not in estimate.statistics or estimate.predicted_effects is not None:
             return self
         effects = PredictedEffects.of(self.design, estimate.resids, dict(estimate.statistics))
@@ -192,6 +199,7 @@ class LinearEstimate(Estimate):
 
     A regression on `nmeans` means has its own `fitted` values. Mundlak's terms are `means` by unit
     or time. Tests for effects need plain `least_squares`. Only forecasts use `predicted_effects`.
+    `period_shifts` are how far weighted period effects lie from the means of `demean`.
     """
 
     innovations: Floats | None = None
@@ -199,6 +207,7 @@ class LinearEstimate(Estimate):
     nmeans: int | None = None
     fitted: Floats | None = None
     least_squares: bool = True
+    period_shifts: Floats | None = None
     predicted_effects: PredictedEffects | None = None
     result: type | None = LinearResult
 
