@@ -173,6 +173,7 @@ class _Equations:
         """The response less its prediction, and the response as written."""
         table, effect = self._periods.continued(table, moved)
         gap = table.values[:, 0] - self._fit.predict_rows(table) - effect
+        gap[self._fit._beyond_the_sample(table)] = np.nan
         return np.column_stack([gap, (table.values[:, 0] + table._offset) / table._scale])[
             self._rows
         ]

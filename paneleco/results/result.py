@@ -13,7 +13,7 @@ from formulaic.utils.context import capture_context
 
 from .._errors import DataError, FormulaError, is_whole, listing, require_choice, require_whole
 from .._notes import Warned, by_importance, folded
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ..design.design import Design
 from ..design.fixed_effects import Effects
 from ..design.functions import FROM_THE_START
@@ -437,6 +437,7 @@ class Result(MakeTablesPlugin):
         panel = self._recipe.panel_without_index(whole, self.design)
         table = self._recipe.replay(whole, self.design, capture_context(1), panel)
         predicted = (self.predict_rows(table) + table._offset) / table._scale
+        predicted = np.where(self._beyond_the_sample(table), np.nan, predicted)
         if panel is not None and np.isnan(predicted).all():
             index = listing(self.design.table.panel.names[: self.design.table.panel.known])
             raise DataError(f"This model needs {index} to predict. Add them to the new data.")
@@ -600,6 +601,19 @@ class Result(MakeTablesPlugin):
         roots = np.array([matrix_root(self._cov[own, own]) for own in blocks])
         group = grouping.labels[unit] if grouping else np.zeros_like(unit)
         return np.column_stack([np.einsum("ij,ijk->ik", X, roots[group]), level])
+
+    def _beyond_the_sample(self, table: Table) -> Bools:
+        """The rows that differ in a term which never varied in the sample, as the dummy of an empty
+        cell does. Its effect is unknown, not zero.
+        """
+        fitted, beyond = self.design.table, np.zeros(len(table.panel), bool)
+        estimated = set(self.params.dropna().index.get_level_values(-1))
+        for column in range(1, 1 + fitted.nterms):
+            if fitted.names[column] not in estimated:
+                values = fitted.values[self.design.sample.rows, column]
+                if values.min() == values.max():
+                    beyond |= np.abs(table.values[:, column] - values[0]) > 1e-9 * abs(values[0])
+        return beyond
 
     def _unweighted_innovations(self) -> Floats:
         return (

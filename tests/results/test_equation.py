@@ -277,3 +277,9 @@ def test_a_constant_in_the_response_moves_system_gmms_forecast_by_as_much():
         for own in (data, data.eval("y = y + 10"))
     )
     assert (high - low).mean() == pytest.approx(10, abs=0.3)
+
+
+def test_an_empty_cell_is_not_predicted_as_the_base(data):
+    empty = (data.g == "c") & (data.d == 1)
+    predicted = fit("y ~ x + g * C(d)", data[~empty]).predict(data)
+    assert predicted.isna().equals(empty)

@@ -17,7 +17,7 @@ def unit_traits(design: Design) -> dict[Hashable, Any]:
     the data, and the first value of any other. A fit keeps this in place of the data.
     """
     if design.earlier is not None:  # the same fit with other errors
-        return dict(design.earlier.grouping.traits)
+        return dict(design.earlier.grouping.traits or {})
     data, starts = design.table.data, design.offsets[:-1]
     rows = design.table.panel.order[design.sample.rows]
     traits: dict[Hashable, Any] = {}
