@@ -12,7 +12,7 @@ from ..formula.scanner import Span
 from ..formula.terms import parse_terms
 from ..io.read import as_frame
 from ..panel.codes import take_rows
-from ..panel.index import index_panel
+from ..panel.index import TimeStep, index_panel
 from .materialise import materialise
 from .namespace import Namespace
 from .row_options import read_subset
@@ -32,7 +32,7 @@ class Reader:
 
     data: Any
     index: Sequence[Hashable] | None
-    time_step: int | str | None
+    time_step: TimeStep
     caller: Mapping[str, Any]
 
     def __post_init__(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._errors import is_whole, require_choice, require_whole
 from .._parallel import Runner, count_threads
+from ..panel.index import TimeStep
 
 COVARIANCES = (
     *("iid", "classical", "hc1", "hc3", "cluster", "newey_west", "driscoll_kraay", "pcse"),
@@ -49,7 +50,7 @@ class Work:
 @dataclass(frozen=True, kw_only=True)
 class Settings(Work):
     index: Sequence[Hashable] | None = None
-    time_step: int | str | None = None
+    time_step: TimeStep = None
     vcov: str | None = None
     cluster: Hashable | Sequence[Hashable] | None = None
     vcov_lags: int | None = None

@@ -11,11 +11,14 @@ import pandas as pd
 
 from .._errors import DataError, counted, suggest
 from .._kernels import tall
-from .._notes import warning
+from .._notes import routine, warning
 from .._typing import Bools, Floats, Ints
+from .calendar import OBSERVED, Calendar, daily_calendar
 from .codes import factorize, sorted_rows
 from .time import UnreadableTime, read_clock
 
+# A calendar is that of a whole data set, for a fit on a part of it.
+TimeStep = int | str | Calendar | None
 _PER_YEAR = {"": 1, "Y": 1, "half-year": 2, "quarter": 4, "Q": 4, "month": 12, "M": 12}
 
 
@@ -24,7 +27,7 @@ class Panel:
     """The rows of a data set, sorted by unit and time.
 
     Sorted row r is row `order[r]` of the data. `unit` and `period` index `units` and `periods`.
-    `ticks` places each period on the time column's own scale.
+    `ticks` places each period on the time column's own scale, less any holidays that are skipped.
     """
 
     names: tuple[Hashable, Hashable]
@@ -40,6 +43,8 @@ class Panel:
     known: int = (
         2  # of unit and time. Without units each row is one; without time, its place stands in
     )
+    _calendar: Calendar | None = None
+    _holiday: Any = None  # a period of new data that the fit's calendar skips
 
     def __len__(self) -> int:
         return len(self.unit)
@@ -51,6 +56,12 @@ class Panel:
     @cached_property
     def clock(self) -> Ints:
         """Time in steps: two rows of a unit are k periods apart when it differs by k."""
+        if self._holiday is not None:
+            raise DataError(
+                f"No unit of the fit has {self.names[1]} {show_period(self._holiday)}, so its "
+                "clock skips that period, and lags and trends have no meaning there. Leave out "
+                "those rows, or fit with a whole number as time_step."
+            )
         return ((self.ticks - self.origin) // self.step).take(self.period)
 
     def sort(self, values: Any) -> Any:
@@ -76,12 +87,20 @@ class Panel:
         return position
 
     @property
+    def _breaks(self) -> int:
+        return 0 if self._calendar is None else self._calendar.breaks
+
+    @property
     def step_in_words(self) -> str:
+        if self._calendar is not None and self._breaks:
+            return "1 observed period" if self._calendar.longest is None else "1 trading day"
         return counted(self.step, self.tick) if self.tick else str(self.step)
 
     @property
     def years(self) -> float | None:
         """The length of a period, where it is known. Plain numbers are taken as years."""
+        if self._breaks:
+            return None
         if isinstance(self.periods, pd.PeriodIndex):
             per_year = _PER_YEAR.get(self.periods.freqstr[0])
         else:
@@ -130,10 +149,24 @@ class Panel:
         starts = np.where(present, np.where(self.follows, 0, rows), rows + 1)
         return rows + 1 - np.maximum.accumulate(starts)
 
+    def time_notes(self) -> list[str]:
+        """How time was counted, where that is not plain."""
+        step = f"One period is a step of {self.step_in_words} in {self.names[1]}."
+        if self._calendar is not None and self._breaks:
+            step += (
+                f" Time in which no unit is observed is skipped ({counted(self._breaks, 'break')})"
+            )
+            if self._calendar.longest is None:
+                return [routine(f"{step}.")]
+            return [routine(f"{step}; time_step=1 counts it as gaps.")]
+        if self.step != 1 or self.tick == "business day":
+            return [routine(step), *self.calendar_codes_note()]
+        return self.calendar_codes_note()
+
     def calendar_codes_note(self) -> list[str]:
         """Codes such as 200112, 200201 look like a long gap at each new year."""
         periods, codes = self.periods, self.ticks
-        if self.tick or len(periods) < 4:
+        if self.tick or self._calendar or len(periods) < 4:
             return []
         for base, most in ((10, 4), (100, 12), (10_000, 1231)):
             year, part = np.divmod(codes, base)
@@ -179,7 +212,7 @@ def count_known(data: pd.DataFrame, index: Any) -> int:
 
 
 def index_any(
-    data: pd.DataFrame, index: Any, time_step: int | str | None = None, like: Panel | None = None
+    data: pd.DataFrame, index: Any, time_step: TimeStep = None, like: Panel | None = None
 ) -> Panel:
     """As `index_panel`, but time may be unknown, and units too."""
     known = like.known if like else count_known(data, index)
@@ -229,13 +262,49 @@ def bare(column: pd.Series | pd.Index) -> Any:
 def index_panel(
     data: pd.DataFrame,
     index: Sequence[Hashable] | None,
-    time_step: int | str | None = None,
+    time_step: TimeStep = None,
     like: Panel | None = None,
 ) -> Panel:
     """Sort and check the rows. `index` names the unit and time columns.
 
     With `like`, time is counted in that panel's steps and from its first period.
     """
+    whole = None
+    if isinstance(time_step, Calendar):
+        whole, time_step = time_step, OBSERVED if time_step.longest is None else None
+    panel = _on_regular_clock(data, index, time_step, like)
+    calendar = like._calendar if like else _calendar_of(panel, time_step, whole)
+    if calendar is None:
+        return panel
+    ticks, skipped = calendar.count(panel.ticks)
+    if skipped.any():
+        return replace(panel, _holiday=panel.periods[skipped.argmax()])
+    origin = like.origin if like else int(ticks[0])
+    return replace(panel, ticks=ticks, origin=origin, step=calendar.step, _calendar=calendar)
+
+
+def _calendar_of(
+    panel: Panel, time_step: int | str | None, whole: Calendar | None
+) -> Calendar | None:
+    """A part of a data set keeps the calendar of the `whole`, if it counts time in the same way."""
+    if time_step == OBSERVED:
+        if whole and whole.tick == panel.tick and np.isin(panel.ticks, whole.observed).all():
+            return whole
+        return Calendar(panel.ticks, panel.tick, panel.step, None)
+    if time_step is not None:
+        return None
+    if whole and (whole.tick, whole.step) == (panel.tick, panel.step):
+        return whole
+    return daily_calendar(panel.ticks, panel.tick, panel.step)
+
+
+def _on_regular_clock(
+    data: pd.DataFrame,
+    index: Sequence[Hashable] | None,
+    time_step: int | str | None,
+    like: Panel | None,
+) -> Panel:
+    """The panel with every period counted, whether any unit has it or not."""
     names, unit_column, time_column = _index_columns(data, index)
     if not len(data):
         raise DataError("The data has no rows.")
@@ -295,7 +364,7 @@ def index_panel(
             f"Duplicate rows: {panel.locate(int((gaps == 0).argmax()))} appears more than once "
             f"({counted((gaps == 0).sum(), 'extra row')} in all). Each unit needs one row a period."
         )
-    if off_step.any():
+    if off_step.any() and time_step != OBSERVED:
         raise DataError(
             f"{panel.locate(int(off_step.argmax()) + 1)} is not a whole number of steps after the "
             f"row before it, with time_step={step}."
@@ -304,7 +373,7 @@ def index_panel(
 
 
 def _time_step(divisor: int, time_step: int | str | None) -> int:
-    if time_step is None:
+    if time_step is None or time_step == OBSERVED:
         return divisor or 1
     if isinstance(time_step, str):
         return 1

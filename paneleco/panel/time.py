@@ -10,12 +10,14 @@ import pandas as pd
 
 from .._errors import DataError
 from .._typing import Ints
+from .calendar import OBSERVED
 
 _WHOLE = re.compile(r"[+-]?\d{1,18}(\.0*)?")
 _YEAR_PART = re.compile(r"(?P<year>\d{4})\s*[-:/]?\s*(?P<kind>[qmhs])\s*(?P<part>\d\d?)", re.I)
 _PART_YEAR = re.compile(r"(?P<kind>[qmhs])(?P<part>\d\d?)\s*[-:/ ]\s*(?P<year>\d{4})", re.I)
 _YEAR_MONTH = re.compile(r"(?P<year>\d{4})(?P<kind>-)(?P<part>\d\d)")
 _OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)?\s*(Z|[+-]\d\d(:?\d\d)?)$")
+_FREQUENCIES = ("Y", "Q", "M", "W", "D", "h", "min", "s")
 _PARTS = {"q": (4, "quarter"), "m": (12, "month"), "-": (12, "month")}
 _PARTS |= {"h": (2, "half-year"), "s": (2, "half-year")}
 
@@ -43,28 +45,43 @@ def read_clock(
 
     Dates are counted at the user's `frequency`, else in `tick`, else as their spacing suggests.
     """
+    if frequency == OBSERVED:  # new data may bring a weekend, which business days cannot count
+        clock = read_clock(labels, codes, units, None, tick)
+        is_weekday = clock.tick == "business day"
+        return read_clock(labels, codes, units, None, "day") if is_weekday else clock
     if (
         labels.dtype == np.int64
         and frequency is None
         and not ((ticks := labels.values) >> 53).any()
     ):
         return Clock(ticks)
+    times = read_labels(labels)
+    if not isinstance(times, Clock) and times.dtype.kind == "M":
+        dates = pd.DatetimeIndex(times)
+        if frequency is not None and frequency not in _FREQUENCIES:
+            raise DataError(
+                f'time_step={frequency!r} is not a whole number, "{OBSERVED}" or one of '
+                f"{', '.join(_FREQUENCIES)}."
+            )
+        return count_dates(dates, frequency or tick or _infer_tick(dates, codes, units))
+    if frequency is not None:
+        raise DataError(
+            f'time_step={frequency!r} is for dates; give a whole number or "{OBSERVED}" instead.'
+        )
+    return times if isinstance(times, Clock) else _count_others(times)
+
+
+def read_labels(labels: pd.Index) -> Clock | pd.Index:
+    """The labels in the type that they share. Text gives dates, or else a clock of its own."""
     if isinstance(labels, pd.CategoricalIndex):
         labels = labels.astype(labels.categories.dtype)
     if labels.dtype == object:
         labels = _narrow(labels)
-    if labels.inferred_type == "string":
-        parsed = _parse_text(labels)
-        if isinstance(parsed, Clock) and frequency is None:
-            return parsed
-        labels = labels if isinstance(parsed, Clock) else parsed
-    if labels.dtype.kind == "M":
-        dates = pd.DatetimeIndex(labels)
-        if frequency is not None:
-            return _read_at_frequency(dates.tz_localize(None), frequency)
-        return _read_dates(dates, tick or _infer_tick(dates, codes, units))
-    if frequency is not None:
-        raise DataError(f"time_step={frequency!r} is for dates; give a whole number instead.")
+    return _parse_text(labels) if labels.inferred_type == "string" else labels
+
+
+def _count_others(labels: pd.Index) -> Clock:
+    """Periods, durations and whole numbers count themselves."""
     if isinstance(labels, pd.PeriodIndex):
         return Clock(labels.asi8, "period")
     if labels.dtype.kind == "m":
@@ -126,8 +143,11 @@ def _parse_text(labels: pd.Index) -> Clock | pd.DatetimeIndex:
     return Clock(np.array(ticks, dtype=np.int64), tick)
 
 
-def _read_dates(dates: pd.DatetimeIndex, tick: str) -> Clock:
+def count_dates(dates: pd.DatetimeIndex, tick: str) -> Clock:
+    """In a calendar unit such as "month", or at a frequency such as "Q"."""
     local = dates.tz_localize(None)
+    if tick in _FREQUENCIES:
+        return Clock(local.to_period(tick).asi8, tick)
     days = local.to_numpy().astype("datetime64[D]")
     months = days.astype("datetime64[M]").astype(np.int64)
     if tick in ("second", "nanosecond"):
@@ -148,22 +168,14 @@ def _infer_tick(dates: pd.DatetimeIndex, codes: Ints, units: Ints) -> str:
     order = np.lexsort((dates.asi8[codes], units))
     sequence = codes[order]
     follows = (np.diff(units[order]) == 0) & (np.diff(sequence) != 0)
-    days = np.diff(_read_dates(dates, "day").ticks[sequence])[follows]
+    days = np.diff(count_dates(dates, "day").ticks[sequence])[follows]
     if (days == 0).any():
         return "second" if (dates.as_unit("s") == dates).all() else "nanosecond"
     # Month starts, month ends and business month ends are all within days of a mean month apart.
-    months = np.diff(_read_dates(dates, "month").ticks[sequence])[follows]
+    months = np.diff(count_dates(dates, "month").ticks[sequence])[follows]
     if len(days) and (months > 0).all() and (np.abs(days - 30.436875 * months) < 7).all():
         return "month"
     day_of_month = set(np.where(dates.is_month_end, 31, dates.day).tolist())
     if day_of_month in ({1, 15}, {1, 16}, {15, 31}):
         return "half-month end" if 31 in day_of_month else "half-month"
     return "business day" if np.gcd.reduce(days) == 1 and dates.day_of_week.max() < 5 else "day"
-
-
-def _read_at_frequency(dates: pd.DatetimeIndex, frequency: str) -> Clock:
-    if frequency not in ("Y", "Q", "M", "W", "D", "h", "min", "s"):
-        raise DataError(
-            f"time_step={frequency!r} is not a whole number or one of Y, Q, M, W, D, h, min, s."
-        )
-    return Clock(dates.to_period(frequency).asi8, frequency)

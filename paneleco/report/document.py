@@ -1,8 +1,10 @@
 """The layout of a printed report, apart from any output format."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+from .._notes import Warned
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,12 @@ class Document:
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()  # shown before the grids
     label: str = ""  # for references in LaTeX
+
+    def warnings_first(self) -> "Document":
+        """With the warnings among its notes moved above the numbers."""
+        warnings = [note for note in self.notes if isinstance(note, Warned)]
+        notes = [note for note in self.notes if not isinstance(note, Warned)]
+        return replace(self, notes=notes, warnings=[*self.warnings, *warnings])
 
     def mapped(self, change: Callable[[str], str]) -> "Document":
         """With each piece of text changed."""

@@ -31,7 +31,8 @@ class PanelTest(tk.HypothesisTest):
     def _document(self) -> tk.Document:
         notes = [*filter(None, [self.implication]), *self.notes]
         grids = [self.shown or tk.frame_grid("", self.table)]
-        return tk.Document(self.name, f"Null hypothesis: {self.null}", self.facts, grids, notes)
+        null = f"Null hypothesis: {self.null}"
+        return tk.Document(self.name, null, self.facts, grids, notes).warnings_first()
 
 
 def pvalue_fact(draws: int, otherwise: str = "published tables") -> tuple[str, str]:

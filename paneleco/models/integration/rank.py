@@ -61,7 +61,8 @@ class RankTest(PanelTest):
         pc = self.table[["mean_pc", "pc_bar", "pc_pvalue", "persistence"]].dropna()
         grids = [tk.frame_grid("LR-bar. Null: no unit has a higher rank", lr)]
         grids += [tk.frame_grid("PC-bar. Null: no unit has a lower rank", pc)] * bool(len(pc))
-        return tk.Document(self.name, "", self.facts, grids, [self.implication, *self.notes])
+        notes = [self.implication, *self.notes]
+        return tk.Document(self.name, "", self.facts, grids, notes).warnings_first()
 
 
 def cointegration_rank(

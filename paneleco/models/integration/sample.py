@@ -11,6 +11,7 @@ from ... import toolkit as tk
 from ...toolkit import Bools, DataError, Floats, Ints, counted, listing
 from .batch import Batch
 
+_MUCH_LOST = 0.1
 _GAP = "outside the unit's longest unbroken run"
 
 
@@ -180,9 +181,16 @@ class Sample:
                     f"the p-values do not allow for that. Prefer demean(unit_effects=True).{size}"
                 )
             )
-        if panel.step != 1:
-            notes.append(f"One period is a step of {panel.step_in_words} in {panel.names[1]}.")
-        return notes + panel.calendar_codes_note()
+        lost = np.mean(self.reasons[self.series.selected] == _GAP)
+        if lost > _MUCH_LOST and (np.diff(panel.ticks) > panel.step).any():
+            notes.append(
+                tk.warning(
+                    "Only each unit's longest run without a gap is used, which leaves out "
+                    f"{lost:.0%} of the rows. If the periods that no unit has are no gaps, pass "
+                    'time_step="observed".'
+                )
+            )
+        return notes + panel.time_notes()
 
     def drifting(self) -> list[str]:
         """The variables whose mean change has a t ratio beyond 3 in a quarter of the units."""

@@ -155,4 +155,4 @@ class UnitRootTests(tk.Printable, Mapping[str, PanelTest]):
             parts = self._stack({variable: test.table for variable, test in self.items()})
             grids.append(tk.frame_grid("All statistics, in levels", parts))
         subtitle = f"Null hypothesis: {first.null}"
-        return tk.Document(first.name, subtitle, shared, grids, self.notes)
+        return tk.Document(first.name, subtitle, shared, grids, self.notes).warnings_first()
