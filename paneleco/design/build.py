@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import DataError
 from .._parallel import count_threads
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from ..formula.binding import BoundClause, blamed
 from ..formula.parser import ParsedFormula, term_spans
 from ..formula.scanner import Span
@@ -18,13 +18,15 @@ from ..panel.codes import for_threads
 from ..panel.index import Panel, index_any
 from . import cce, demean, differences, fixed_effects  # noqa: F401  (importing registers them)
 from .design import Design, Step
+from .dummies import dummies, levels_from
 from .materialise import Block
+from .namespace import Namespace
 from .precision import measured
 from .recipe import Recipe
 from .row_options import read_subset, read_weights
 from .sample import Sample
 from .settings import Settings
-from .table import Data, refuse_infinite
+from .table import Data, Table, refuse_infinite
 
 
 @dataclass
@@ -76,7 +78,8 @@ def prepare(
     require_index(source.panel, settings)
     namespace = recipe.namespace(data, source.panel, caller)
     selected, weights = source.rows
-    blocks = recipe.evaluate(namespace, memory=source.blocks if source.shared else None)
+    with levels_from(source.panel, namespace.columns):
+        blocks = recipe.evaluate(namespace, memory=source.blocks if source.shared else None)
     table = recipe.table(
         blocks, namespace, Data(data, data.index, source.levels), count_threads(settings.n_jobs)
     )
@@ -94,10 +97,9 @@ def prepare(
         sample = sample._without(step.unusable(table, sample))
     sample._require_rows()
 
-    if any(block.categorical for block in blocks) and not sample.used.all():
-        # A category that occurs only outside the sample gets no column, nor is it the base.
-        fewer = recipe.evaluate(namespace, keep=sample.with_lags(sample.used))
-        if [block.names for block in fewer] != [block.names for block in blocks]:
+    if not sample.used.all():
+        fewer = _with_levels_of(sample, blocks, recipe, namespace, table, lags)
+        if fewer is not blocks:
             blocks = fewer
             table = replace(recipe.table(blocks, namespace, table._data), _missing=table._missing)
     table = measured(table, sample, namespace)
@@ -108,6 +110,44 @@ def prepare(
     recipe.learn(blocks, table, namespace, caller)
     table = table if weights is None else replace(table, _weights=weights)
     return recipe, partial(Design._of, table, sample, steps, places, settings)
+
+
+def _dummy_depth(table: Table, lags: Ints, sample: Sample) -> int:
+    """How many periods back the clauses read the columns of `i()`."""
+    read = (lag for lag, term in zip(lags, table.terms, strict=True) if term.calls("i"))
+    return int(max(read, default=0)) + sample.shift
+
+
+def _with_levels_of(
+    sample: Sample,
+    blocks: list[Block],
+    recipe: Recipe,
+    namespace: Namespace,
+    table: Table,
+    lags: Ints,
+) -> list[Block]:
+    """A level that occurs only outside the sample gets no column, nor is it the base. Where there
+    is none, these are the same `blocks`.
+    """
+
+    def unless_unchanged(again: list[Block]) -> list[Block]:
+        same = [block.names for block in again] == [block.names for block in blocks]
+        return blocks if same else again
+
+    has_dummies = namespace.objects.get("i") is dummies
+    has_categories = any(block.categorical for block in blocks)
+    if not (has_dummies or has_categories):
+        return blocks
+    depth = _dummy_depth(table, lags, sample) if has_dummies else 0
+    rows = sample.with_lags(sample.used, depth)[sample.panel.position]
+    with levels_from(sample.panel, namespace.columns, rows):
+        if has_dummies:
+            blocks = unless_unchanged(recipe.evaluate(namespace))
+        if has_categories:
+            blocks = unless_unchanged(
+                recipe.evaluate(namespace, keep=sample.with_lags(sample.used))
+            )
+    return blocks
 
 
 def require_index(panel: Panel, settings: Settings) -> None:

@@ -10,6 +10,8 @@ from formulaic.transforms import TRANSFORMS, stateful_transform
 from .._errors import is_whole
 from ..formula.terms import MAX_LAG
 from ..panel.index import Panel
+from .dummies import dummies
+from .dummies import whole_as_integers as whole_as_integers
 
 ALONG_TIME = ("lag", "lead", "diff", "trend", "spatial")
 FROM_THE_START = ("cumsum", "pos", "neg")
@@ -138,15 +140,6 @@ def by_unit(function: Callable[..., Any], panel: Panel, index: pd.Index) -> Call
     return call
 
 
-def whole_as_integers(data: Any) -> pd.Series:
-    """Integer columns are held as floats; their levels are still named `2`, not `2.0`."""
-    column = pd.Series(data).reset_index(drop=True)
-    if column.dtype.kind == "f" and (column.dropna().abs() < 2**53).all():
-        whole = (column.dropna() % 1 == 0).all()
-        column = column.astype("Int64") if whole else column
-    return column
-
-
 def refuse_text_against_number(operands: Sequence[Any]) -> None:
     """pandas takes `"Yes" != 1` as true in every row."""
     for column in (operand for operand in operands if isinstance(operand, pd.Series)):
@@ -163,31 +156,6 @@ def _polynomial(x: Any, degree: int = 1, *args: Any, _state: Any = None, **kwarg
     if degree > _MAX_DEGREE:
         raise ValueError(f"the degree of a polynomial is at most {_MAX_DEGREE}")
     return TRANSFORMS["poly"](x, degree, *args, _state=_state, **kwargs)
-
-
-@stateful_transform
-def _dummies(
-    x: Any, by: Any = None, ref: Any = None, bin: Any = None, _state: Any = None
-) -> dict[Any, Any]:
-    """fixest's `i`: a dummy for each level but `ref`, times `by`. `bin` pools the levels at its
-    ends.
-    """
-    column, times = whole_as_integers(x), np.ones(len(x)) if by is None else np.asarray(by, float)
-    if bin is not None:
-        if np.shape(bin) != (2,) or not bin[0] < bin[1]:
-            raise ValueError("bin= takes the two ends, as in bin=(-5, 5)")
-        column = column.clip(*bin)
-    if "levels" not in _state:
-        levels = column[times != 0].dropna().drop_duplicates().sort_values().tolist()
-        bases = levels[:1] if ref is None else list(ref) if isinstance(ref, list | tuple) else [ref]
-        if absent := [base for base in bases if base not in column.dropna().unique().tolist()]:
-            raise ValueError(f"ref={absent[0]!r} is none of the levels")
-        if not 0 < len(levels := [level for level in levels if level not in bases]) <= MAX_LAG:
-            raise ValueError(f"it needs from 1 to {MAX_LAG} levels beside the base")
-        _state["levels"], _state["bases"] = levels, bases
-    codes = pd.Index(_state["levels"] + _state["bases"]).get_indexer(column.astype(object))
-    times = np.where((codes < 0) & (times != 0), np.nan, times)
-    return {level: (codes == k) * times for k, level in enumerate(_state["levels"])}
 
 
 def _categorical(data: Any, *args: Any, **kwargs: Any) -> Any:
@@ -216,7 +184,7 @@ FUNCTIONS: dict[str, Any] = {
     **{name: _skipping_missing(name) for name in ("center", "scale", "standardize")},
     "C": _categorical,
     "exp10": lambda x: np.power(10.0, x),  # formulaic's returns x**10
-    "i": _dummies,
+    "i": dummies,
     "poly": _polynomial,
     "sqrt": np.sqrt,
     "te": _tensor_product,

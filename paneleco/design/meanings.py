@@ -9,7 +9,8 @@ TERM_FUNCTIONS = {
     "diff": ("diff(x, k=1)", "`x - lag(x, k)`."),
     "i": (
         "i(year, treated, ref=1983, bin=(1980, 1990))",
-        "Dummies with a base level, times `treated` if it is given. `bin` pools the ends.",
+        "Dummies with a base level, times `treated` if it is given. `bin` pools the ends. Periods "
+        "may be numbers, dates or text such as `'2010Q4'`.",
     ),
     "C": ("C(region)", "Dummies for the levels in the sample. Text gets them without `C`."),
     "I": ("I(a / b)", "Arithmetic."),

@@ -1,6 +1,6 @@
 """Figures, from frames of finished numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .style import with_legend as with_legend
 
 _MOST_LABELS = 60
 _MOST_LISTED = 200
+_AXIS_CHARACTERS = 64
 
 
 def _whole_ticks(ax: Any) -> None:
@@ -164,13 +165,34 @@ def relative_errors(tables: Mapping[Any, pd.DataFrame], level: float, ax: Any = 
     return with_legend(ax)
 
 
-def event_study(table: pd.DataFrame, base: float, x: str, y: str, ax: Any = None) -> Any:
-    """Estimates along the frame's index, with the base as an open point at zero."""
-    ax, path = axes(ax, x, y), pd.concat([table.estimate, pd.Series({base: 0.0})]).sort_index()
+def event_study(
+    table: pd.DataFrame,
+    base: float | None,
+    x: str,
+    y: str,
+    ax: Any = None,
+    other_bases: Sequence[float] = (),
+    names: Mapping[float, str] | None = None,
+) -> Any:
+    """Estimates along the frame's index, with each base as an open point at zero.
+
+    `names` label the axis where its places are not the periods themselves.
+    """
+    bases = [*other_bases] if base is None else [base, *other_bases]
+    ax, path = axes(ax, x, y), pd.Series({**table.estimate, **dict.fromkeys(bases, 0.0)})
+    path = path.sort_index()
     (marks,) = ax.plot(path.index, path, "o", markersize=5)
     ax.vlines(table.index, table.conf_low, table.conf_high, color=marks.get_color())
-    ax.plot(base, 0, "o", markersize=5, color=marks.get_color(), markerfacecolor="white")
-    ax.axvline(base, color="grey", linewidth=0.8, linestyle=":", zorder=0)
+    ax.plot(bases, path[bases], "o", markersize=5, color=marks.get_color(), markerfacecolor="white")
+    if base is not None:
+        ax.axvline(base, color="grey", linewidth=0.8, linestyle=":", zorder=0)
     _zero(ax.axhline)
-    _whole_ticks(ax)
+    if names is None:
+        _whole_ticks(ax)
+        return ax
+    room = _AXIS_CHARACTERS // (max(map(len, names.values())) + 2)
+    stride = -(-len(path) // max(room, 2))
+    first = 0 if base is None else path.index.get_loc(base) % stride
+    ticks = path.index[first::stride]
+    ax.set_xticks(ticks, [literal(names[place], 32) for place in ticks])
     return ax

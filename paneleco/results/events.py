@@ -1,8 +1,6 @@
 """Event studies: the coefficients of `i()`, their plot, and the test of the periods before."""
 
-import ast
-import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,77 +11,131 @@ from .._notes import warning
 from ..design.design import Design
 from ..design.fixed_effects import Effects
 from ..inference.hypothesis import HypothesisTest
+from ..panel.index import show_period
+from ..panel.timeline import Numbers, Timeline, plain_labels, timeline_of
 from ..report import plots
 from .derived import label, method
+from .dummy_levels import dummy_levels, variable_of
 from .members import plot_kind
 from .result import Result
 
-_DUMMY = re.compile(r"(i\(.*\))\[(-?\d+(?:\.\d+)?)\]")
+
+@dataclass(frozen=True)
+class _Study:
+    """One call of `i()`. Its `levels` are in order of time, each with its `place` in that."""
+
+    variable: str
+    levels: pd.DataFrame
+    timeline: Timeline
+
+    @property
+    def estimated(self) -> pd.DataFrame:
+        return self.levels[~self.levels["is_base"]]
+
+    @property
+    def bases(self) -> pd.DataFrame:
+        return self.levels[self.levels["is_base"]]
+
+    @property
+    def base(self) -> pd.Series | None:
+        """The one at the event: in event time the last up to 0, else the last that an estimate
+        follows. Others only pin down a trend, or stand for the untreated.
+        """
+        bases, places = self.bases, self.bases["place"]
+        is_event_time = isinstance(self.timeline, Numbers) and self.estimated["place"].min() < 0
+        if is_event_time and (places <= 0).any():
+            return bases[places <= 0].iloc[-1]
+        if (followed := places < self.estimated["place"].max()).any():
+            return bases[followed].iloc[-1]
+        return bases.iloc[0] if len(bases) else None
 
 
-def _path(fit: Result, term: str | None, level: float = 0.95) -> tuple[pd.DataFrame, float, str]:
-    """The coefficients of one call of `i` by level; the level that the others are measured from;
-    and the variable.
-    """
-    found = {name: match for name in fit.params.index if (match := _DUMMY.fullmatch(str(name)))}
-    calls = list(dict.fromkeys(match[1] for match in found.values()))
-    if len(chosen := [call for call in calls if term is None or term in call]) != 1:
+def _study(fit: Result, term: str | None) -> _Study:
+    """That of the call which holds the text `term`."""
+    coefficients = set(fit.params.dropna().index)
+    calls = {call: own for call, own in dummy_levels(fit).items() if coefficients & {*own.index}}
+    chosen = [term] if term in calls else [call for call in calls if term is None or term in call]
+    if len(chosen) != 1:
         raise ValueError(
             f"Name one term of the kind i(period, ...) with term=: {listing(calls) or 'none'}."
         )
-    for own in fit.design.table.terms if "design" in vars(fit) else ():
-        column = fit.design.raw.values[fit.design.sample.rows, fit.design.raw.names.index(own.name)]
-        if own.name.startswith(f"{chosen[0]}[") and own.name not in found and column.any():
-            raise ValueError(
-                f"`{own.name}` is collinear with the effects, so it acts as a further base. Name "
-                "two bases, as in ref=[-1, -9], or add units that are never treated."
-            )
-    names = {name: float(match[2]) for name, match in found.items() if match[1] == chosen[0]}
-    table = fit._table(level).loc[list(names)].reset_index().set_axis(list(names.values()))
-    call: Any = ast.parse(chosen[0].replace("`", "'"), mode="eval").body
-    given = [*call.args[2:3], *(word.value for word in call.keywords if word.arg == "ref")]
-    try:
-        base = (
-            float(np.ravel(ast.literal_eval(given[0]))[0])
-            if given
-            else 2 * table.index[0] - table.index[min(1, len(table) - 1)]
+    levels, variable = calls[str(chosen[0])], variable_of(str(chosen[0]))
+    lacking = ~levels.index.isin(coefficients) & ~levels["is_base"]
+    if (collinear := lacking & levels["has_rows"]).any():
+        raise ValueError(
+            f"`{collinear.idxmax()}` is collinear with the effects, so it acts as a further base. "
+            "Name two bases, as in ref=[-1, -9], or add units that are never treated."
         )
-    except ValueError:
-        raise ValueError("Write the base as a number, as in ref=-1.") from None
-    return table, base, ast.unparse(call.args[0]).strip("'")
+    levels = levels[~lacking]
+    labels = pd.Index(levels["level"])
+    if (timeline := timeline_of(labels)) is None:
+        raise ValueError(
+            f"The levels of {variable} have no order in time: {listing(labels, 3)}. Give numbers, "
+            "times or ordered categories."
+        )
+    levels = levels.assign(place=timeline.places(plain_labels(labels)))
+    return _Study(variable, levels.sort_values("place"), timeline)
 
 
 @method
-def pretrends(fit: Result, term: str | None = None, before: float | None = None) -> HypothesisTest:
+def pretrends(fit: Result, term: str | None = None, before: Any = None) -> HypothesisTest:
     """Test jointly the coefficients of `i()` for the periods before the event.
 
     Args:
         term: Any part of the call, where the formula has several.
-        before: The first period that is not tested; by default the base.
+        before: The first period that is not tested; by default the base. Of several bases, that is
+            the last up to 0 in event time, and otherwise the last that an estimate follows.
 
     Examples:
         >>> events = data.eval("treated = country < 'H'")
         >>> formula = "lny ~ i(year, treated, ref=1995) | fe(twoways)"
         >>> pe.fit(formula, events, index=index).pretrends()
     """
-    table, base, name = _path(fit, term)
-    before = base if before is None else before
-    if not (early := table.loc[table.index < before, "term"].tolist()):
-        raise ValueError(f"No coefficient is for a period before {before:g}.")
-    null = f"the {counted(len(early), 'effect')} for {name} before {before:g} are zero"
+    study = _study(fit, term)
+    if before is not None:
+        labels = plain_labels(pd.Index(study.levels["level"]))
+        place = study.timeline.locate(before, labels, "before", whole=False)
+    elif (base := study.base) is not None:
+        before, place = base["level"], base["place"]
+    else:
+        raise ValueError("No base is known. Give the first period that is not tested as before=.")
+    early = study.estimated.index[study.estimated["place"] < place].tolist()
+    if not early:
+        raise ValueError(f"No coefficient is for a period before {show_period(before)}.")
+    effects = counted(len(early), "effect")
+    null = f"the {effects} for {study.variable} before {show_period(before)} are zero"
     return replace(fit.wald(early), name="Wald test of the periods before", null=null)
 
 
 @plot_kind("event")
 def _event(fit: Result, ax: Any, term: str | None = None, level: float = 0.95) -> Any:
-    table, base, name = _path(fit, term, level)
+    study = _study(fit, term)
+    places, names = study.levels["place"], None
+    if not isinstance(study.timeline, Numbers):  # count in the shortest step, and name the ticks
+        places = (places - places.min()) / (places.diff().min() if len(places) > 1 else 1)
+        names = dict(zip(places, map(_tick_label, study.levels["level"]), strict=True))
+    estimated = places[study.estimated.index]
+    base = None if study.base is None else places[study.base.name]
+    # A base far from all else, such as -1000 for the untreated, is no period.
+    reach = np.diff(np.sort([*estimated, estimated.iloc[0] if base is None else base])).max()
+    other_bases = [
+        place
+        for place in places[study.bases.index]
+        if place != base and (estimated - place).abs().min() <= 2 * reach
+    ]
     return plots.event_study(
-        table,
+        fit._table(level).loc[estimated.index].set_axis(estimated.to_numpy()),
         base,
-        label(fit, name),
+        label(fit, study.variable),
         f"Effect on {label(fit, fit._about.response)}, with {100 * level:g}% interval",
         ax,
+        other_bases,
+        names,
     )
+
+
+def _tick_label(level: Any) -> str:
+    return show_period(level.tz_localize(None) if isinstance(level, pd.Timestamp) else level)
 
 
 def staggered_notes(design: Design) -> list[str]:
