@@ -82,6 +82,8 @@ class _History:
         design, panel = fit.design, fit.design.raw.panel
         self._fit, self._panel, self._caller = fit, panel, fit._recipe.scope(caller)
         self._settings = replace(design._settings, index=panel.names)
+        if panel._calendar is not None:
+            self._settings = replace(self._settings, time_step=panel._calendar)
         if self._settings.bootstrap:
             self._settings = replace(
                 self._settings, bootstrap=None, bootstrap_method=None, cluster=None, vcov=None

@@ -89,7 +89,9 @@ def split(
     members = [m for m in np.split(rows[np.argsort(part, kind="stable")], sizes.cumsum()) if len(m)]
     levels = [labels[codes[[m[0] for m in members]]] for codes, labels in factors]
 
-    if settings.time_step is None and not panel.tick and panel.known == 2:
+    if panel._calendar is not None:
+        settings = replace(settings, time_step=panel._calendar)
+    elif settings.time_step is None and not panel.tick and panel.known == 2:
         settings = replace(settings, time_step=panel.step)
     if (
         settings.bootstrap

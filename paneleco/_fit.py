@@ -98,7 +98,8 @@ def fit(
         seed: Seeds the searches and the draws.
         n_jobs: The number of threads; by default all cores. It never changes the numbers.
         progress: Whether to show a progress bar; by default only for long work on a screen.
-        time_step: The length of one period, where the spacing of the data would mislead.
+        time_step: The length of one period, where the spacing of the data would mislead. With
+            `"observed"`, the periods that occur are consecutive.
         engine: What encodes the terms: `"formulaic"` or `"patsy"`.
 
     Returns:

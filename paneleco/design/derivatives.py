@@ -68,7 +68,7 @@ class Code:
     def __init__(self, code: str, namespace: Namespace, spec: Any) -> None:
         self._code, self._namespace = code, namespace
         self._scope = code_scope(namespace, set(namespace.columns))
-        if isinstance(spec, PatsySpec):
+        if isinstance(spec, PatsySpec) and code in spec.transforms:
             self._tree = ast.parse(code_with_state(code, self._scope, spec), mode="eval").body
         else:
             self._tree = ast.parse(rewrite(code), mode="eval").body

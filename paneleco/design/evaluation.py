@@ -42,6 +42,7 @@ def code_scope(namespace: Namespace, used: set[str]) -> dict[str, Any]:
         **columns,
         **{alias(name): value for name, value in (namespace.objects | columns).items()},
         "_same": lambda value, _: value,
+        "_text": lambda digits: bytes.fromhex(digits).decode(errors="surrogatepass"),
         "_compared": _compared,
         "_logical": _logical,
         "_number": _number,
@@ -151,7 +152,7 @@ def _is_reordering(index: pd.Index, of: pd.Index) -> bool:
 
 @lru_cache(maxsize=512)
 def rewrite(code: str) -> str:
-    tree = ast.parse(code.strip(), mode="eval")
+    tree = _Quotes().visit(ast.parse(code.strip(), mode="eval"))
     # So that the fits of `by` can look up what the whole data gave the same call.
     for call in (call for call in _calls(tree) if ast.unparse(call.func) == "spatial"):
         key = ast.Constant(zlib.crc32(ast.unparse(call).encode()))
@@ -174,6 +175,18 @@ def rewrite(code: str) -> str:
 
 def _calls(tree: ast.AST) -> list[ast.Call]:
     return [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+
+
+class _Quotes(ast.NodeTransformer):
+    """formulaic pastes a call into a string of code, which a quote or backslash would break."""
+
+    def visit_Constant(self, node: ast.Constant) -> ast.expr:
+        if not isinstance(node.value, str) or not {'"', "\\"} & set(repr(node.value)):
+            return node
+        return _call("_text", ast.Constant(node.value.encode(errors="surrogatepass").hex()))
+
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.expr:
+        return node
 
 
 class _Logic(ast.NodeTransformer):

@@ -147,8 +147,9 @@ def _explain(error: Exception, terms: Terms, namespace: Namespace) -> Exception:
     failing = re.search(r"factor `(.*)`\. \[", str(error), re.I)
     key = "".join(failing[1].split()) if failing else ""
     place = terms.factor_spans.get(key, terms.span)
+    takes_labels = key.startswith(("C(", "i("))
     for reference in terms.references:
-        if place.start <= reference.span.start < place.end and not key.startswith("C("):
+        if place.start <= reference.span.start < place.end and not takes_labels:
             try:
                 namespace.check_numeric(reference.name, strictly=bool(failing))
             except DataError as cause:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic.utils.stateful_transforms import stateful_eval
 
 from .._typing import Bools, Floats
 from ..formula.limits import require_few_columns
@@ -28,6 +29,7 @@ class PatsySpec:
 
     transforms: dict[str, dict[str, Any]] = field(default_factory=dict)
     levels: dict[str, list[Any]] = field(default_factory=dict)
+    transform_state: dict[str, Any] = field(default_factory=dict)  # of `i()`, as formulaic keeps it
 
 
 class _FormulaicState:
@@ -107,6 +109,14 @@ def code_with_state(expr: str, scope: dict[str, Any], spec: PatsySpec) -> str:
     return str(state["eval_code"])
 
 
+def _dummies(expr: str, scope: dict[str, Any], spec: PatsySpec) -> dict[Any, Floats]:
+    """The columns of `i()` by level. patsy has no names for a function's columns."""
+    try:
+        return dict(stateful_eval(rewrite(expr), scope, {}, spec.transform_state, None))
+    except Exception as error:
+        raise ValueError(f"Unable to evaluate factor `{expr}`. [{error}]") from error
+
+
 def encode(
     terms: Terms, namespace: Namespace, spec: PatsySpec, keep: Bools | None
 ) -> tuple[list[Floats], tuple[str, ...], dict[str, Bools]]:
@@ -116,14 +126,21 @@ def encode(
     except ImportError:
         raise ImportError('engine="patsy" needs patsy. Install it: pip install patsy') from None
     scope = code_scope(namespace, {r.name for r in terms.references if not r.called})
-    scope |= _functions(patsy, scope)
+    formulaic_scope, scope = scope, scope | _functions(patsy, scope)
+    labels: dict[str, list[Any]] = {}
     size, values, missing = len(namespace.index), {}, {}
     kept = np.ones(size, bool) if keep is None else keep[namespace.panel.position]
     described: list[Any] = [[] if term == "1" else term.factors for term in terms.formula]
     try:
         for factor in {f.expr: f for factors in described for f in factors}.values():
             name, lookup = factor.expr, factor.eval_method.value == "lookup"
-            value = scope[name] if lookup else _evaluate(patsy, name, scope, spec)
+            if lookup:
+                value = scope[name]
+            elif name.startswith("i(") and formulaic_scope["i"] is FUNCTIONS["i"]:
+                by_level = _dummies(name, formulaic_scope, spec)
+                labels[name], value = list(by_level), np.column_stack(list(by_level.values()))
+            else:
+                value = _evaluate(patsy, name, scope, spec)
             value = namespace.replaced.get(name, value)
             values[name], missing[name] = _prepared(patsy, name, value, spec, kept)
         widths = {name: prod(np.shape(value)[1:]) for name, value in values.items()}
@@ -143,7 +160,15 @@ def encode(
         block = np.asarray(matrix)[:, info.term_slices[term]]
         columns += list(np.where(absent[:, None], np.nan, block).T)
         names += [_renumbered(name, factors) for name in info.column_names[info.term_slices[term]]]
+    for expr, levels in labels.items():
+        names = [_with_level(name, expr, levels) for name in names]
     return columns, tuple(names), dict(sorted(missing.items()))
+
+
+def _with_level(name: str, expr: str, levels: list[Any]) -> str:
+    """patsy numbers a factor's columns, unless there is only one."""
+    pattern = rf"(?:^|(?<=:)){re.escape(expr)}(?:\[(\d+)\])?(?=:|$)"
+    return re.sub(pattern, lambda match: f"{expr}[{levels[int(match[1] or 0)]}]", name)
 
 
 def _renumbered(name: str, factors: list[Any]) -> str:

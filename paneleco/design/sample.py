@@ -151,11 +151,7 @@ class Sample:
             notes.append(
                 routine(f"{counted(counts.sum(), 'row')} not used: {parts}. See fit.dropped.")
             )
-        if panel.step != 1 or panel.tick == "business day":
-            notes.append(
-                routine(f"One period is a step of {panel.step_in_words} in {panel.names[1]}.")
-            )
-        return notes + self.panel.calendar_codes_note()
+        return notes + panel.time_notes()
 
     def _require_rows(self) -> None:
         if self.used.any():

@@ -5,6 +5,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from ..inference.hypothesis import HypothesisTest, TestSet
+from .dummy_levels import dummy_levels
 
 # The summary is saved with this many decimals, and rounded again when it is shown.
 EXACT_DIGITS = 60
@@ -41,6 +42,7 @@ def snapshot(fit: Any) -> dict[str, Any]:
         "df": asdict(fit._few) if fit._few else fit.df_resid,
         "df_tests": fit._df_tests,
         "shared": fit._shared,
+        "dummies": dummy_levels(fit),
         "about": asdict(fit._about),
         "summary": asdict(fit._document(EXACT_DIGITS)),
         "draws": fit.resampled and {"params": fit.resampled.params, "errors": fit._draw_errors()},

@@ -1,5 +1,6 @@
 """Predictions, marginal effects, multipliers and forecasts all follow the one fitted equation."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -59,12 +60,10 @@ def changed(result, data, name, low, high):
     ],
 )
 def test_a_derivative_is_the_mean_change_in_predictions(terms, engine, data):
-    if engine == "patsy" and "i(" in terms:
-        terms = "x + x:g"
     result = fit(f"y ~ {terms}", data, engine=engine)
     effects = result.marginal_effects()["estimate"]
     assert effects["x"] == pytest.approx(shifted(result, data, "x"), rel=1e-7)
-    if "g" in terms.replace("log", "").replace("lag", "").replace("ing", "") and "i(" not in terms:
+    if re.search(r"\bg\b", terms):
         assert effects["g[c]"] == pytest.approx(changed(result, data, "g", "a", "c"))
 
 
