@@ -239,11 +239,13 @@ class Code:
         if np.nan_to_num(rise(steps * first_unit)[~first_unit]).any():
             raise self._across_units()
         every_third = panel.position % 3 == 0
-        if np.nan_to_num(rise(steps * every_third)[~every_third]).any():  # it works along time
+        along_time = np.nan_to_num(rise(steps * every_third)[~every_third]).any()
+        if along_time:  # a lasting change is the same in all rows
             steps = np.full(len(steps), _power_of_two(np.median(steps)))
-        derivative = without_jumps((rise(steps).T / steps).T, (rise(-steps).T / -steps).T)
-        size = max(np.nanmax(np.abs(part)) for part in (base, *values))
-        return None if np.nanmax(np.abs(derivative.T * steps)) < 1e-14 * size else derivative
+        up, down = rise(steps), rise(-steps)
+        if along_time and np.nanmax(np.abs(up)) < 1e-14 * np.nanmax(np.abs(values[0])):
+            return None  # only rounding is left, as in a sum of changes
+        return without_jumps((up.T / steps).T, (down.T / -steps).T)
 
     def _across_units(self) -> ActsAcrossUnits:
         return ActsAcrossUnits(f"`{as_written(self._code)}` depends on other units")

@@ -51,11 +51,14 @@ class Periods:
             raise ValueError("Forecasts leave out the errors of varying slopes. Use predict.")
         self.held, self._ahead = panel, np.zeros(len(panel), np.intp)
         fitted = np.unique(old.period[design.sample.rows])
+        name, effects = str(old.names[1]), getattr(fit, "effects", {})
+        if name in effects and design.table.period_means is None:  # they may go beyond its rows
+            fitted = np.sort(old.periods.get_indexer(effects[name].index))
         ahead = np.maximum((panel.ticks - old.ticks[fitted[-1]]) // old.step, 0)
-        name, means = str(old.names[1]), design.table.period_means
+        means = design.table.period_means
         parts = [] if means is None else [means[fitted]]
         self._means = 0 if means is None else means.shape[1]
-        if name in (effects := getattr(fit, "effects", {})):
+        if name in effects:
             parts.append(effects[name].reindex(old.periods[fitted]).to_numpy()[:, None])
         self._changes = np.zeros((0, 0))
         if not ahead.any():

@@ -262,10 +262,18 @@ def test_a_random_effect_is_forecast_by_hendersons_equations():
     )
 
 
-@pytest.mark.parametrize("formula", ["y ~ w | iv(x ~ z) | mg()", "y ~ x | demean() | fgls(hetero)"])
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y ~ w | iv(x ~ z) | mg()",
+        "y ~ x | demean() | fgls(hetero)",
+        "y ~ lag(y) + x | gmm(transform=orthogonal, effects=twoways, collapse=True)",
+    ],
+)
 def test_predictions_are_the_fitted_values(formula, data):
     result = fit(formula, data)
-    assert_allclose(result.predict(data), result.fitted_values, atol=1e-9)
+    fitted = result.fitted_values.dropna()
+    assert_allclose(result.predict(data)[fitted.index], fitted, atol=1e-9)
 
 
 def test_a_constant_in_the_response_moves_system_gmms_forecast_by_as_much():

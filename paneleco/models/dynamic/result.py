@@ -20,20 +20,28 @@ class DynamicResult(tk.Result):
 
         As with `fe`, the units carry the constant and the periods average zero.
         """
-        design, table, sample = self.design, self.design.table, self.design.sample
-        rows = self.estimate.rows
-        if rows is None:
-            rows = np.flatnonzero(sample.with_lags(sample.used, int(self.estimate.differenced)))
-        net = (table.values[:, 0] - self._systematic(table))[rows] + self.params.get("Intercept", 0)
-        unit = design.units_in(table)[rows]
-        found = {
-            design.units.name: pd.Series(np.bincount(unit, net) / np.bincount(unit), design.units)
-        }
+        design, table, rows = self.design, self.design.table, self._rows_of_effects
+        of_units = self._unit_means() + self.params.get("Intercept", 0)
+        found = {design.units.name: pd.Series(of_units, design.units)}
         if (by_period := self.estimate.period_effects) is not None:
             shift = self._by_period(table)[rows].mean()
             found[design.units.name] += shift
             found[design.periods.name] = by_period - shift
         return {str(name): values.rename(str(name)) for name, values in found.items()}
+
+    @property
+    def _rows_of_effects(self) -> Ints:
+        if self.estimate.rows is not None:
+            return self.estimate.rows
+        sample = self.design.sample
+        return np.flatnonzero(sample.with_lags(sample.used, int(self.estimate.differenced)))
+
+    def _unit_means(self) -> Floats:
+        """Of what the coefficients and the period effects leave."""
+        table, rows = self.design.table, self._rows_of_effects
+        net = (table.values[:, 0] - self._systematic(table))[rows]
+        unit = self.design.units_in(table)[rows]
+        return np.asarray(np.bincount(unit, net) / np.bincount(unit))
 
     def _by_period(self, table: tk.Table) -> Floats:
         effects, panel = self.estimate.period_effects, table.panel
@@ -49,9 +57,8 @@ class DynamicResult(tk.Result):
         if self.estimate.differenced:
             return predicted + table.panel.before(table.values[:, 0] - predicted)
         if self.estimate.net_of_units:
-            own = self.effects[str(self.design.units.name)].to_numpy()
-            own = own - self.params.get("Intercept", 0.0)  # which both hold
-            return np.asarray(predicted + np.append(own, np.nan)[self.design.units_in(table)])
+            of_units = np.append(self._unit_means(), np.nan)
+            return np.asarray(predicted + of_units[self.design.units_in(table)])
         return predicted
 
     def for_forecasts(self) -> tk.Result:

@@ -37,10 +37,17 @@ class Stages:
     def size(self) -> int:
         return int(self.basis.shape[1])
 
+    @property
+    def between_units(self) -> bool:
+        """Whether no excluded instrument varies within a unit."""
+        firsts = self.basis[self.design.offsets[:-1]][self.design.unit]
+        return bool(np.abs(self.basis - firsts).max() <= 1e-9 * np.abs(self.basis).max())
+
     def _covariance(self, column: Floats, kind: str | None = None) -> tk.Covariance:
         """That of a column's coefficients on the excluded instruments."""
         resids = column - self.basis @ (self.basis.T @ column)
-        clustered = self.clustered and self.design.vcov in (None, "iid")
+        over_periods = self.design.vcov in ("driscoll_kraay", "pcse") and self.between_units
+        clustered = over_periods or (self.clustered and self.design.vcov in (None, "iid"))
         if kind is None and (clustered or self.design.option("bootstrap")):
             kind = clustered_kind(self.design)
         identity = np.eye(self.instruments.shape[1])
