@@ -7,9 +7,14 @@ from scipy import special
 
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Floats, counted, listing
+from ..long_run.dynamics import dynamics_of
 from ..long_run.pooled import long_run_of
 from .posterior import Population
 from .regressions import raw_regressions
+
+
+def mean_group_is_biased(design: Design) -> bool:
+    return "ardl" in design.clauses and dynamics_of(design).nown > 1
 
 
 def against_mean_group(
@@ -53,6 +58,11 @@ def against_mean_group(
         notes.append(
             f"The Hausman test's mean group omits {counted(len(omitted), 'unit')} that cannot be "
             f"fitted alone: {listing(omitted)}."
+        )
+    if pvalues[-1] < 0.05 and mean_group_is_biased(design):
+        notes.append(
+            "With averages or a trend of each unit's own, the mean group is biased in series of "
+            "this length, and the Hausman test rejects too often."
         )
     table = test.table.assign(pvalue=pvalues)
     return replace(test, pvalue=float(pvalues[-1]), table=table, notes=notes)

@@ -12,7 +12,7 @@ import pandas as pd
 from ... import toolkit as tk
 from ...toolkit import DataError, Floats, Ints, numbers
 from .comparison import OWN_ROW, Likelihoods
-from .hausman import against_mean_group
+from .hausman import against_mean_group, mean_group_is_biased
 from .posterior import Population, Units
 
 # Above this share in what is known of the mean, the prior pulls it noticeably towards zero.
@@ -210,6 +210,8 @@ class PartlyPooledResult(tk.UnitResult):
             test = self.hausman()
         except DataError as reason:
             return [str(reason)]
+        if mean_group_is_biased(self.design):
+            return list(test.notes)
         gaps = test.table["difference"].to_numpy()[:-1]
         if test.pvalue < _HAUSMAN_LEVEL and (np.abs(gaps) > self.std_errors.to_numpy()).any():
             doubt = (
