@@ -28,7 +28,8 @@ from .design.series import Reader, Variables
 from .design.settings import Work
 from .design.table import Table
 from .formula.meaning import Term
-from .formula.parser import Unquoted, pick_terms, split_sides
+from .formula.parser import Unquoted, split_sides
+from .formula.picking import pick_terms
 from .formula.variations import with_clauses
 from .inference.clusters import RestrictedDraws
 from .inference.covariance import Covariance, covariance, sandwich

@@ -37,6 +37,10 @@ class Data:
             None,
         )
 
+    def belongs_to(self, frame: pd.DataFrame | None) -> None:
+        """Look for further columns in this frame, which has these rows among its own."""
+        self._source = None if frame is None else weakref.ref(frame)
+
     def source(self) -> pd.DataFrame | None:
         return None if self._source is None else self._source()
 
@@ -97,6 +101,30 @@ class Table:
     def columns_of(self, option: str) -> list[int]:
         """The columns that hold the terms in an argument of a clause."""
         return [j for j, term in enumerate(self.terms) if term.option == option]
+
+    def coded_as_terms(self, option: str) -> list[int]:
+        """As `columns_of`, for an argument whose terms stand beside a constant.
+
+        A term that the formula has too, in any spelling, is given as the formula's own columns.
+        Any other category is given without its first level.
+        """
+        by_term: dict[Hashable, list[int]] = {}
+        for j in self.columns_of(option):
+            by_term.setdefault(self.terms[j].shape, []).append(j)
+        chosen = []
+        for shape, columns in by_term.items():
+            in_formula = [j for j in range(1, 1 + self.nterms) if self.terms[j].shape == shape]
+            if in_formula:
+                chosen += in_formula
+            elif len(columns) > 1 and self.terms[columns[0]]._levels and self._add_to_one(columns):
+                chosen += columns[1:]
+            else:
+                chosen += columns
+        return chosen
+
+    def _add_to_one(self, columns: list[int]) -> bool:
+        sums = self.values[:, columns].sum(axis=1)
+        return bool(np.allclose(sums[~np.isnan(sums)], 1.0, rtol=1e-12, atol=0.0))
 
     def codes(self, name: Hashable) -> tuple[Ints, pd.Index]:
         """Any column of the data as a code for each row, -1 where missing, and their labels."""

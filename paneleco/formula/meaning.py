@@ -87,6 +87,18 @@ class Term:
         own = {(_spelling(f._tree), f.lag, f.power, f.level is None) for f in self.factors}
         return frozenset(own) if self._pieces else self.name
 
+    @cached_property
+    def _ingredients(self) -> Hashable:
+        """Equal for a term as it is written, such as `w:region`, and each column that it gives."""
+        factors = frozenset((_spelling(f._tree), f.lag, f.power) for f in self.factors)
+        return (f"{self.scale:.12g}", factors) if self._pieces else self.name
+
+    @cached_property
+    def _levels(self) -> set[tuple[str, int, str | None]]:
+        """The level of each category in it."""
+        dummies = [f for f in self.factors if f.level is not None]
+        return {(_spelling(f._tree), f.lag, _label(f.level)) for f in dummies}
+
     def _at_base(self, names: Mapping[str, Any]) -> bool:
         """Whether it is the dummy of a level that `C` is told to take as the base."""
         for tree, level in self._pieces:
@@ -144,6 +156,8 @@ class Term:
             return True
         # As a product: `I(w * x)` holds `x:w`, and `plan[T.b]:w` holds `plan[b]`.
         mine = {(_spelling(f._tree), f.lag, _label(f.level)): f.power for f in self.factors}
+        # A category that is named without a level stands for all of its dummies.
+        mine |= {(code, lag, None): 1 for code, lag, _ in self._levels}
         return bool(other.factors) and all(
             mine.get((_spelling(f._tree), f.lag, _label(f.level))) == f.power for f in other.factors
         )

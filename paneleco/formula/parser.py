@@ -2,11 +2,10 @@
 
 import ast
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .._errors import OptionError, suggest
+from .._errors import OptionError
 from .scanner import Span
 
 _MAX_LENGTH = 20_000
@@ -155,18 +154,6 @@ def _unquoted(span: Span) -> Unquoted:
     unquoted = Unquoted(span.text[1:-1] if re.fullmatch("`[^`]+`", span.text) else span.text)
     unquoted.span = span
     return unquoted
-
-
-def pick_terms(value: object, option: str, names: Sequence[str], kind: str = "term") -> list[str]:
-    """Those of the `names` that an argument such as `a + b` lists. Any other is an error."""
-    known, picked = {"".join(name.replace("`", "").split()): name for name in names}, set()
-    for place in (part for span in term_spans(value, option) for part in span.split("+")):
-        if (written := "".join(place.text.replace("`", "").split())) not in known:
-            raise place.error(
-                f"`{place.text}` is not a {kind}.{suggest(place.text, names, kind + 's')}"
-            )
-        picked.add(known[written])
-    return [name for name in names if name in picked]
 
 
 def split_sides(equation: str) -> list[str]:

@@ -69,6 +69,7 @@ def _choices(whole: Span, call: Span, kind: str) -> Iterator[tuple[str, str]]:
     alone = call in clauses
     addend = kind != "clause" and call in model.split("~")[-(kind == "terms")].split("+")
     before = whole.source[: call.start].rstrip()
+    effects = _effects_beside(call, clauses)
     in_code = kind != "clause" and any(
         outer.start < call.start < outer.end for outer in model.calls(r"[\w.]+")
     )
@@ -78,9 +79,13 @@ def _choices(whole: Span, call: Span, kind: str) -> Iterator[tuple[str, str]]:
             raise call.error(f"`{name}` adds up terms or clauses, so it cannot stand here.")
         joint = " | " if alone and any("(" in text for text in texts) else " + "
         texts = list(accumulate(texts, lambda a, b: a + joint + b))
-    if name[-1] == "0":
+    if name[-1] == "0" and effects:
+        yield _NOTHING, _without_effect(call, *effects)
+    elif name[-1] == "0":
         if not (alone or (addend and kind == "terms")):
-            raise call.error(f"`{name}` may be empty, so it must be a whole term or clause.")
+            raise call.error(
+                f"`{name}` may be empty, so it must be a whole term, effect or clause."
+            )
         start = len(before) - 1 if before[-1] in "+|" else call.start
         rest = whole.source[call.end :]
         if before[-1] == "~":
@@ -91,6 +96,30 @@ def _choices(whole: Span, call: Span, kind: str) -> Iterator[tuple[str, str]]:
         compound = any(char in "+-*/:^" for _, char in own.outer_characters())
         bracket = compound and kind != "clause" and not addend
         yield text, _put(call, f"({text})" if bracket else text)
+
+
+def _effects_beside(call: Span, clauses: list[Span]) -> tuple[Span, list[Span]] | None:
+    """If the call is one of the effects in `| a + b` or `fe(a, b)`, that clause and all of them."""
+    for clause in clauses:
+        if clause.text.startswith("fe(") and clause.text.endswith(")"):
+            arguments = clause.cut(len("fe("), len(clause.text) - 1).split(",")
+        else:
+            arguments = [clause] if clause != call else []
+        effects = [effect for argument in arguments for effect in argument.split("+")]
+        if call in effects:
+            return clause, [effect for effect in effects if "=" not in effect.text]
+    return None
+
+
+def _without_effect(call: Span, clause: Span, effects: list[Span]) -> str:
+    """The formula less this effect. The last one takes its clause along, as `fe()` has units."""
+    source, position = call.source, effects.index(call)
+    if len(effects) == 1:
+        before = source[: clause.start].rstrip().removesuffix("|").rstrip()
+        return before + source[clause.end :]
+    if position:
+        return source[: effects[position - 1].end] + source[call.end :]
+    return source[: call.start] + source[effects[1].start :]
 
 
 def _put(place: Span, text: str) -> str:

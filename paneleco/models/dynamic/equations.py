@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ... import toolkit as tk
-from ...toolkit import Bools, DataError, Design, Floats, Ints, listing
+from ...toolkit import DataError, Design, Floats, Ints, listing
 from .instruments import MOST_INSTRUMENTS, assemble, classify, describe, lagged_levels
 
 if TYPE_CHECKING:
@@ -27,10 +27,13 @@ def prepare(
 
 
 class _Forward(tk.Step):
-    def unusable(self, table: tk.Table, sample: tk.Sample) -> dict[str, Bools]:
-        rows, last = _complete(table, sample), np.zeros(len(table.panel), bool)
+    def finish(self, design: Design) -> Design:
+        """The last periods leave only now, so that categories keep the levels that occur there."""
+        table = design.table
+        rows, last = _complete(table, design.sample), np.zeros(len(table.panel), bool)
         last[rows] = np.diff(table.panel.unit[rows], append=-1) != 0
-        return {"the unit's last period, which enters only the forward means": last}
+        reason = "the unit's last period, which enters only the forward means"
+        return design.without_rows(last[design.sample.rows], reason)
 
 
 def _complete(table: tk.Table, sample: tk.Sample) -> Ints:

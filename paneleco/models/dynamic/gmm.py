@@ -82,10 +82,11 @@ def gmm(
         raise OptionError(
             "uncorrelated", "uncorrelated= is about the levels, so needs system=True."
         )
-    names = design.table.names
-    twice = {names[j] for j in design.table.columns_of("endogenous")}
-    if twice := twice & {names[j] for j in design.table.columns_of("predetermined")}:
-        raise OptionError("predetermined", f"`{min(twice)}` is also named as endogenous.")
+    terms = design.table.terms
+    named_endogenous = {terms[j].shape for j in design.table.columns_of("endogenous")}
+    for j in design.table.columns_of("predetermined"):
+        if terms[j].shape in named_endogenous:
+            raise OptionError("predetermined", f"`{terms[j].written}` is also named as endogenous.")
     if design.vcov not in (None, "cluster"):
         raise ValueError("`gmm` takes cluster=, but no other vcov. See its option robust=.")
     if design.vcov and not robust and steps == 1:

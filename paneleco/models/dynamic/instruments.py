@@ -32,7 +32,7 @@ def classify(
     table, (first, last) = design.table, lags
     found = {}
     for option, sooner in (("endogenous", 0), ("predetermined", 1)):
-        for j in design.table.columns_of(option):
+        for j in _named(table, option):
             found[j] = (first - sooner, last and last - sooner, table.functions_of(j))
     # In `diff(y) ~ lag(y)` with endogenous=y, the response's own lags would add nothing.
     covered = set().union(*(terms for _, _, terms in found.values()))
@@ -49,6 +49,16 @@ def classify(
             "regressors in endogenous= or predetermined=."
         )
     return found
+
+
+def _named(table: tk.Table, option: str) -> list[int]:
+    """The columns of an option. A category gives the dummies that it has as a term."""
+
+    def is_dummy(j: int) -> bool:
+        return any(factor.level is not None for factor in table.terms[j].factors)
+
+    numbers = [j for j in table.columns_of(option) if not is_dummy(j)]
+    return numbers + [j for j in table.coded_as_terms(option) if is_dummy(j)]
 
 
 def lagged_levels(

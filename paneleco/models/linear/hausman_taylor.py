@@ -98,12 +98,13 @@ def _between_stages(design: Design, known: Bools, needy: Bools, means: Floats) -
 
 
 def _marked(design: Design) -> Bools:
+    """Which columns are endogenous."""
     table = design.table
-    listed = {table.terms[i].shape: table.names[i] for i in range(1, 1 + table.nterms)}
-    found = []
-    for j in table.columns_of("endogenous"):
-        if table.terms[j].shape not in listed:
-            raise OptionError("endogenous", f"`{table.names[j]}` is not a term of the model.")
-        found.append(listed[table.terms[j].shape])
-    refuse_uninstrumented(design, found, "endogenous={}")
-    return np.isin(design.names, found)
+    columns = table.coded_as_terms("endogenous")
+    for j in columns:
+        if table.terms[j].option:
+            term = table.terms[j].written
+            raise OptionError("endogenous", f"`{term}` is not a term of the model.")
+    endogenous = [table.names[j] for j in columns]
+    refuse_uninstrumented(design, endogenous, "endogenous={}")
+    return np.isin(design.names, endogenous)

@@ -82,8 +82,9 @@ def refuse_uninstrumented(
     for name in filter(terms.get, design.names):
         for suspect in endogenous if name not in endogenous else ():
             if terms[name].holds(terms[suspect], lagged=False):
+                both = f"{terms[suspect].written} + {terms[name].written}"
                 raise OptionError(
                     "",
                     f"`{name}` holds the endogenous `{suspect}`, and would be its own instrument. "
-                    f"Instrument it too, as in {form.format(f'{suspect} + {name}')}.",
+                    f"Instrument it too, as in {form.format(both)}.",
                 )

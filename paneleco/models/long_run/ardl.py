@@ -81,7 +81,7 @@ class ErrorCorrectionForm(tk.Step):
         short = [table.names[j] for j in table.columns_of("short")]
         if table.names[0] in (*terms, *short):
             raise OptionError("", f"`{table.names[0]}` is both the response and a regressor.")
-        if both := [name for name in short if name in terms]:
+        if both := [table.names[j] for j in table.coded_as_terms("short") if j <= table.nterms]:
             raise OptionError("short", f"`{both[0]}` is already in the long run.")
         orders = self.q if isinstance(self.q, list) else [self.q] * len(terms)
         if len(orders) != len(terms):

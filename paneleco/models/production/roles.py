@@ -34,21 +34,18 @@ class Roles:
 
 def assign_roles(design: Design, free_first: bool) -> Roles:
     """With `free_first`, as in LP and OP, the first stage identifies the freely chosen inputs."""
-    table, demand = design.table, design.table.columns_of("demand")
+    table, demand = design.table, design.table.coded_as_terms("demand")
     own = list(range(1, 1 + table.nterms))
-    keys = [(frozenset(term.factors), term.scale) for term in table.terms]
-    position = {keys[j]: j for j in own}
-    for j in table.columns_of("state"):
-        if keys[j] not in position:
+    states, proxies = table.coded_as_terms("state"), table.coded_as_terms("proxy")
+    for j in states:
+        if j not in own:
             raise OptionError(
                 "state",
-                f"The state variable `{table.names[j]}` must be among the terms too."
+                f"The state variable `{table.terms[j].written}` must be among the terms too."
                 + tk.suggest(table.names[j], [table.names[t] for t in own], "terms"),
             )
-    if twice := [table.names[j] for j in demand if keys[j] in position]:
+    if twice := [table.names[j] for j in demand if j in own]:
         raise OptionError("", f"`demand` adds {listing(twice)} itself. Remove it from the terms.")
-    states = [position[keys[j]] for j in table.columns_of("state")]
-    proxies = [position.get(keys[j], j) for j in table.columns_of("proxy")]
     if not states or not proxies:
         raise OptionError("proxy" if states else "state", "Name a proxy and a state variable.")
     if set(proxies) & set(states):

@@ -166,7 +166,8 @@ def instruments(
     design: Design, roles: Roles, timed: bool, factors: Floats, notes: list[str]
 ) -> Floats:
     """Orthonormal and centred: those that the timing implies, if `timed`, and the user's."""
-    table, rows, extra = design.table, design.sample.rows, design.table.columns_of("instruments")
+    table, rows = design.table, design.sample.rows
+    extra = table.coded_as_terms("instruments")
     own = roles.second if timed else []
     columns = [roles.instrument(j, table.values, rows) for j in own] + [
         *table.values[rows][:, extra].T
@@ -206,7 +207,8 @@ def _whitener(design: Design, terms: list[int], columns: Floats) -> Floats:
 
 
 def _factor_columns(design: Design, values: Floats, notes: list[str]) -> list[int]:
-    shifters, controls = design.table.columns_of("shifter"), design.table.columns_of("control")
+    shifters = design.table.coded_as_terms("shifter")
+    controls = design.table.coded_as_terms("control")
     if not shifters + controls:
         return []
     if shifters:
@@ -219,7 +221,7 @@ def _factor_columns(design: Design, values: Floats, notes: list[str]) -> list[in
 
 
 def _process(design: Design, markov: Markov, columns: list[int], survival: bool) -> Process:
-    nshifters, table = len(design.table.columns_of("shifter")), design.table
+    nshifters, table = len(design.table.coded_as_terms("shifter")), design.table
     terms = [(power, 0) for power in range(markov.degree + 1)]
     for factor in range(1, len(columns) + 1):
         terms += [(0, factor), (1, factor)][: 1 + (markov.interact and factor <= nshifters)]
