@@ -11,6 +11,7 @@ from . import models
 from ._distribute import Portable
 from ._errors import DataError, listing
 from .design.design import Design
+from .design.identification import unidentified
 from .design.recipe import Recipe
 from .design.settings import Settings
 from .formula.binding import BoundClause
@@ -21,6 +22,7 @@ from .results.bootstrap import bootstrap as resample
 from .results.estimate import Estimate
 from .results.result import Result
 from .results.validate import complete
+from .results.withholding import without_coefficients, without_zero_variances
 
 
 def clauses_of(
@@ -47,7 +49,15 @@ def finish(clause: BoundClause, formula: str, recipe: Recipe, make: Callable[[],
         draws = resample(estimate, design, partial(_run, clause))
     design.table._data.release()
     estimate.redraw = None
-    result: Result = (estimate.result or Result)(estimate, design, recipe, formula, draws)
+    wrap = estimate.result or Result
+    estimate, draws = without_zero_variances(estimate, draws, design)
+    unknown = unidentified(design, estimate.names or (), estimate.absorbs or ())
+    estimate._unidentified = unknown
+    if unknown.notes:
+        solved = wrap(estimate, design, recipe, formula, draws)
+        estimate, draws = without_coefficients(estimate, draws, unknown)
+        estimate._solved = solved
+    result: Result = wrap(estimate, design, recipe, formula, draws)
     if any(step.caveats(design.sample) for step in design.clauses.values()):
         result._refit = Portable(partial(_run, clause))
     return result

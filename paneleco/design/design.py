@@ -36,6 +36,8 @@ class Step:
         own_effects: Whether the model deals with the effects of `fe` itself.
         varying_slopes: Whether it then also deals with their slopes, as in `firm[year]`.
         own_slopes: Whether each unit gets its own slopes, also on terms that all units share.
+        common_process: Whether the model estimates the shocks that all units share. A term that
+            moves alike in all units then has no coefficient to report.
         dynamic: Whether each unit gets a short run, which the averages of `cce` then join.
     """
 
@@ -48,6 +50,7 @@ class Step:
     own_effects: ClassVar[bool] = False
     varying_slopes: ClassVar[bool] = False
     own_slopes: ClassVar[bool] = False
+    common_process: ClassVar[bool] = False
     dynamic: ClassVar[bool] = False
 
     def beside(self, steps: Mapping[str, "Step"]) -> "Step":

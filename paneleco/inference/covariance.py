@@ -26,6 +26,7 @@ _PCSE_UNITS = 20_000
 _FEW_PERIODS = 10
 _FEW_CLUSTERS = 20
 _CLUSTERED, _JACKKNIFE = "clustered by", "jackknife, clustered by"
+_ZERO = "the variance is zero by construction, as it is with a dummy for each cluster"
 _BY_ROW = ("iid", "hc1", "hc3")
 
 
@@ -136,8 +137,7 @@ def covariance(
 def _without_zeros(cov: Covariance, root: Floats, resids: Floats) -> Covariance:
     """Residuals sum to zero along a dummy for a cluster or a row, and its variance is then 0."""
     classical = np.einsum("ij,ij->i", root, root) * np.einsum("i,i", resids, resids) / len(resids)
-    why = "the variance is zero by construction, as it is with a dummy for each cluster"
-    return _blanked(cov, np.diag(cov.matrix) < 1e-14 * classical, why)
+    return _blanked(cov, np.diag(cov.matrix) < 1e-14 * classical, _ZERO)
 
 
 def _blanked(cov: Covariance, lost: Bools, why: str) -> Covariance:
@@ -188,9 +188,13 @@ def sandwich(design: Design, scores: Floats, bread: Floats, kind: str | None = N
     if kind == "hc1":
         return Covariance(influence.T @ influence * n / (n - 1), None, "robust")
     if kind == "cluster":
-        return _clustered(design, influence, ones, np.eye(k), None)
-    meat, label = _serially_robust(design, influence, ones, kind)
-    return Covariance(meat, len(design.periods) - 1 if kind == "driscoll_kraay" else None, label)
+        cov = _clustered(design, influence, ones, np.eye(k), None)
+    else:
+        meat, label = _serially_robust(design, influence, ones, kind)
+        cov = Covariance(meat, len(design.periods) - 1 if kind == "driscoll_kraay" else None, label)
+    # Scores cancel only as exactly as the estimator has converged.
+    by_row = np.einsum("ij,ij->j", influence, influence)
+    return _blanked(cov, np.diag(cov.matrix) < 1e-10 * by_row, _ZERO)
 
 
 def _clustered(

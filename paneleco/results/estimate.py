@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._typing import Floats, Ints
 from ..design.design import Design
+from ..design.identification import Unidentified
 from ..inference.clusters import RestrictedDraws
 from ..inference.covariance import Covariance
 
@@ -78,6 +79,10 @@ class Estimate:
     result: type | None = None
     _root: Floats | None = None
     _variance: float | None = None
+    # Where coefficients are missing since they are not identified, `_solved` is the result with one
+    # of the solutions that fit equally well, for predictions.
+    _unidentified: Unidentified = field(default_factory=Unidentified)
+    _solved: Any = None
 
     def __post_init__(self) -> None:
         self.notes = [self.notes] if isinstance(self.notes, str) else list(self.notes)

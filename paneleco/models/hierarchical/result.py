@@ -119,7 +119,9 @@ class PartlyPooledResult(tk.UnitResult):
     @cached_property
     def _hausman(self) -> tk.HypothesisTest:
         population, influences = self.estimate.population, self.estimate.likelihoods.influences()
-        return against_mean_group(self.design, list(self.params.index), population, influences)
+        test = against_mean_group(self.design, list(self.params.index), population, influences)
+        unidentified = self.params.index[self.params.isna()]
+        return replace(test, table=test.table.drop(unidentified))
 
     def slopes_by_unit(self) -> tuple[Floats, Floats]:
         units = self.estimate.unit_posteriors

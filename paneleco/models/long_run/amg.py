@@ -16,6 +16,8 @@ _PROCESS = "common_process"
 
 @dataclass(frozen=True, kw_only=True)
 class _Step(Levels):
+    common_process = True
+
     def lags(self, table: tk.Table) -> Ints:
         return np.zeros(len(table.names), np.intp)
 
