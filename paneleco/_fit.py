@@ -177,6 +177,8 @@ def _fit(
     ]
     levels = [*(parts.keys.names if by is not None else ()), *levels]
     found = _fit_all(jobs, settings, len(frame) // max(len(parts.parts), 1))
+    for result in found[0].values():  # it was fitted on a part of the data, or on a worker's copy
+        result.design.table._data.belongs_to(frame)
     return Results(formula, levels, *found, parts.notes)
 
 
