@@ -10,6 +10,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic.utils.context import capture_context
 
 from ._distribute import count_workers, distribute, seconds_to_fit, stop_if_abandoned
@@ -18,7 +19,7 @@ from ._pipeline import clauses_of, finish
 from .design.build import Source, prepare
 from .design.fixed_effects import Effects
 from .formula import variations
-from .formula.binding import bind
+from .formula.binding import BoundClause, bind
 from .formula.parser import Clause, parse_formula
 from .formula.registry import clauses
 from .panel.index import show_period
@@ -63,7 +64,7 @@ def robustness(
     base = again.base()
     tasks: dict[tuple[str, Any], Callable[[], Result]] = {}
     for unit in _suspects(base, units):
-        tasks["unit", base.design.units[unit]] = partial(again.without, base, unit)
+        tasks["unit", base.design.units[unit]] = again.plan_without(base, unit)
     starts = np.linspace(0, len(periods) - window, windows * (timed and window < len(periods)))
     for start in np.unique(starts.round().astype(int)):
         own = periods[start : start + window]
@@ -97,6 +98,13 @@ def _attempt(task: Callable[[], Result], base: Result) -> Refit | str:
             return Refit.of(found, base)
     except (ValueError, ArithmeticError) as error:
         return getattr(error, "message", str(error))
+
+
+def _without(estimator: BoundClause, base: Result, frame: pd.DataFrame, unit: int) -> Result:
+    raw = replace(base.design.raw, _data=replace(base.design.raw._data, frame=frame))
+    design = replace(base.design, raw=raw, _read=set())
+    make = partial(design.without_units, {unit: "left out in turn"})
+    return finish(estimator, base.formula, base._recipe, make)
 
 
 def _suspects(fit: Result, most: int) -> list[int]:
@@ -171,14 +179,9 @@ class _Again:
                 f"columns with design.column(). {getattr(error, 'message', error)}"
             ) from None
 
-    def without(self, base: Result, unit: int) -> Result:
-        design = replace(base.design, _read=set())
-        design = replace(
-            design,
-            raw=replace(design.raw, _data=replace(design.raw._data, frame=self._source.data)),
-        )
-        make = partial(design.without_units, {unit: "left out in turn"})
-        return finish(self._estimator, self.formula, base._recipe, make)
+    def plan_without(self, base: Result, unit: int) -> Callable[[], Result]:
+        """It may go to another process, so it must not hold `self`, with the caller's names."""
+        return partial(_without, self._estimator, base, self._source.data, unit)
 
     def specifications(self) -> dict[str, tuple[str, str]]:
         """The formulas that can be fitted, with their lags and their controls in words."""
