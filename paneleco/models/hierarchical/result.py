@@ -120,7 +120,9 @@ class PartlyPooledResult(tk.UnitResult):
     @cached_property
     def _hausman(self) -> tk.HypothesisTest:
         population, influences = self.estimate.population, self.estimate.likelihoods.influences()
-        return against_mean_group(self.design, list(self.params.index), population, influences)
+        test = against_mean_group(self.design, list(self.params.index), population, influences)
+        unidentified = self.params.index[self.params.isna()]
+        return replace(test, table=test.table.drop(unidentified))
 
     def compare_units(self, term: str, by: Any) -> tk.HypothesisTest:
         raise ValueError(
