@@ -77,7 +77,13 @@ class Recipe:
         blocks, memory = list[Block](), {} if memory is None else memory
         for terms, spec in zip(self.parts, self.specs or [None] * len(self.parts), strict=True):
             if (key := (terms.span.text, len(blocks))) not in memory:
-                memory[key] = materialise(terms, namespace, spec, keep, self.engine)
+                block = materialise(terms, namespace, spec, keep, self.engine)
+                if keep is not None and block.spec is not None:
+                    # The other rows supply no levels, but may supply lags and instruments.
+                    columns = materialise(terms, namespace, block.spec).columns
+                    finite = [np.where(np.isinf(column), np.nan, column) for column in columns]
+                    block = replace(block, columns=finite)
+                memory[key] = block
             blocks.append(memory[key])
         if len(blocks[0].names) != 1 or blocks[0].categorical:
             raise self.parts[0].span.error("The response must be one numeric column.")

@@ -123,6 +123,8 @@ class Responses:
         if isinstance(fit, UnitResult):
             if (by_unit := fit.slopes_by_unit()) is not None:
                 self._source, (self._params, self._cov) = design.unit, by_unit
+                unknown = np.isin(self._terms, list(fit.estimate._unidentified.names))
+                self._params = np.where(unknown, np.nan, self._params)
             self._probabilities = fit.fits_in_each_group()[0]
         self._gradient = cache(self._inputs.gradient)
 

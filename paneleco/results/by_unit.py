@@ -164,6 +164,8 @@ class UnitResult(Result):
         columns = {"group": self.groups.to_numpy()} if self.estimate.grouping else {}
         columns |= self.estimate.unit_statistics
         for name, values in self.estimate.unit_params.items():
+            if name in self.estimate._unidentified.names:
+                values = np.full(self.nunits, np.nan)
             columns[f"{name}_coef" if name in columns else name] = values
         return pd.DataFrame(columns, self.design.units, copy=True)
 
@@ -185,6 +187,7 @@ class UnitResult(Result):
         errors[errors == 0] = np.nan
         df = np.repeat(own.df, len(own.names)).astype(float)
         table = coefficient_table(own.values.ravel(), errors, index, df, level)
+        table.loc[index.isin(self.estimate._unidentified.names, level="term")] = np.nan
         probabilities, fits = self.fits_in_each_group()
         if not fits:
             return table
@@ -404,7 +407,13 @@ class UnitResult(Result):
         classical = self.design.vcov in (None, "iid") and not self.resampled
         if not classical or self._few or (grouping and grouping.latent) or not len(self._params):
             return None
-        return estimate.influence().jackknife() if estimate.influence else None
+        if not estimate.influence:
+            return None
+        jackknife = estimate.influence().jackknife()
+        # It is zero by construction where the units are copies of each other.
+        missing = np.isnan(self._params) | (np.diag(jackknife.matrix) < 1e-14 * np.diag(self._cov))
+        matrix = np.where(missing | missing[:, None], np.nan, jackknife.matrix)
+        return replace(jackknife, matrix=matrix)
 
     def _wald(self, restrictions: Evaluated) -> HypothesisTest:
         test, notes = super()._wald(restrictions), []

@@ -39,6 +39,8 @@ def hausman(consistent: Result, efficient: Result, *, sigmamore: bool = False) -
         raise ValueError("The two fits explain different responses.")
     theirs = {ours: own for own, ours in same_names(consistent._terms, efficient._terms).items()}
     terms = [t for t in consistent._terms if t in theirs and t != "Intercept"]
+    unknown = [t for t in terms if np.isnan(consistent.params[t] + efficient.params[theirs[t]])]
+    terms = [t for t in terms if t not in unknown]
     if not terms:
         raise ValueError("The two fits have no slope in common.")
     named = (consistent, terms), (efficient, [theirs[t] for t in terms])
@@ -58,6 +60,8 @@ def hausman(consistent: Result, efficient: Result, *, sigmamore: bool = False) -
         )
     alone = [t for t in consistent._terms if t not in theirs and t != "Intercept"]
     notes = [f"Not compared, being in the first fit only: {listing(alone)}."] * bool(alone)
+    if unknown:
+        notes.append(f"Not compared, being not identified: {listing(unknown)}.")
     if (consistent.nobs, consistent.nunits) != (efficient.nobs, efficient.nunits):
         notes.append(
             f"The fits use different samples: {consistent.nobs:,} and {efficient.nobs:,} rows."

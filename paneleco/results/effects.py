@@ -19,7 +19,7 @@ from ..inference.expressions import Evaluated
 from ..inference.intervals import coefficient_table
 from ..panel.transform import sums_by
 from .estimates import described
-from .identified import is_absorbed, left_out_terms
+from .identified import is_absorbed, is_identified, unknown_directions
 from .result import Result
 from .varying import VaryingSlopes
 
@@ -96,6 +96,7 @@ class _Equation:
     """
 
     def __init__(self, fit: Result, inputs: "Inputs", link: Link | None) -> None:
+        ties, fit = fit.estimate._unidentified.ties, fit._solved
         design, self.fit, self.inputs = fit.design, fit, inputs
         self.columns = inputs._values.columns
         self.slopes = VaryingSlopes(fit)
@@ -106,7 +107,7 @@ class _Equation:
         self.fitted = self.point(inputs)
         self.terms = fit.params.index.unique(-1)
         self.places = self.columns.get_indexer(self.terms)
-        self.left_out = left_out_terms(fit, self.columns)
+        self.unknown = unknown_directions(fit, self.columns, ties)
 
         params = (
             fit.params.to_numpy().reshape(-1, len(self.terms))
@@ -227,72 +228,108 @@ def _effects(
         yield name, effects, cleared - equation.fitted
 
 
+@dataclass
+class _Gradients:
+    """Those of one variable's effects, a row for each, and the `reasons` why any is missing.
+
+    Attributes:
+        of_terms: Effects × blocks × columns, for a given index.
+        of_index: Effects × rows.
+        least_variances: What varying slopes add to each effect's variance, at least.
+    """
+
+    of_terms: Floats
+    of_index: Floats
+    least_variances: Floats
+    reasons: dict[str, str]
+
+    @classmethod
+    def of(cls, equation: _Equation, effects: dict[str, _Effect], shift: _Point) -> "_Gradients":
+        of_terms = np.array([effect.of_terms for effect in effects.values()])
+        of_index = np.array([effect.of_index for effect in effects.values()])
+        if of_index.any():
+            of_terms[:, 0] += of_index @ shift.terms
+        sizes, variances, reasons = np.abs(of_terms), np.zeros(len(effects)), {}
+
+        # A varying slope is a weighted sum of the index, less the terms' part of that.
+        for row, (label, effect) in enumerate(effects.items()):
+            loads = effect.of_slopes + effect.of_index[:, None] * shift.slopes
+            if not loads.any():
+                continue
+            if (sums := equation.slopes.as_sums(loads)) is None:
+                reasons[label] = "it runs through varying slopes that are not identified"
+                continue
+            of_terms[row, 0] -= sums @ equation.fitted.terms
+            of_index[row] += sums
+            variances[row] = equation.slopes.spread(loads)
+
+        identified = is_identified(of_terms, sizes, equation.unknown)
+        for label in np.array(list(effects))[~identified].tolist():
+            reasons[label] = "it runs through a term that is not identified"
+        return cls(of_terms, of_index, variances, reasons)
+
+    def in_coefficients(self, equation: _Equation) -> Floats:
+        """Effects × blocks × coefficients."""
+        has_column, moves = equation.places >= 0, equation.link.moves
+        gradients = np.where(has_column, self.of_terms[..., equation.places], 0.0)
+        if self.of_index.any():
+            if moves is None:
+                moves = np.where(has_column, equation.fitted.terms[:, equation.places], 1.0)
+            gradients[:, 0] += self.of_index @ moves
+        return gradients
+
+
 def _table(
     equation: _Equation, variable: str, effects: dict[str, _Effect], shift: _Point, level: float
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The rows of one variable, and why any of them is missing."""
-    fit, link, known = equation.fit, equation.link, equation.places >= 0
-    effects = {k: e for k, e in effects.items() if e.of_terms[:, equation.places[known]].any()}
+    fit, estimated = equation.fit, equation.places[equation.places >= 0]
+    effects = {name: e for name, e in effects.items() if e.of_terms[:, estimated].any()}
     if not effects:  # it is absorbed, or nothing moves with it
         return pd.DataFrame(), {}
-    of_terms = np.array([effect.of_terms for effect in effects.values()])
-    of_index = np.array([effect.of_index for effect in effects.values()])
-    if of_index.any():
-        of_terms[:, 0] += of_index @ shift.terms
-    reasons, sizes = {}, np.abs(of_terms)
-
-    # A varying slope is a weighted sum of the index, less the terms' part of that.
-    spreads = np.zeros(len(effects))
-    for row, (label, effect) in enumerate(effects.items()):
-        loads = effect.of_slopes + effect.of_index[:, None] * shift.slopes
-        if not loads.any():
-            continue
-        if (sums := equation.slopes.as_sums(loads)) is None:
-            reasons[label] = "it runs through varying slopes that are not identified"
-            continue
-        of_terms[row, 0] -= sums @ equation.fitted.terms
-        of_index[row] += sums
-        spreads[row] = equation.slopes.spread(loads)
-
-    for label, identified in zip(
-        effects, equation.left_out.identifies(of_terms, sizes), strict=True
-    ):
-        if not identified:
-            reasons[label] = "it runs through a term that is collinear with others, or absorbed"
-    if is_absorbed(fit, equation.inputs._variable(variable)):
-        reasons = dict.fromkeys(effects, "the fixed effects absorb a part of it")
-
-    gradients = np.where(known, of_terms[..., equation.places], 0.0)
-    if of_index.any():
-        moves = link.moves
-        if moves is None:
-            moves = np.where(known, equation.fitted.terms[:, equation.places], 1.0)
-        gradients[:, 0] += of_index @ moves
+    parts = _Gradients.of(equation, effects, shift)
+    gradients, reasons = parts.in_coefficients(equation), parts.reasons
     values = np.array([effect.values for effect in effects.values()])
-    index = pd.Index(list(effects), name="variable")
-    further: Floats = np.zeros(len(effects))
-    if equation.grouping is not None:
-        table = _by_group(equation, index, values, gradients, level)
-    else:
-        if equation.unit_gaps is not None:
-            values, gradients, further = _over_units(equation.unit_gaps, values, gradients)
-        table = fit._derived(Evaluated([], values[:, 0], gradients[:, 0]), index, level)
-    if link.of_effects is not None:
-        further = np.array([link.of_effects(sums) if sums.any() else 0.0 for sums in of_index])
-        further = np.maximum(further, spreads)
-    if further.any():
-        errors = np.sqrt(np.maximum(table["std_error"].to_numpy() ** 2 + further, 0.0))
-        df = fit._few.single.min() if fit._few else fit.df_resid
-        table = coefficient_table(table["estimate"].to_numpy(), errors, index, df, level)
-
-    unknown = np.isnan(fit.params.to_numpy()).reshape(-1, len(known))
+    unknown = np.isnan(fit.params.to_numpy())
     for row, label in enumerate(effects):
         if not np.isfinite(values[row]).all():
             reasons[label] = "a term has no derivative in some rows"
-        elif equation.grouping is None and (gradients[row, 0] * unknown[0]).any():
+        elif equation.grouping is None and gradients[row][:, unknown].any():
             reasons[label] = "it runs through a term that has no estimate"
+    if is_absorbed(fit, equation.inputs._variable(variable)):
+        reasons = dict.fromkeys(effects, "the fixed effects absorb a part of it")
+
+    index = pd.Index(list(effects), name="variable")
+    if equation.grouping is None:
+        table = _for_all_rows(equation, index, values, gradients, parts, level)
+    else:
+        table = _by_group(equation, index, values, gradients, level)
     table.loc[table.index.get_level_values(-1).isin(reasons)] = np.nan
     return table, reasons
+
+
+def _for_all_rows(
+    equation: _Equation,
+    labels: pd.Index,
+    values: Floats,
+    gradients: Floats,
+    parts: _Gradients,
+    level: float,
+) -> pd.DataFrame:
+    """The errors of the coefficients, and then those of the effects or of the units' own rows."""
+    fit, of_effects = equation.fit, equation.link.of_effects
+    further: Floats = np.zeros(len(labels))
+    if equation.unit_gaps is not None:
+        values, gradients, further = _over_units(equation.unit_gaps, values, gradients)
+    elif of_effects is not None:
+        further = np.array([of_effects(sums) if sums.any() else 0.0 for sums in parts.of_index])
+        further = np.maximum(further, parts.least_variances)
+    table = fit._derived(Evaluated([], values[:, 0], gradients[:, 0]), labels, level)
+    if not further.any():
+        return table
+    errors = np.sqrt(np.maximum(table["std_error"].to_numpy() ** 2 + further, 0.0))
+    df = fit._few.single.min() if fit._few else fit.df_resid
+    return coefficient_table(values[:, 0], errors, labels, df, level)
 
 
 def _over_units(gaps: Floats, values: Floats, gradients: Floats) -> tuple[Floats, Floats, Floats]:

@@ -5,7 +5,7 @@ Jacobian solves them, and carries shocks and the coefficients' errors into the f
 """
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,15 +80,15 @@ def require_forecasts(fit: Result) -> Result:
         raise ValueError(
             "A forecast needs a model with a lagged response. For others, use predict."
         )
-    return fit.for_forecasts()
+    return fit._solved.for_forecasts()
 
 
 def forecast_table(
     fit: Result, data: pd.DataFrame, against: Any, level: float, caller: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The future rows' units, periods and horizons; and their forecasts as a coefficient table."""
-    fit = require_forecasts(fit)
-    rows, table = _with_known_groups(fit, data, against, level, caller)
+    ties, fit = fit.estimate._unidentified.ties, require_forecasts(fit)
+    rows, table = _with_known_groups(fit, data, against, level, caller, ties)
     if not isinstance(fit, UnitResult):
         return rows, table
     probabilities, fits = fit.fits_in_each_group()
@@ -100,8 +100,14 @@ def forecast_table(
 
 
 def _with_known_groups(
-    fit: Result, data: pd.DataFrame, against: Any, level: float, caller: Mapping[str, Any]
+    fit: Result,
+    data: pd.DataFrame,
+    against: Any,
+    level: float,
+    caller: Mapping[str, Any],
+    ties: Sequence[Mapping[str, float]] = (),
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A scenario has no value once it moves one of the `ties`, whose effect is not identified."""
     path = _Equations(fit, data, caller).solve()
     values, variances = path.values, path.variances
     if against is not None:
@@ -109,6 +115,11 @@ def _with_known_groups(
         if not np.array_equal(base.rows.to_numpy(), path.rows.to_numpy()):
             raise DataError("against= must have the same units and periods to forecast as data.")
         values, variances = values - base.values, ((path.errors - base.errors) ** 2).sum(axis=1)
+        for tie in ties:
+            moves = (path.terms - base.terms)[list(tie)] * pd.Series(tie)
+            moved = moves.sum(axis=1).abs() > 1e-6 * moves.abs().max(axis=1)
+            since = moved.groupby(path.rows.iloc[:, 0].to_numpy()).cummax().to_numpy(bool)
+            values, variances = (np.where(since, np.nan, part) for part in (values, variances))
     return path.rows, coefficient_table(values, np.sqrt(variances), path.rows.index, path.df, level)
 
 
@@ -121,6 +132,7 @@ class _Path:
     errors: Floats
     variances: Floats
     df: Floats
+    terms: pd.DataFrame
 
 
 class _Equations:
@@ -267,7 +279,12 @@ class _Equations:
         loadings = fit.prediction_errors(continued)[self._rows]
         errors = carried(loadings, written @ inverse) * blank[:, None]
         shocks = (shocks + (carried(loadings) ** 2).sum(axis=1)) * blank
+        terms = pd.DataFrame(table.values[self._rows[asked]], columns=list(table.names))
         return _Path(
             rows.iloc[asked].set_axis(self._labels[at[asked]]),
-            *(part[asked] for part in (gaps[:, 1] * blank, errors, shocks, df[units])),
+            values=(gaps[:, 1] * blank)[asked],
+            errors=errors[asked],
+            variances=shocks[asked],
+            df=df[units][asked],
+            terms=terms.loc[:, ~terms.columns.duplicated()],
         )

@@ -1,6 +1,6 @@
 """Which combinations of the terms' coefficients the data determine."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,30 +15,33 @@ from .result import Result
 _NOISE = 1e-6
 
 
-@dataclass(frozen=True)
-class LeftOut:
-    """Beside the effects, each of the columns `lost` is the `kept` ones times its `weights`."""
+def is_identified(gradients: Floats, sizes: Floats, unknown: Floats) -> Bools:
+    """For each matrix of gradients in all columns: whether it is flat in the `unknown` directions.
 
-    lost: Bools
-    weights: Floats
-
-    def identifies(self, gradients: Floats, sizes: Floats) -> Bools:
-        """For each of several matrices of gradients in all columns: whether the combination would
-        be the same had other collinear columns been left out. `sizes` are those of the gradients
-        before anything cancelled.
-        """
-        gaps = np.abs(gradients[..., self.lost] - gradients[..., ~self.lost] @ self.weights)
-        scales = sizes[..., self.lost] + sizes[..., ~self.lost] @ np.abs(self.weights)
-        scales = scales + np.abs(gradients[..., ~self.lost]) @ np.abs(self.weights)
-        return np.asarray(~((gaps > 10 * _NOISE * scales) & (scales > 0)).any(axis=(1, 2)))
+    `sizes` are those of the gradients before anything cancelled.
+    """
+    scales = (sizes + np.abs(gradients)) @ np.abs(unknown)
+    return np.asarray(~(np.abs(gradients @ unknown) > 10 * _NOISE * scales).any(axis=(1, 2)))
 
 
-def left_out_terms(fit: Result, columns: pd.Index) -> LeftOut:
-    design, table = fit.design, fit.design.table
+def unknown_directions(
+    fit: Result, columns: pd.Index, ties: Sequence[Mapping[str, float]]
+) -> Floats:
+    """Columns × directions in which their coefficients could move and fit as well: one for each
+    column that was left out, and one for each of the fit's `ties`.
+    """
     lost = ~columns.isin(fit.params.index.unique(-1)) & (columns != "Intercept")
+    directions = np.zeros((len(columns), np.count_nonzero(lost)))
+    if lost.any():
+        directions[lost], directions[~lost] = -np.eye(lost.sum()), _weights(fit, columns, lost)
+    tied = [[tie.get(name, 0.0) for tie in ties] for name in columns]
+    return np.hstack([directions, np.reshape(tied, (len(columns), len(ties)))])
+
+
+def _weights(fit: Result, columns: pd.Index, lost: Bools) -> Floats:
+    """Those by which the other columns add up to each `lost` one, beside the effects."""
+    design, table = fit.design, fit.design.table
     weights = np.zeros((np.count_nonzero(~lost), np.count_nonzero(lost)))
-    if not lost.any():
-        return LeftOut(lost, weights)
     known = dict(zip(table.names, table.values[design.sample.rows].T, strict=True))
     constant = np.broadcast_to(table._constant, len(table.panel))[design.sample.rows]
     values = np.column_stack([known.get(name, constant) for name in columns])
@@ -55,7 +58,7 @@ def left_out_terms(fit: Result, columns: pd.Index) -> LeftOut:
         weights[:, new] = np.where(np.abs(solution) > _NOISE, solution, 0.0)[:, new]
         if spanned.all():
             break
-    return LeftOut(lost, weights * lengths[lost] / lengths[~lost, None])
+    return np.asarray(weights * lengths[lost] / lengths[~lost, None])
 
 
 def _net_of_effects(fit: Result, columns: Floats) -> Floats:

@@ -50,7 +50,7 @@ def marginal_effects(
         >>> fit.marginal_effects(at={"lnh": [0.5, 1.0]})
     """
     if fit.design.table.averages is None:
-        fit.predict_rows(fit.design.table)  # which refuses where the model has no equation
+        fit._solved.predict_rows(fit.design.table)  # which refuses where the model has no equation
     if not type(fit).predict_rows.__module__.startswith("paneleco."):
         raise ValueError(
             f"{fit.estimate.title} predicts in its own way. Its result can give marginal effects "

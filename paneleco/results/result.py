@@ -102,6 +102,13 @@ class Result(MakeTablesPlugin):
     def _drawn_errors(self) -> Draws | None:
         return None if self._few else self.resampled
 
+    @property
+    def _solved(self) -> "Result":
+        """Itself; or where coefficients are not identified, a twin with one of the solutions that
+        fit equally well. It is for what does not depend on that choice.
+        """
+        return self.estimate._solved or self
+
     @cached_property
     def _terms(self) -> pd.Index:
         assert self.estimate.names is not None
@@ -436,8 +443,12 @@ class Result(MakeTablesPlugin):
             whole = self._recipe.with_history(frame, self.design)
         panel = self._recipe.panel_without_index(whole, self.design)
         table = self._recipe.replay(whole, self.design, capture_context(1), panel)
-        predicted = (self.predict_rows(table) + table._offset) / table._scale
-        predicted = np.where(self._beyond_the_sample(table), np.nan, predicted)
+        predicted = (self._solved.predict_rows(table) + table._offset) / table._scale
+        unknown = self._solved._beyond_the_sample(table)
+        if self.estimate._unidentified.ties:
+            raw = self._recipe.untransformed(whole, self.design, capture_context(1), table.panel)
+            unknown |= self.estimate._unidentified.breaks_a_tie(self.design, raw)
+        predicted = np.where(unknown, np.nan, predicted)
         if panel is not None and np.isnan(predicted).all():
             index = listing(self.design.table.panel.names[: self.design.table.panel.known])
             raise DataError(f"This model needs {index} to predict. Add them to the new data.")

@@ -14,6 +14,7 @@ import pandas as pd
 from .._errors import DataError, FormulaError, require_choice, require_whole, shared_notes, suggest
 from .._notes import Warned
 from ..formula.meaning import dummy_sets, same_names
+from ..formula.picking import columns_named, effect_key
 from ..inference.hypothesis import HypothesisTest
 from ..report import numbers
 from ..report.document import Document, Grid
@@ -125,8 +126,7 @@ def kept_terms(columns: list[Column], keep: Sequence[str] | None, drop: Sequence
     def matching(names: Sequence[str]) -> list[str]:
         found = []
         for name in [names] if isinstance(names, str) else names:
-            same = same_names(terms, [name])[name]
-            own = [term for term in terms if term == same or term.startswith(f"{name}[")]
+            own = columns_named(name, terms)
             if not own:
                 raise FormulaError(f"No model has `{name}`.{suggest(name, terms, 'terms')}")
             found += own
@@ -285,8 +285,12 @@ def _model_rows(
     visible = dummy_sets(own[name] for own in terms for name in shown if name in own)
     hidden = [name for own in dummies for name in own if name not in visible]
     absorbed = [column.fit._about.effects for column in columns]
-    for effect in dict.fromkeys([*chain(*absorbed), *hidden]):
-        cells = (numbers.cell(effect in a + d, 0) for a, d in zip(absorbed, dummies, strict=True))
+    present = [set(map(effect_key, a + d)) for a, d in zip(absorbed, dummies, strict=True)]
+    spellings: dict[Hashable, str] = {}
+    for effect in (*chain(*absorbed), *hidden):
+        spellings.setdefault(effect_key(effect), effect)
+    for key, effect in spellings.items():
+        cells = (numbers.cell(key in keys, 0) for keys in present)
         rows.append([f"{labelled(effect, labels)} effects", *cells])
     return rows
 

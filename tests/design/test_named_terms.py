@@ -109,3 +109,10 @@ def test_an_effect_may_be_left_out_in_steps(data, effects, choices):
     fits = fit(f"y ~ x | {effects}", data)
     for result, choice in zip(fits.values(), choices, strict=True):
         assert_same_numbers(result, fit(f"y ~ x | {choice}", data))
+
+
+def test_a_category_costs_gmm_no_instrument_from_rows_outside_the_sample(data):
+    short = data.query("year < 5")
+    model = "I(2 * y) ~ lag(I(2 * y)) + x{} | gmm(predetermined=I(x), steps=1{})"
+    dummies = fit(model.format(" + C(year)", ""), short)
+    assert_allclose(dummies.params[:2], fit(model.format("", ", effects=twoways"), short).params)

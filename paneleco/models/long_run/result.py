@@ -50,7 +50,11 @@ class LongRunResult(tk.UnitResult):
 
     @cached_property
     def _short_run(self) -> pd.DataFrame:
-        return self._for_each_group(self._short_run_of)
+        table = self._for_each_group(self._short_run_of)
+        units = super().units
+        unknown = table.index.isin(units.columns[units.isna().all()], level=-1)
+        table.loc[unknown, table.columns.drop("units")] = np.nan
+        return table
 
     @property
     def joint_cov(self) -> pd.DataFrame:
