@@ -1,10 +1,12 @@
 """The conditional logit: in each group, the chance of its ones among all sets of as many rows.
 
-The rows are taken as independent draws, whose count of ones has a law that builds up row by row,
-with the first two moments of Σ y·x. Conditioning on the count removes the group's effect.
+A set d has the weight exp Σ (d - y)·index, which is 1 for the observed set y. Row by row, and for
+each count of ones so far, the recursion keeps the log of the sets' total weight, and the mean and
+covariance of Σ (d - y)·x among them. Nothing large is subtracted, so extreme rows cost no digits.
+A group costs its ones times its zeros.
 """
 
-from libc.math cimport exp, log
+from libc.math cimport INFINITY, exp, fabs, log1p
 
 import numpy as np
 
@@ -17,43 +19,49 @@ def conditional(
 ):
     """The log likelihood, each group's score (groups, k), and the information (k, k)."""
     cdef Py_ssize_t ngroups = check_offsets(offsets, X.shape[0]), k = X.shape[1]
-    cdef Py_ssize_t most = np.diff(offsets).max() + 1, group, t, j, a, b, ones
+    cdef Py_ssize_t most = np.diff(offsets).max() + 1, group, first, stop, t, j, below, a, b, ones
     if y.shape[0] != X.shape[0] or index.shape[0] != X.shape[0]:
         raise ValueError("the arrays disagree in length")
-    cdef double[::1] f = np.empty(most)
-    cdef double[:, ::1] g = np.empty((most, k)), scores = np.zeros((ngroups, k))
-    cdef double[:, :, ::1] h = np.empty((most, k, k))
+    cdef double[::1] log_weight = np.empty(most), gap = np.empty(k)
+    cdef double[:, ::1] mean = np.empty((most, k)), scores = np.zeros((ngroups, k))
+    cdef double[:, :, ::1] cov = np.empty((most, k, k))
     cdef double[:, ::1] information = np.zeros((k, k))
-    cdef double loglik = 0, p, q
+    cdef double loglik = 0, chosen, log_skip, log_take, odds, skip, take, skipped, taken, spread
     with nogil:
         for group in range(ngroups):
-            ones = 0
-            for t in range(offsets[group], offsets[group + 1]):
+            first, stop, ones = offsets[group], offsets[group + 1], 0
+            for t in range(first, stop):
                 ones += y[t] != 0
-            f[: ones + 1] = 0
-            g[: ones + 1] = 0
-            h[: ones + 1] = 0
-            f[0] = 1
-            for t in range(offsets[group], offsets[group + 1]):
-                p, q = 1 / (1 + exp(-index[t])), 1 / (1 + exp(index[t]))
-                loglik += log(p if y[t] != 0 else q)
-                for j in range(min(ones, t - offsets[group] + 1), 0, -1):
+            log_weight[: ones + 1] = -INFINITY
+            mean[: ones + 1] = 0
+            cov[: ones + 1] = 0
+            log_weight[0] = 0
+            for t in range(first, stop):
+                chosen = y[t] != 0
+                # Only counts from which the rows that are left can still reach `ones`.
+                for j in range(min(ones, t - first + 1), max(ones - (stop - t), -1), -1):
+                    below = max(j - 1, 0)
+                    log_skip = log_weight[j] - chosen * index[t]
+                    log_take = log_weight[below] + (1 - chosen) * index[t] if j else -INFINITY
+                    odds = exp(-fabs(log_take - log_skip)) if 0 < j <= t - first else 0
+                    log_weight[j] = max(log_skip, log_take) + log1p(odds)
+                    take = 1 / (1 + odds)
+                    skip = odds * take
+                    if log_skip > log_take:
+                        skip, take = take, skip
                     for a in range(k):
+                        skipped = mean[j, a] - chosen * X[t, a]
+                        taken = mean[below, a] + (1 - chosen) * X[t, a]
+                        mean[j, a], gap[a] = skip * skipped + take * taken, taken - skipped
+                        spread = skip * take * gap[a]
                         for b in range(a + 1):
-                            h[j, a, b] = q * h[j, a, b] + p * (
-                                h[j - 1, a, b] + X[t, a] * g[j - 1, b]
-                                + X[t, b] * (g[j - 1, a] + X[t, a] * f[j - 1])
+                            cov[j, a, b] = (
+                                skip * cov[j, a, b] + take * cov[below, a, b] + spread * gap[b]
                             )
-                        g[j, a] = q * g[j, a] + p * (g[j - 1, a] + X[t, a] * f[j - 1])
-                    f[j] = q * f[j] + p * f[j - 1]
-                f[0] *= q
-                for a in range(k):
-                    scores[group, a] += (y[t] != 0) * X[t, a]
-            loglik -= log(f[ones])
+            loglik -= log_weight[ones]
             for a in range(k):
-                scores[group, a] -= g[ones, a] / f[ones]
+                scores[group, a] = -mean[ones, a]
                 for b in range(a + 1):
-                    p = (h[ones, a, b] - g[ones, a] * g[ones, b] / f[ones]) / f[ones]
-                    information[a, b] += p
-                    information[b, a] += p * (a != b)
+                    information[a, b] += cov[ones, a, b]
+                    information[b, a] = information[a, b]
     return loglik, np.asarray(scores), np.asarray(information)

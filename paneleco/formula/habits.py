@@ -1,6 +1,9 @@
 """paneleco's spelling of what Stata and R write otherwise."""
 
+import inspect
 import re
+
+from . import registry
 
 _OPERATED = re.compile(r"(?:([LlFfDd])(\d*)|(c)|i(?:b(\d+))?)\.(\w[\w.]*)")
 _PRODUCT = re.compile(r"[\w.]+(?:##?[\w.]+)+")
@@ -42,4 +45,14 @@ def product_hint(text: str) -> str:
 
 
 def function_hint(name: str) -> str:
+    if name == "offset":
+        options = [
+            f"`| {clause}(offset=...)`"
+            for clause, entry in registry.clauses.items()
+            if entry.step and name in inspect.signature(entry.step).parameters
+        ]
+        return (
+            f" R's offset term is an option here: {' or '.join(options) or 'offset='}. In a linear "
+            "model, subtract it from the response."
+        )
     return f" Did you mean `{_FUNCTIONS[name]}`?" if name in _FUNCTIONS else ""

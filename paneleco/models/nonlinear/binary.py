@@ -1,7 +1,7 @@
 """The `probit()` and `logit()` clauses."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -9,9 +9,13 @@ from scipy import special
 from ... import toolkit as tk
 from ...toolkit import DataError, Design, Estimate, Floats
 from .conditional import conditional_logit
+from .newton import maximise
 from .result import IndexEstimate, OwnEffects, require_errors
+from .scales import independent_terms
+from .separation import find_separation
 
-_MAX_STEPS = 100
+_IN_DOUBT = 1e-8  # the score from which a row still informs the coefficients
+_SHORT = 30  # rows for each dummy, up to which the slopes' bias is worth a warning
 _ACCEPTS = ["vcov", "jackknife", "no_index"]
 
 
@@ -29,6 +33,41 @@ def _logistic(index: Floats) -> Floats:
 
 def _logistic_curve(index: Floats) -> Floats:
     return np.asarray(-_logistic(index) * np.tanh(index / 2))
+
+
+def _probit_derivatives(margin: Floats) -> tuple[Floats, Floats]:
+    score = np.sqrt(2 / np.pi) / special.erfcx(-margin / np.sqrt(2))  # φ/Φ, also far in the tails
+    return score, np.clip(score * (score + margin), 0.0, 1.0)
+
+
+def _logit_derivatives(margin: Floats) -> tuple[Floats, Floats]:
+    score = special.expit(-margin)
+    return score, score * special.expit(margin)
+
+
+@dataclass(frozen=True)
+class _Model:
+    """A row's margin is its index, with the sign changed where the response is 0.
+
+    Attributes:
+        name: The clause.
+        loglik: A row's log likelihood, from its margin.
+        derivatives: Its score and its information, from its margin.
+        mean: The chance of a 1 from the index, and its first two derivatives.
+    """
+
+    name: str
+    loglik: Callable[[Floats], Floats]
+    derivatives: Callable[[Floats], tuple[Floats, Floats]]
+    mean: tuple[Callable[[Floats], Floats], Callable[[Floats], Floats], Callable[[Floats], Floats]]
+
+
+_PROBIT = _Model(
+    "probit", special.log_ndtr, _probit_derivatives, (special.ndtr, _density, _normal_curve)
+)
+_LOGIT = _Model(
+    "logit", special.log_expit, _logit_derivatives, (special.expit, _logistic, _logistic_curve)
+)
 
 
 @tk.estimator(
@@ -49,7 +88,7 @@ def probit(design: Design) -> Estimate:
         >>> pe.fit("I(csh_i > 0.2) ~ lnk | probit()", data, index=index)
     """
     _require_binary(design, "probit")
-    return _pooled(design, "probit", special.log_ndtr, (special.ndtr, _density, _normal_curve))
+    return _pooled(design, _PROBIT)
 
 
 def _step() -> tk.Step:
@@ -73,7 +112,7 @@ def logit(design: Design) -> Estimate:
     _require_binary(design, "logit")
     if "fe" in design.clauses:
         return conditional_logit(design)
-    return _pooled(design, "logit", special.log_expit, (special.expit, _logistic, _logistic_curve))
+    return _pooled(design, _LOGIT)
 
 
 def _require_binary(design: Design, name: str) -> None:
@@ -86,58 +125,80 @@ def _require_binary(design: Design, name: str) -> None:
         raise DataError(f"`{design.response}` is always {y[0]:g} in the sample.")
 
 
-def _pooled(design: Design, name: str, log_mean: Any, functions: tuple[Any, Any, Any]) -> Estimate:
-    """Newton's method. Each step is a weighted least-squares fit."""
-    y = design.y
-    ordinary, names, notes = tk.solve(design, design.X, y, design.names)
-    X, sign = ordinary.columns(design.X), 2 * y - 1
-    basis = X @ ordinary.root  # orthonormal, so that a regressor's level adds no noise to the steps
-    params, index = np.zeros(len(names)), np.zeros(len(y))
-    loglik = len(y) * np.log(0.5)
-    for _ in range(_MAX_STEPS):
-        if name == "probit":
-            score = np.exp(-(index**2) / 2 - special.log_ndtr(sign * index)) / np.sqrt(2 * np.pi)
-            root = np.sqrt(np.maximum(score * (score + sign * index), 1e-300))
-        else:
-            score, root = (
-                special.expit(-sign * index),
-                np.sqrt(np.maximum(_logistic(index), 1e-300)),
+def _pooled(design: Design, model: _Model) -> Estimate:
+    ordinary, names, notes = independent_terms(design, design.X)
+    X, y, sign = ordinary.columns(design.X), design.y, 2 * design.y - 1
+
+    def likelihood(basis: Floats, index: Floats) -> tuple[float, Floats, Floats]:
+        score, weights = model.derivatives(sign * index)
+        weighted = basis * np.sqrt(weights)[:, None]
+        loglik = float(model.loglik(sign * index).sum())
+        return loglik, (sign * score)[None] @ basis, weighted.T @ weighted
+
+    def has_overlap(index: Floats) -> bool:
+        in_doubt = model.derivatives(sign * index)[0] > _IN_DOUBT
+        if in_doubt.all():
+            return True
+        return bool(in_doubt.any() and tk.triangular_factor(X[in_doubt]).diagonal().all())
+
+    def refuse_separation() -> None:
+        signed = _centred(X) * sign[:, None]
+        if separation := find_separation(signed):
+            raise DataError(
+                f"The {model.name} has no maximum: `{names[separation.leading_column(signed)]}` or "
+                "a combination with it predicts some outcomes perfectly. Remove it, or leave those "
+                "rows out."
             )
-        fit = tk.least_squares(basis * root[:, None], sign * score / root)
-        # Under separation, the rows that inform some direction all lose their weight.
-        _, information, directions = np.linalg.svd(fit.r)
-        if information[-1] < 1e-5:
-            break
-        step, moved = ordinary.root @ fit.params, basis @ fit.params
-        if np.abs(moved).max() < 1e-9:
-            break
-        while (trial := log_mean(sign * (index + moved)).sum()) < loglik - 1e-9 * abs(loglik):
-            step, moved = step / 2, moved / 2
-        params, index, loglik = params + step, index + moved, trial
-    if information[-1] < 1e-5 or not np.abs(moved).max() < 1e-9:
-        separator = names[
-            int((np.abs(ordinary.root @ directions[-1]) * np.ptp(X, axis=0)).argmax())
-        ]
-        raise DataError(
-            f"The {name} has no maximum: `{separator}` or a combination with it "
-            "predicts some outcomes perfectly. Remove it, or leave those rows out."
-        )
-    bread = ordinary.root @ fit.root
+
+    best = maximise(X, ordinary.root, likelihood, has_overlap, refuse_separation)
+    score, weights = model.derivatives(sign * best.index)
     if design.vcov == "jackknife":  # one Newton step from the estimate, without each cluster
-        cov = tk.covariance(design, X * root[:, None], sign * score / root, bread)
+        scale = np.sqrt(np.maximum(weights, 1e-300))
+        cov = tk.covariance(design, X * scale[:, None], sign * score / scale, best.root)
     else:
-        cov = tk.sandwich(design, basis @ fit.root * (sign * score)[:, None], np.eye(len(names)))
-        cov = replace(cov, matrix=bread @ cov.matrix @ bread.T, df=None)
+        cov = tk.sandwich(design, X @ best.root * (sign * score)[:, None], np.eye(len(names)))
+        cov = replace(cov, matrix=best.root @ cov.matrix @ best.root.T, df=None)
     share = y.mean()
     null = len(y) * (share * np.log(share) + (1 - share) * np.log(1 - share))
     return IndexEstimate(
-        params,
+        best.params,
         cov,
         names=names,
-        resids=y - functions[0](index),
-        loglik=float(loglik),
-        title=name.capitalize(),
-        statistics={"pseudo_r2": float(1 - loglik / null)},
-        notes=notes,
-        link=tk.Link(index, *functions),
+        resids=y - model.mean[0](best.index),
+        loglik=best.loglik,
+        title=model.name.capitalize(),
+        statistics={"pseudo_r2": float(1 - best.loglik / null)},
+        notes=[*notes, *_incidental_parameters(X, names)],
+        link=tk.Link(best.index, *model.mean),
     )
+
+
+def _centred(X: Floats) -> Floats:
+    """Beside a constant, the columns less their medians: a large level then costs no digits."""
+    constant = np.ptp(X, axis=0) == 0
+    if not constant.any():
+        return X
+    return np.asarray(X - np.where(constant, 0.0, np.median(X, axis=0)))
+
+
+def _incidental_parameters(X: Floats, names: list[str]) -> list[str]:
+    """A warning if many columns, such as a dummy for each unit, rest on a few rows each.
+
+    They are told by their zeros, so it does not matter how they were written.
+    """
+    sparse = np.count_nonzero(X, axis=0) <= min(2 * _SHORT, len(X) / 4)
+    count = int(sparse.sum())
+    if count < 5 or count == len(names) - ("Intercept" in names):
+        return []
+    covered = int(X[:, sparse].any(axis=1).sum())
+    rows_each = covered / count
+    if covered < len(X) / 4 or rows_each > _SHORT or count < min(rows_each, 10):
+        return []
+    return [
+        tk.warning(
+            f"{count:,} dummies, such as `{names[int(sparse.argmax())]}`, have about "
+            f"{rows_each:.0f} rows each. That biases the other coefficients away from zero, "
+            "however many units there are (the incidental-parameter problem). Condition on the "
+            "effects with logit() | fe(), or replace them by unit_mean(...) terms."
+        )
+    ]

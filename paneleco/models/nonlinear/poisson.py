@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,15 @@ from scipy import special
 
 from ... import toolkit as tk
 from ...toolkit import Bools, DataError, Design, Estimate, Floats, Ints, listing
+from .iteration import Absorbing, Counts, Iterate
+from .offset import as_terms, offset_of
 from .result import IndexEstimate, OwnEffects, levels_of, require_errors
+from .scales import tempering, typical_sizes
+from .undetermined import FreeDirection, SeparatedEstimate
+from .zeros import Vanishing, separated_zeros
 
-_Absorbing = Callable[[Floats | None], tk.Absorber]  # the effects, at some weights
-_MAX_STEPS = 100
+_Levels = dict[str, tuple[Ints, pd.Index]]
+_USUAL_STEPS = 10
 _SEPARATED = "a zero that is predicted perfectly (separation)"
 
 
@@ -22,7 +28,7 @@ class _Effects(OwnEffects):
 
 
 def _step(*, offset: str | None = None) -> tk.Step:
-    return _Effects(terms={"offset": offset})
+    return _Effects(terms={"offset": as_terms(offset)})
 
 
 @tk.estimator(
@@ -40,7 +46,7 @@ def poisson(design: Design, *, offset: str | None = None) -> Estimate:
     The variance need not equal the mean: errors are clustered by unit, or robust without units.
 
     Args:
-        offset: Terms whose coefficient is fixed at 1, as `log(pop)`.
+        offset: A value that is added to the index, as `log(pop)` or `log(hours) - log(52)`.
 
     Examples:
         >>> pe.fit("rgdpna ~ lnk | poisson(offset=log(emp)) | country + year", data, index=index)
@@ -51,69 +57,64 @@ def poisson(design: Design, *, offset: str | None = None) -> Estimate:
         raise DataError(
             f"`{design.response}` is negative ({design.y[row]:g}) at {design.locate(row)}."
         )
-    while True:
-        design, levels = _informative(design)
-        if design.nobs <= len(design.names):
-            raise DataError(f"{design.nobs} rows are too few for {len(design.names)} terms.")
-        fe, codes = design.clauses.get("fe"), [own for own, _ in levels.values()]
-        slopes = fe.slopes(design.table, design.sample.rows) if isinstance(fe, tk.Effects) else {}
-        absorbing = partial(tk.Absorber, codes, slopes=list(slopes.values())) if codes else None
-        fit = design.earlier.solution if design.earlier else _solve(design, absorbing)
-        if not fit.separated.any():
-            break
-        design = design.without_rows(fit.separated, _SEPARATED)
+    design, levels = _informative(design)
+    if design.earlier:
+        model, solution = _Model.of(design, levels), design.earlier.solution
+    else:
+        model, solution = _solve(_Model.of(design, levels))
+    design, absorbing, fit = model.design, model.absorbing, solution.fit
     y, mean, weights = design.y, np.exp(fit.index), _weights(design)
     kind = design.vcov or ("cluster" if design.table.panel.known and design.nunits > 1 else "hc1")
-    root, score = fit.step.root, weights * (y - mean)
+    root, score = fit.root, weights * (y - mean)
     if kind == "jackknife":  # one Newton step from the estimate, without each cluster
-        scale = np.sqrt(weights * mean)
+        scale = np.sqrt(fit.information)
         cov = tk.covariance(design, fit.net * scale[:, None], score / scale, root)
     else:
         cov = tk.sandwich(design, fit.net @ root * score[:, None], np.eye(len(root)), kind)
         cov = replace(cov, matrix=root @ cov.matrix @ root.T, df=None)
-    effects, rank, own = {}, 0, None
+    title, effects, rank, of_effects = "Poisson", {}, 0, None
     if absorbing:
-        absorber, labels = absorbing(None), {name: own for name, (_, own) in levels.items()}
-        labels |= {name: list(labels.values())[e] for name, (e, _) in slopes.items()}
-        own = partial(
-            _of_effects,
-            absorbing,
-            weights * mean,
-            weights * mean if kind == "iid" else score**2,
-        )
-        rest = fit.index - _offset(design) - design.X[:, fit.kept] @ fit.step.params
-        parts, rank = absorber.absorb([rest]).effects, absorber.rank[0]
-        effects = {
-            name: pd.Series(part[:, 0], labels[name], name=name)
-            for part, name in zip(parts, labels, strict=True)
-        }
-    factorials = tk.map_rows(
-        lambda at: weights[at] @ special.gammaln(y[at] + 1), len(y), design.n_jobs
-    )
-    constant, total = sum(factorials), weights @ y
-    loglik = float(weights @ (y * fit.index - mean) - constant)
-    null = total * (np.log(total / weights.sum()) - 1) - constant
-    lost = [name for name, ok in zip(design.names, fit.kept, strict=True) if not ok]
-    return IndexEstimate(
-        fit.step.params,
+        absorber = absorbing(None)
+        rest = fit.index - model.offset - design.X[:, solution.kept] @ fit.params
+        effects = model.by_level([part[:, 0] for part in absorber.absorb([rest]).effects])
+        title, rank = f"Poisson, fixed effects ({', '.join(effects)})", absorber.rank[0]
+        variances = fit.information if kind == "iid" else score**2
+        of_effects = partial(_of_effects, absorbing, fit.information, variances)
+    loglik, null = _logliks(design, fit.index, model.offset)
+    estimate: Callable[..., Estimate] = IndexEstimate
+    if solution.free:
+        estimate = partial(SeparatedEstimate, free=solution.free)
+    return estimate(
+        fit.params,
         cov,
-        names=[name for name in design.names if name not in lost],
+        names=list(compress(design.names, solution.kept)),
         resids=y - mean,
         loglik=loglik,
-        nparams=int(fit.kept.sum()) + rank,
-        title="Poisson" + f", fixed effects ({', '.join(effects)})" * bool(levels),
-        statistics={"pseudo_r2": float(1 - loglik / null)},
-        notes=[f"Left out as collinear, or absorbed by the effects: {listing(lost, 20)}."]
-        * bool(lost),
+        nparams=len(fit.params) + rank,
+        title=title,
+        statistics={"pseudo_r2": 1 - loglik / null},
+        notes=solution.notes,
         design=design,
-        link=tk.Link(fit.index, np.exp, np.exp, np.exp, fit.net, own),
+        link=tk.Link(fit.index, np.exp, np.exp, np.exp, fit.net, of_effects),
         levels=effects,
-        solution=fit,
+        solution=solution,
     )
+
+
+def _logliks(design: Design, index: Floats, offset: Floats) -> tuple[float, float]:
+    """The log likelihood of the fit, and of a model with only a constant and the offset."""
+    y, weights = design.y, _weights(design)
+    factorials = sum(
+        tk.map_rows(lambda at: weights[at] @ special.gammaln(y[at] + 1), len(y), design.n_jobs)
+    )
+    total, offset = weights @ y, offset - offset.max()
+    constant = np.log(total / (weights @ np.exp(offset)))
+    null = weights @ (y * offset) + total * (constant - 1) - factorials
+    return float(weights @ (y * index - np.exp(index)) - factorials), float(null)
 
 
 def _of_effects(
-    absorbing: _Absorbing, information: Floats, variances: Floats, sums: Floats
+    absorbing: Absorbing, information: Floats, variances: Floats, sums: Floats
 ) -> float:
     """Rows count as independent here, since the scores of each level add up to zero."""
     each = sums / information
@@ -125,13 +126,7 @@ def _weights(design: Design) -> Floats:
     return np.ones(design.nobs) if design.weights is None else design.weights
 
 
-def _offset(design: Design) -> Floats:
-    return np.asarray(
-        design.table.values[:, design.table.columns_of("offset")][design.sample.rows].sum(axis=1)
-    )
-
-
-def _informative(design: Design) -> tuple[Design, dict[str, tuple[Ints, pd.Index]]]:
+def _informative(design: Design) -> tuple[Design, _Levels]:
     """Without the levels that have only zeros or a single row, which their effects fit exactly."""
     while True:
         if not design.y.any():
@@ -152,72 +147,135 @@ def _informative(design: Design) -> tuple[Design, dict[str, tuple[Ints, pd.Index
 
 
 @dataclass(frozen=True)
+class _Model:
+    """A design with its offset and effects. `labels` are the levels of each effect and slope."""
+
+    design: Design
+    offset: Floats
+    absorbing: Absorbing | None
+    labels: dict[str, pd.Index]
+
+    @classmethod
+    def of(cls, design: Design, levels: _Levels) -> "_Model":
+        if design.nobs <= len(design.names):
+            raise DataError(f"{design.nobs} rows are too few for {len(design.names)} terms.")
+        if not isinstance(fe := design.clauses.get("fe"), tk.Effects):
+            return cls(design, offset_of(design), None, {})
+        slopes = fe.slopes(design.table, design.sample.rows)
+        codes = [codes for codes, _ in levels.values()]
+        labels = {name: labels for name, (_, labels) in levels.items()}
+        labels |= {name: list(labels.values())[e] for name, (e, _) in slopes.items()}
+        absorbing = partial(tk.Absorber, codes, slopes=list(slopes.values()))
+        return cls(design, offset_of(design), absorbing, labels)
+
+    def by_level(self, effects: list[Floats]) -> dict[str, pd.Series]:
+        pairs = zip(effects, self.labels.items(), strict=True)
+        return {name: pd.Series(values, labels, name=name) for values, (name, labels) in pairs}
+
+    @property
+    def floors(self) -> Floats:
+        """The unweighted length under which each regressor is only rounding error."""
+        floors = self.design.floors(self.design.names)
+        return np.asarray(floors / np.sqrt(_weights(self.design).mean()))
+
+    @property
+    def noise(self) -> Floats:
+        """Each regressor's rounding error in an ordinary row."""
+        X = self.design.X
+        lengths = np.maximum(np.linalg.norm(X, axis=0), typical_sizes(X) * np.sqrt(len(X)))
+        return np.asarray(self.floors * typical_sizes(X) / lengths)
+
+    def independent(self) -> Bools:
+        """Which regressors add something to the effects and to the earlier ones."""
+        X = self.design.X
+        net, floors = X, self.floors
+        if self.absorbing and X.size:
+            absorbed = self.absorbing(None).absorb(list(X.T), self.design.n_jobs)
+            net, floors = absorbed.resids, np.maximum(floors, absorbed.floors)
+        kept = tk.least_squares(net, self.design.y, floors).kept
+        if not kept.all() and tempering(X).min() < 1:  # an extreme row may rule several columns
+            kept = Vanishing(X, self.absorbing, np.ones(len(X), bool), self.noise).independent.kept
+        if not kept.any() and not self.absorbing:
+            raise DataError("There is nothing to estimate: no term varies from zero in the sample.")
+        return kept
+
+
+@dataclass(frozen=True)
 class _Solution:
-    """`net` holds the `kept` regressors less the effects, at the last `step`'s weights."""
+    """The maximum in the `kept` regressors. After separation, some direction is `free`."""
 
-    index: Floats
-    step: tk.LeastSquares
-    net: Floats
+    fit: Iterate
     kept: Bools
-    separated: Bools
+    notes: list[str]
+    free: FreeDirection | None = None
 
 
-def _solve(design: Design, absorbing: _Absorbing | None) -> _Solution:
-    """Iterated least squares. Each step absorbs what the last one left, which takes few sweeps.
+def _solve(whole: _Model) -> tuple[_Model, _Solution]:
+    """The model without its separated zeros, and its maximum."""
+    model, estimable = whole, whole.independent()
+    kept, notes = estimable, []
+    while not isinstance(outcome := _maximum_or_separated(model, kept), Iterate):
+        model = _Model.of(*_informative(model.design.without_rows(outcome, _SEPARATED)))
+        kept = model.independent()
+    if not estimable.all():
+        lost = listing(list(compress(whole.design.names, ~estimable)), 20)
+        notes.append(f"Left out as collinear, or absorbed by the effects: {lost}.")
+    if model is whole:
+        return model, _Solution(outcome, kept, notes)
+    free, more = _freed(model, kept, estimable & ~kept, typical_sizes(whole.design.X))
+    return model, _Solution(outcome, kept, [*notes, *more], free)
 
-    The index of a separated row falls by a like amount in every step, when all else has settled.
+
+def _maximum_or_separated(model: _Model, kept: Bools) -> Iterate | Bools:
+    """The maximum, or else the rows that stand in the way of one.
+
+    A fit that converges proves that no zero which still pulls on it is separated. The exact search
+    is needed only if some have ceased to pull, or if the fit is slow.
     """
-    y, weights, offset = design.y, _weights(design), _offset(design)
-    net, floors = np.asfortranarray(design.X), design.floors(design.names)
-    if absorbing and net.size:
-        plain = absorbing(design.weights).absorb(list(net.T), design.n_jobs)
-        net, floors = plain.resids, np.maximum(floors, plain.floors)
-    kept = tk.least_squares(net * np.sqrt(weights)[:, None], y, floors).kept
-    if not kept.any():
-        raise DataError("There is nothing to estimate: no term varies beside the effects.")
-    net, total, threads = net if kept.all() else net[:, kept], weights @ y, design.n_jobs
-    mean = (y + total / weights.sum()) / 2
-    index, own, objective = np.log(mean), weights * mean, -np.inf
-    left, (moved, reached) = net, np.empty((2, len(y)))
-    target = index - offset + y / mean - 1
+    design = model.design
+    X = design.X if kept.all() else design.X[:, kept]
+    counts = Counts(design.y, X, _weights(design), model.offset, model.absorbing, design.n_jobs)
+    fit, searched = None, False
+    for count, fit in enumerate(counts.iterates(), start=1):
+        if count == _USUAL_STEPS and not fit.converged:
+            searched, separated = True, separated_zeros(counts, model.noise[kept])
+            if separated.any():
+                return separated
+    proven = fit is not None and fit.converged and design.y[fit.negligible].all()
+    if not (proven or searched) and (separated := separated_zeros(counts, model.noise[kept])).any():
+        return separated
+    if fit is None or not fit.converged:
+        raise DataError(
+            "The Poisson fit did not converge. Look for extreme values among the terms."
+        )
+    return fit
 
-    def factor(at: slice) -> Floats:
-        return tk.triangular_factor(left[at] * np.sqrt(own[at])[:, None])
 
-    def aim(at: slice) -> None:
-        moved[at] = y[at] / mean[at] - 1 - left[at] @ signs
+def _freed(
+    model: _Model, kept: Bools, lost: Bools, sizes: Floats
+) -> tuple[FreeDirection, list[str]]:
+    """What the rows that are left say nothing of, and notes on the regressors `lost` with the rest.
 
-    def attempt(at: slice) -> tuple[float, float]:
-        trial = index[at] + moved[at]
-        with np.errstate(over="ignore"):
-            np.maximum(np.exp(trial), 1e-300, out=reached[at])
-        return weights[at] @ (y[at] * trial - reached[at]), own[at] @ moved[at] ** 2
-
-    def advance(at: slice) -> None:  # the working response changes, and what was absorbed stays out
-        target[at] = left[at, -1] + moved[at] + y[at] * (1 / reached[at] - 1 / mean[at])
-        index[at] += moved[at]
-        own[at] = weights[at] * reached[at]
-
-    for _ in range(_MAX_STEPS):
-        columns = [*left.T[: kept.sum()], target]
-        left = absorbing(own).absorb(columns, threads).resids if absorbing else np.array(columns).T
-        r = np.vstack(tk.map_rows(factor, len(y), threads))
-        step = tk.least_squares(r[:, :-1], r[:, -1])
-        signs = np.append(np.zeros(kept.sum()), 1.0)
-        signs[:-1][step.kept] = -step.params
-        tk.map_rows(aim, len(y), threads)
-        for _ in range(30):
-            value, change = np.sum(tk.map_rows(attempt, len(y), threads), axis=0)
-            if value >= objective - 1e-10 * total:
-                break
-            moved /= 2
-        if change < 1e-10 * total or not step.kept.all():
-            falling = (moved < -0.01) & (y == 0)
-            separated = falling & (own < 1e-8 * total)
-            if not step.kept.all() and not separated.any():
-                break
-            if falling.any() or change < 1e-15 * total:
-                return _Solution(index + moved, step, left[:, :-1], kept, separated)
-        tk.map_rows(advance, len(y), threads)
-        mean, reached, objective = reached, mean, value
-    raise DataError("The Poisson fit did not converge. Look for extreme values among the terms.")
+    `sizes` are the regressors' typical ones.
+    """
+    X, names, noise = model.design.X, model.design.names, model.noise
+    vanishing = Vanishing(X[:, kept], model.absorbing, np.ones(len(X), bool), noise[kept])
+    rng, params, notes = np.random.default_rng(0), np.zeros(len(names)), []
+    effects = [draw[:, 0] for draw in vanishing.random_effects(rng, 1)]
+    if lost.any():
+        params[lost] = rng.uniform(1, 2, int(lost.sum())) / sizes[lost]
+        slopes, fitted, _ = vanishing.fit((X @ params)[:, None])
+        params[kept] = -slopes[:, 0]
+        effects = [draw - part[:, 0] for draw, part in zip(effects, fitted, strict=True)]
+        notes.append(
+            "Left out, with no finite estimate once the zeros that are predicted perfectly are "
+            f"set aside: {listing(list(compress(names, lost)), 20)}."
+        )
+        if (entangled := kept & (np.abs(params) * sizes > 1e-6)).any():
+            notes[-1] = tk.warning(
+                f"{notes[-1]} Without those rows they are collinear with "
+                f"{listing(list(compress(names, entangled)), 20)}, whose coefficients therefore "
+                "change their meaning, as if the base level were another."
+            )
+    by_name = dict(zip(names, params.tolist(), strict=True))
+    return FreeDirection(by_name, model.by_level(effects), 10 * noise @ np.abs(params)), notes
