@@ -12,7 +12,7 @@ from .conditional import conditional_logit
 from .newton import maximise
 from .result import IndexEstimate, OwnEffects, require_errors
 from .scales import independent_terms
-from .separation import find_separation
+from .separation import find_separation, no_maximum
 
 _IN_DOUBT = 1e-8  # the score from which a row still informs the coefficients
 _SHORT = 30  # rows for each dummy, up to which the slopes' bias is worth a warning
@@ -144,11 +144,8 @@ def _pooled(design: Design, model: _Model) -> Estimate:
     def refuse_separation() -> None:
         signed = _centred(X) * sign[:, None]
         if separation := find_separation(signed):
-            raise DataError(
-                f"The {model.name} has no maximum: `{names[separation.leading_column(signed)]}` or "
-                "a combination with it predicts some outcomes perfectly. Remove it, or leave those "
-                "rows out."
-            )
+            where = design.locate(int(separation.rows.argmax()))
+            raise no_maximum(model.name, names[separation.leading_column(signed)], where)
 
     best = maximise(X, ordinary.root, likelihood, has_overlap, refuse_separation)
     score, weights = model.derivatives(sign * best.index)

@@ -1,5 +1,6 @@
 """Chamberlain's conditional logit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from .conditional_likelihood import ConditionalLikelihood, with_effects
 from .newton import maximise
 from .result import IndexEstimate, levels_of
 from .scales import independent_terms, row_sizes, typical_sizes
-from .separation import ROUNDING, find_separation
+from .separation import ROUNDING, find_separation, no_maximum
 
 _IN_DOUBT = 18.0  # the log odds of a pair's order, up to which it still informs the coefficients
 
@@ -40,7 +41,8 @@ def conditional_logit(design: Design) -> Estimate:
     net = _within(design.X[order], offsets)
     ordinary, names, notes = independent_terms(design, net)
     X = ordinary.columns(net)
-    pairs, likelihood = _Pairs(X, y, offsets, names), ConditionalLikelihood(y, offsets, len(names))
+    pairs = _Pairs(X, y, offsets, names, lambda row: design.locate(order[row]))
+    likelihood = ConditionalLikelihood(y, offsets, len(names))
     best = maximise(X, ordinary.root, likelihood, pairs.has_overlap, pairs.refuse_separation)
     scores = np.zeros((design.nobs, len(names)))
     scores[order[offsets[:-1]]] = best.scores
@@ -89,6 +91,7 @@ class _Pairs:
     y: Floats
     offsets: Ints
     names: list[str]
+    locate: Callable[[int], str]
 
     def _closest(self, index: Floats) -> tuple[Ints, Ints]:
         """The ones and zeros of the pairs that each row forms with its strongest rival."""
@@ -109,7 +112,7 @@ class _Pairs:
         """Not all pairs are listed: those that a direction ranks wrongly join, until none does."""
         ones, zeros = self._closest(np.zeros(len(self.y)))
         differences, sizes = self.X[ones] - self.X[zeros], typical_sizes(self.X)
-        listed = ones * len(ones) + zeros
+        listed = ones * len(ones) + zeros  # a number for each pair
         while separation := find_separation(differences):
             ones, zeros = self._closest(self.X @ separation.direction)
             rivals, keys = self.X[ones] - self.X[zeros], ones * len(ones) + zeros
@@ -117,9 +120,7 @@ class _Pairs:
             wrong = (rivals @ separation.direction < -ROUNDING * scale) & ~np.isin(keys, listed)
             if not wrong.any():
                 separator = self.names[separation.leading_column(differences)]
-                raise DataError(
-                    f"The logit has no maximum: `{separator}` or a combination with it predicts "
-                    "some outcomes perfectly. Remove it, or leave those rows out."
-                )
+                one = listed[separation.rows.argmax()] // len(ones)
+                raise no_maximum("logit", separator, self.locate(one))
             differences = np.vstack([differences, rivals[wrong]])
             listed = np.append(listed, keys[wrong])

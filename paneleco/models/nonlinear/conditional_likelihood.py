@@ -38,7 +38,7 @@ class ConditionalLikelihood:
             else:
                 parts.append(choices.conditional(*arrays, offsets - offsets[0]))
         logliks, scores, informations = zip(*parts, strict=True)
-        return sum(logliks), np.vstack(scores), sum(informations)
+        return sum(logliks), np.vstack(scores), np.asarray(sum(informations))
 
 
 def with_effects(y: Floats, index: Floats, offsets: Ints) -> Floats:

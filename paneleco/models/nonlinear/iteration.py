@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import toolkit as tk
-from ...toolkit import Bools, Floats
+from ...toolkit import Bools, DataError, Floats
 
 Absorbing = Callable[[Floats | None], tk.Absorber]  # the effects, at some weights
 
@@ -71,13 +71,20 @@ class Counts:
                 variance, target = guess, np.log(guess) - index + y / guess - 1
             information = self.weights * variance
             columns = net if count % _FRESH_COLUMNS else self.X
-            net, step, moved = self._regress(columns, target, information)
-            if not step.kept.all():
+            try:
+                net, step, moved = self._regress(columns, target, information)
+            except DataError:  # at these weights the effects are too weakly connected
                 return
             # Every row must have settled, since a sum would speak only for the largest units.
             size = float((np.abs(moved) / (1 + np.abs(index))).max())
             settled = size < 1e-6 and information @ moved**2 < 1e-15 * total
             converged = count > 0 and bool(settled or last_size <= size < 1e-5)
+            exact = step
+            if converged and (variance > mean + 1e-300).any():  # the errors need the true weights
+                information = self.weights * (mean + 1e-300)
+                net, exact, _ = self._regress(net, np.zeros(len(y)), information)
+            if converged and not (step.kept.all() and exact.kept.all()):
+                return
             share = 1.0
             for _ in range(_MAX_HALVINGS):
                 gain, reached = self._gain(index, mean, share * moved)
@@ -86,8 +93,9 @@ class Counts:
                 share /= 2
             else:
                 return
-            params, index = params + share * step.params, index + share * moved
-            yield Iterate(params, index, moved, information, net, step.root, converged)
+            params, index = params.copy(), index + share * moved
+            params[step.kept] += share * step.params
+            yield Iterate(params, index, moved, information, net, exact.root, converged)
             if converged:
                 return
             mean, last_size = reached, size
@@ -97,9 +105,9 @@ class Counts:
         y, weights, params = self.y, self.weights, np.zeros(self.X.shape[1])
         index = self.offset - self.offset.max()
         if self.absorbing:
-            for codes in self.absorbing(None).codes:
-                expected = np.bincount(codes, weights * np.exp(index)) + 1e-200
-                index = index + np.log(np.bincount(codes, weights * y) / expected)[codes]
+            codes = max(self.absorbing(None).codes, key=np.max)  # the effect with the most levels
+            expected = np.bincount(codes, weights * np.exp(index)) + 1e-200
+            index = index + np.log(np.bincount(codes, weights * y) / expected)[codes]
             return params, index, (y + np.exp(index)) / 2 + 1e-300
         if (self.X[:, 0] == 1).all():
             params[0] = np.log(weights @ y / (weights @ np.exp(index))) - self.offset.max()

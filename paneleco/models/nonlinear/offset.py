@@ -1,5 +1,6 @@
 """The `offset=` option, which is a value and not a list of terms."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,24 +10,33 @@ from formulaic.parser.algos.tokenize import tokenize
 from ... import toolkit as tk
 from ...toolkit import Design, Floats, OptionError
 
+# A name that is not called, a quoted one, or a call such as `trend()`.
+_VARIABLE = re.compile(r"(?<![\w.])[^\W\d][\w.]*(?![\w.]|\s*\()|`|\(\s*\)")
 
-def as_terms(offset: str | None) -> str | None:
+
+def as_terms(offset: str | float | None) -> str | None:
     """Terms whose columns add up to the value of `offset`.
 
     A sum of distinct columns, calls and `a:b` products is that already. In anything else the
     algebra of terms would misread `-`, `*`, `/` or a number, so it goes inside `I(...)`.
     """
-    if offset is None or not offset.strip():
-        return offset
-    text = offset.span.text if isinstance(offset, tk.Unquoted) else offset
+    if offset is None:
+        return None
+    text = offset.span.text if isinstance(offset, tk.Unquoted) else str(offset)
+    if not isinstance(offset, str) or not _VARIABLE.search(text):
+        raise OptionError("offset", "An offset is made from columns, as in offset=log(pop).")
     try:
         tokens = list(tokenize(text))
-    except FormulaicError:
-        return offset  # the parser of terms says what is wrong
+    except FormulaicError:  # Python's own operators, such as `%`
+        tokens = []
     operators = {token.token for token in tokens if token.kind.value == "operator"}
-    has_number = any(token.kind.value == "value" for token in tokens)
+    has_constant = any(
+        token.kind.value in ("value", "python") and not _VARIABLE.search(token.token)
+        for token in tokens
+    )
     addends = [frozenset(part.split(":")) for part in "".join(text.split()).split("+")]
-    if operators <= {"+", ":"} and not has_number and len(set(addends)) == len(addends):
+    distinct = len(set(addends)) == len(addends)
+    if tokens and operators <= {"+", ":"} and distinct and not has_constant:
         return offset
     for token in reversed(tokens):
         start, stop = token.source_start, token.source_end + 1

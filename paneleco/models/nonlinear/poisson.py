@@ -27,7 +27,7 @@ class _Effects(OwnEffects):
     varying_slopes = True
 
 
-def _step(*, offset: str | None = None) -> tk.Step:
+def _step(*, offset: str | float | None = None) -> tk.Step:
     return _Effects(terms={"offset": as_terms(offset)})
 
 
@@ -39,7 +39,7 @@ def _step(*, offset: str | None = None) -> tk.Step:
     example="exp(lny) ~ lnk + z | poisson()",
     copy=False,
 )
-def poisson(design: Design, *, offset: str | None = None) -> Estimate:
+def poisson(design: Design, *, offset: str | float | None = None) -> Estimate:
     """Poisson pseudo-maximum likelihood, with any absorbed effects, for any response that is not
     negative.
 
@@ -246,7 +246,7 @@ def _maximum_or_separated(model: _Model, kept: Bools) -> Iterate | Bools:
         return separated
     if fit is None or not fit.converged:
         raise DataError(
-            "The Poisson fit did not converge. Look for extreme values among the terms."
+            "The Poisson fit did not converge. Look for extreme values or sparse effects."
         )
     return fit
 
@@ -278,4 +278,5 @@ def _freed(
                 "change their meaning, as if the base level were another."
             )
     by_name = dict(zip(names, params.tolist(), strict=True))
-    return FreeDirection(by_name, model.by_level(effects), 10 * noise @ np.abs(params)), notes
+    rounding = float(10 * noise @ np.abs(params))
+    return FreeDirection(by_name, model.by_level(effects), rounding), notes

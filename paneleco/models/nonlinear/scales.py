@@ -1,5 +1,7 @@
 """Sizes of rows and columns that a few extreme values do not move."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ... import toolkit as tk
@@ -28,8 +30,16 @@ def tempering(X: Floats) -> Floats:
 
 
 def independent_terms(design: Design, X: Floats) -> tuple[tk.LeastSquares, list[str], list[str]]:
-    """`tk.solve`, but columns do not count as collinear because one extreme row rules them all."""
+    """The columns to keep with a `root` to start from, their names, and notes on the others.
+
+    Columns do not count as collinear because one extreme row rules them all.
+    """
     fit, names, notes = tk.solve(design, X, design.y, design.names)
     if fit.kept.all() or (factors := tempering(X)).min() == 1:
         return fit, names, notes
-    return tk.solve(design, X * factors[:, None], design.y, design.names)
+    # Each column keeps its length, against which its rounding error was measured.
+    tempered = X * factors[:, None]
+    lengths = np.linalg.norm(tempered, axis=0)
+    stretch = np.linalg.norm(X, axis=0) / np.where(lengths > 0, lengths, 1.0)
+    fit, names, notes = tk.solve(design, tempered * stretch, design.y, design.names)
+    return replace(fit, root=stretch[fit.kept, None] * fit.root), names, notes

@@ -24,23 +24,28 @@ class Separation:
     rows: Bools
 
     def leading_column(self, A: Floats) -> int:
-        """The column that adds most to A·d in those rows, beyond what it adds in the others."""
+        """The column that adds most to A·d in those rows. A constant is named only if alone."""
         parts = np.abs(A * self.direction)
         added = parts[self.rows].mean(axis=0)
-        if not self.rows.all():
-            added = added - parts[~self.rows].mean(axis=0)
-        return int(np.where(np.ptp(parts, axis=0) > 0, np.abs(added), parts[0] * ROUNDING).argmax())
+        return int(np.where(np.ptp(parts, axis=0) > 0, added, added * ROUNDING).argmax())
+
+
+def no_maximum(model: str, separator: str, where: str) -> DataError:
+    return DataError(
+        f"The {model} has no maximum: `{separator}` or a combination with it predicts some "
+        f"outcomes perfectly, as at {where}. Remove it, or leave those rows out."
+    )
 
 
 def find_separation(A: Floats) -> Separation | None:
     """One such direction, if there is any. A single column is tried first."""
-    rises, falls = (A > 0).any(axis=0), (A < 0).any(axis=0)
+    rises, falls = A.max(axis=0, initial=0) > 0, A.min(axis=0, initial=0) < 0
     direction = np.zeros(A.shape[1])
     if (one_sided := np.flatnonzero(rises != falls)).size:
         column = one_sided[0]
         direction[column] = 1.0 if rises[column] else -1.0
         return Separation(direction, A[:, column] != 0)
-    rows, columns = A.any(axis=1), np.flatnonzero(rises)
+    rows, columns = np.asarray(A.any(axis=1)), np.flatnonzero(rises)
     if not rows.any():
         return None
     scaled = A[np.ix_(rows, columns)]
@@ -62,7 +67,8 @@ def find_separation(A: Floats) -> Separation | None:
 
 def separated_rows(A: Floats) -> Bools:
     """Every row that some such direction makes positive."""
-    separated = np.zeros(len(A), bool)
+    one_sided = (A >= 0).all(axis=0) | (A <= 0).all(axis=0)  # dummies, of which there may be many
+    separated = np.asarray(A[:, one_sided].any(axis=1))
     while (separation := find_separation(A[~separated])) and separation.rows.any():
         separated[~separated] = separation.rows
     return separated

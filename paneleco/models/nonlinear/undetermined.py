@@ -28,7 +28,7 @@ class FreeDirection:
     def moves(self, table: tk.Table, fe: tk.Step | None) -> Bools:
         columns = {"Intercept": np.ones(len(table.values))}
         columns |= dict(zip(table.names[1:], table.values.T[1:], strict=True))
-        parts = [columns[name] * value for name, value in self.params.items()]
+        parts: list[Floats] = [columns[name] * value for name, value in self.params.items()]
         if isinstance(fe, tk.Effects):
             parts.append(fe.predict(table, self.levels))
         rounding = ROUNDING * (1 + np.abs(parts).sum(axis=0)) + self.noise

@@ -105,7 +105,7 @@ class Vanishing:
         """`count` draws of effects and slopes that add up to zero in the held rows."""
         if self._effects is None:
             return []
-        draws = [rng.normal(size=(levels, count)) for levels in self._effects.levels]
+        draws: list[Floats] = [rng.normal(size=(levels, count)) for levels in self._effects.levels]
         for e, column in self._effects.slopes:
             draws.append(rng.normal(size=draws[e].shape) / (column.std() or 1.0))
             draws[e] -= draws[-1] * column.mean()
