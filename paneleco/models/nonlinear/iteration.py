@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import toolkit as tk
 from ...toolkit import Bools, DataError, Floats
+from .scales import tempering
 
 Absorbing = Callable[[Floats | None], tk.Absorber]  # the effects, at some weights
 
@@ -45,10 +46,11 @@ class Iterate:
 
 @dataclass(frozen=True)
 class Counts:
-    """A Poisson problem. Beside the effects, the columns of `X` are independent."""
+    """A Poisson problem. `net` is `X` less the effects, and its columns are independent."""
 
     y: Floats
     X: Floats
+    net: Floats
     weights: Floats
     offset: Floats
     absorbing: Absorbing | None
@@ -61,7 +63,7 @@ class Counts:
         """
         y, total = self.y, self.weights @ self.y
         params, index, guess = self._start()
-        mean, net, last_size = np.exp(index.clip(max=700)), self.X, np.inf
+        mean, net, last_size = np.exp(index.clip(max=700)), self.net, np.inf
         for count in range(_MAX_STEPS):
             if count:
                 # The bounds keep the working response finite. They do not move the maximum.
@@ -70,9 +72,10 @@ class Counts:
             else:
                 variance, target = guess, np.log(guess) - index + y / guess - 1
             information = self.weights * variance
-            columns = net if count % _FRESH_COLUMNS else self.X
+            if count and count % _FRESH_COLUMNS == 0 and tempering(self.X).min() < 1:
+                net = self.X  # while an extreme row had weight, it blurred the rest of its level
             try:
-                net, step, moved = self._regress(columns, target, information)
+                net, step, moved = self._regress(net, target, information)
             except DataError:  # at these weights the effects are too weakly connected
                 return
             # Every row must have settled, since a sum would speak only for the largest units.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
@@ -185,13 +185,18 @@ class _Model:
         lengths = np.maximum(np.linalg.norm(X, axis=0), typical_sizes(X) * np.sqrt(len(X)))
         return np.asarray(self.floors * typical_sizes(X) / lengths)
 
+    @cached_property
+    def net(self) -> tuple[Floats, Floats]:
+        """The regressors less the effects, and the length under which nothing is left of each."""
+        X = self.design.X
+        if self.absorbing is None or not X.size:
+            return X, self.floors
+        absorbed = self.absorbing(None).absorb(list(X.T), self.design.n_jobs)
+        return absorbed.resids, np.maximum(self.floors, absorbed.floors)
+
     def independent(self) -> Bools:
         """Which regressors add something to the effects and to the earlier ones."""
-        X = self.design.X
-        net, floors = X, self.floors
-        if self.absorbing and X.size:
-            absorbed = self.absorbing(None).absorb(list(X.T), self.design.n_jobs)
-            net, floors = absorbed.resids, np.maximum(floors, absorbed.floors)
+        X, (net, floors) = self.design.X, self.net
         kept = tk.least_squares(net, self.design.y, floors).kept
         if not kept.all() and tempering(X).min() < 1:  # an extreme row may rule several columns
             kept = Vanishing(X, self.absorbing, np.ones(len(X), bool), self.noise).independent.kept
@@ -232,9 +237,9 @@ def _maximum_or_separated(model: _Model, kept: Bools) -> Iterate | Bools:
     A fit that converges proves that no zero which still pulls on it is separated. The exact search
     is needed only if some have ceased to pull, or if the fit is slow.
     """
-    design = model.design
-    X = design.X if kept.all() else design.X[:, kept]
-    counts = Counts(design.y, X, _weights(design), model.offset, model.absorbing, design.n_jobs)
+    design, weights = model.design, _weights(model.design)
+    X, net = (columns if kept.all() else columns[:, kept] for columns in (design.X, model.net[0]))
+    counts = Counts(design.y, X, net, weights, model.offset, model.absorbing, design.n_jobs)
     fit, searched = None, False
     for count, fit in enumerate(counts.iterates(), start=1):
         if count == _USUAL_STEPS and not fit.converged:
