@@ -1,11 +1,13 @@
 """`help`: what can be written, at the prompt."""
 
 import builtins
+import sys
 import textwrap
 from typing import Any
 
 from ._errors import suggest
 from ._topics import Topic, topics
+from .report.characters import encodable
 
 _WIDTH = 100
 HEADINGS = {
@@ -40,6 +42,7 @@ def help(topic: Any = None) -> str:
         return _Printed()
     known = list(topics())
     text = _overview(known) if topic is None else "\n\n".join(map(_page, _named(topic, known)))
+    text = encodable(text, getattr(sys.stdout, "encoding", None) or "utf-8")
     print(text)
     return _Printed(text)
 

@@ -1,11 +1,14 @@
 """Renders a document as LaTeX. All text is escaped."""
 
+import logging
 import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from .._errors import listing
+from .characters import FOREIGN, for_latex
 from .document import Document, Grid
-from .mathematics import GREEK, MARKED, plain
+from .mathematics import MARKED, plain
 
 _NUMBER = re.compile(r"([(\[]?)(-?)(\d[\d,]*)(\.\d+)?(?:e([-+]\d+))?(\**)([)\]]?)")
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
@@ -20,13 +23,7 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "“": "{}``",  # after ! or ?, a bare quote would make a Spanish mark
     "[": "{[}",  # after a line break, a bracket or a star would be its argument
     "*": "{*}",
-    "−": "$-$",
-    "≥": r"$\geq$",
-    "≤": r"$\leq$",
-    "∞": r"$\infty$",
 }
-_LATEX |= {"×": r"$\times$", "²": "$^2$", "√": r"$\surd$", "±": r"$\pm$"}
-_LATEX |= {letter: f"$\\{name}$" for name, letter in GREEK.items()}
 # A table that is too wide shrinks, where graphicx is loaded.
 _SHRINK = (
     r"\ifdefined\resizebox\ifdim\wd0>\linewidth"
@@ -56,7 +53,13 @@ def render_latex(document: Document) -> str:
             text = "\\par\n".join(notes)
             lines.append(rf"\par\smallskip\parbox{{{_NOTE_WIDTH}}}{{\footnotesize {text}}}")
         floats.append("\n".join([*lines, r"\end{table}"]))
-    return "\n\n".join(floats) + "\n"
+    text = "\n\n".join(floats) + "\n"
+    if foreign := FOREIGN.findall(text):
+        logging.getLogger("paneleco").warning(
+            "pdflatex alone has no font for %s, and prints stand-ins. Use XeLaTeX or LuaLaTeX.",
+            listing(dict.fromkeys(foreign)),
+        )
+    return text
 
 
 def _tabular(grid: Grid) -> str:
@@ -98,6 +101,6 @@ def _aligned(cells: Sequence[str]) -> list[str]:
 def _latex(text: str) -> str:
     parts = MARKED.split(re.sub(r'(?<![^ =(\[])"(?=\w)', "“", " ".join(text.split())))
     return "".join(
-        f"${part or ' '}$" if at % 2 else "".join(_LATEX.get(char, char) for char in plain(part))
+        f"${part or ' '}$" if at % 2 else for_latex(plain(part), _LATEX)
         for at, part in enumerate(parts)
     )

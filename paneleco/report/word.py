@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from typing import Any
 
 from .document import Document, Grid
@@ -9,6 +10,7 @@ from .document import Document, Grid
 _DECIMAL = re.compile(r"[(\[]?-?\d[\d,]*\.\d+(e[-+]\d+)?\**[)\]]?")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _PAGE, _MARGIN, _SIZE = (612, 792), 72, 10  # in points
+_MOST_COLUMNS = 63  # Word opens no wider table
 
 
 def render_word(document: Document) -> bytes:
@@ -42,7 +44,7 @@ def render_word(document: Document) -> bytes:
     for warning in document.warnings:
         say(f"Warning. {warning}")
     say("; ".join(f"{name}: {value}" for name, value in document.facts))
-    for grid in document.grids:
+    for grid in (part for whole in document.grids for part in _parts(whole)):
         say(grid.title, True, above=12)
         _table(file, grid, _PAGE[wide] - 2 * _MARGIN)
         say(grid.footnote or " ", size=_SIZE - 1)
@@ -51,6 +53,20 @@ def render_word(document: Document) -> bytes:
     buffer = io.BytesIO()
     file.save(buffer)
     return buffer.getvalue()
+
+
+def _parts(grid: Grid) -> list[Grid]:
+    """Itself, or if Word could not open it, parts that each fit a page and repeat the labels."""
+    if len(grid.header) <= _MOST_COLUMNS:
+        return [grid]
+    label_width, *widths = _widths(grid)
+    step = max(int((_PAGE[1] - 2 * _MARGIN - label_width) // max(widths)), 1)
+    parts = []
+    for start in range(1, len(grid.header), step):
+        header, *rows = ([row[0], *row[start : start + step]] for row in (grid.header, *grid.rows))
+        title = grid.title if start == 1 else f"{grid.title} (continued)".strip()
+        parts.append(Grid(title, header, rows, rules=grid.rules))
+    return [*parts[:-1], replace(parts[-1], footnote=grid.footnote)]
 
 
 def _widths(grid: Grid) -> list[float]:
