@@ -27,9 +27,16 @@ def routine(note: str) -> str:
     return Routine(note)
 
 
+# From the most important to the least. Saved files hold these positions.
+GRADES: tuple[type[str], ...] = (Leading, Warned, str, Routine)
+
+
+def grade(note: str) -> int:
+    return GRADES.index(type(note) if type(note) in GRADES else str)
+
+
 def by_importance(notes: Iterable[str]) -> list[str]:
-    ranks: dict[type, int] = {Leading: 0, Warned: 1, Routine: 3}
-    return sorted(notes, key=lambda note: ranks.get(type(note), 2))
+    return sorted(notes, key=grade)
 
 
 def folded(notes: Iterable[str]) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import datasets
 from .._fit import fit
+from ..io import archive
 from ..io.read import read
 from ..report.summary import SUFFIXES
 from ..results.describe import describe
@@ -61,6 +62,7 @@ def _format(given: dict[str, Any]) -> str:
     for path in paths["file" in given :]:
         if not path.parent.is_dir():
             raise FileNotFoundError(f"There is no folder {path.parent}.")
+    archive.check_name(given.get("save", ""))
     suffix = Path(given.get("output", "")).suffix.lower()
     if suffix and suffix not in SUFFIXES and "format" not in given:
         raise ValueError(f"No format is known for {suffix}. Name one with --format.")

@@ -9,9 +9,9 @@ import io
 import json
 import os
 import zipfile
-import zlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,28 +19,54 @@ import pandas as pd
 
 from .._errors import DataError
 from .._files import write_atomically
+from .zones import in_zone, zone_name
 
 FORMAT, VERSION = "paneleco", 3
 _MANIFEST = "manifest.json"
+_DOCUMENTS = (".txt", ".md", ".html", ".tex", ".csv", ".xlsx", ".docx")
+_DOCUMENTS_OF_OTHERS = (".htm", ".tsv", ".xls", ".ods", ".doc", ".odt", ".rtf", ".pdf", ".dta")
+
+
+def check_name(path: str | os.PathLike[str]) -> None:
+    """Refuse a name that promises a table, since no program would open the file as one."""
+    suffix = Path(path).suffix.lower()
+    if suffix in _DOCUMENTS + _DOCUMENTS_OF_OTHERS:
+        example = suffix if suffix in _DOCUMENTS else ".xlsx"
+        raise ValueError(
+            f"A saved fit is a file for pe.load, and no {suffix} file. Name it like "
+            f'"fit.paneleco", or write a table with pe.table(fit).save("table{example}").'
+        )
 
 
 def write(path: str | os.PathLike[str], content: Any) -> None:
+    check_name(path)
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         manifest = {"format": FORMAT, "version": VERSION, "content": _Writer(archive)(content)}
         archive.writestr(_MANIFEST, json.dumps(manifest, allow_nan=False))
+    try:
+        with zipfile.ZipFile(buffer) as archive:
+            _rebuild(manifest["content"], archive)
+    except (LookupError, TypeError, ValueError) as error:
+        raise DataError(
+            f"Nothing is saved, since the file would not open: {error}. Turn unusual labels of "
+            "units, periods or rows into text, or use pickle."
+        ) from error
     write_atomically(path, buffer.getvalue())
 
 
 def read(path: str | os.PathLike[str]) -> Any:
+    stream = io.BytesIO(Path(path).expanduser().read_bytes())
     try:
-        with zipfile.ZipFile(os.path.expanduser(path)) as archive:
+        with zipfile.ZipFile(stream) as archive:
             manifest = json.loads(archive.read(_MANIFEST))
             if manifest["format"] != FORMAT:
                 raise ValueError("it is of another program")
             if manifest["version"] <= VERSION:
                 return _rebuild(manifest["content"], archive)
-    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError) as error:
+    except MemoryError:
+        raise
+    except Exception as error:  # each part of a zip file fails in its own way
         raise DataError(f"{path} is not a saved result, or is damaged: {error}.") from None
     raise DataError(
         f"{path} has format version {manifest['version']}. Upgrade paneleco to open it."
@@ -59,9 +85,15 @@ def holds(value: Any) -> bool:
 class _Writer:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
+        self._labels_by_text: dict[str, list[Any]] = {}
 
     def __call__(self, value: Any) -> Any:
-        value = value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+        if isinstance(value, np.datetime64 | np.timedelta64):
+            value = pd.Index([value])[0]
+        elif isinstance(value, np.floating):
+            value = float(value)
+        elif isinstance(value, np.number | np.bool_ | np.str_):
+            value = value.item()
         if value is None or value is pd.NA or value is pd.NaT:
             return None
         if isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
@@ -86,15 +118,25 @@ class _Writer:
         if isinstance(value, pd.Index):
             return self._index(value)
         if isinstance(value, np.ndarray) and value.dtype.kind in "biufmM":
-            name = f"{len(self._archive.namelist())}.npy"
+            name = f"{len(self._archive.filelist)}.npy"
             with self._archive.open(name, "w", force_zip64=True) as stream:
                 np.save(stream, value, allow_pickle=False)
             return "array", [name]
-        if isinstance(value, datetime.datetime | pd.Period | pd.Timedelta | pd.Interval):
+        if isinstance(value, datetime.datetime | pd.Period | datetime.timedelta | pd.Interval):
             return "item", [pd.Index([value])]
         if isinstance(value, datetime.date):
             return "date", [value.isoformat()]
-        return "text", [str(value)]  # a label of some other kind
+        return "text", [self._as_text(value)]
+
+    def _as_text(self, label: Any) -> str:
+        """For a label of some other kind. Different ones that print alike are numbered."""
+        text = str(label)
+        if not isinstance(label, Hashable):
+            return text
+        alike = self._labels_by_text.setdefault(text, [])
+        if label not in alike:
+            alike.append(label)
+        return f"{text} ({alike.index(label) + 1})" if alike.index(label) else text
 
     def _index(self, index: pd.Index) -> tuple[str, Any]:
         if isinstance(index, pd.MultiIndex):
@@ -107,8 +149,9 @@ class _Writer:
             return "periods", [index.asi8, index.freqstr, index.name]
         if isinstance(index, pd.IntervalIndex):
             return "intervals", [index.left, index.right, index.closed, index.name]
-        if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-            return "zoned", [index.tz_convert(None).to_numpy(), str(index.tz), index.name]
+        # Times in a zone that has no name become labels, each with its own offset from UTC.
+        if isinstance(index.dtype, pd.DatetimeTZDtype) and (zone := zone_name(index)):
+            return "zoned", [index.tz_convert(None).to_numpy(), zone, index.name]
         if isinstance(index.dtype, np.dtype) and index.dtype.kind in "biufmM":
             return "index", [index.to_numpy(), index.name]
         codes, labels = pd.factorize(index, use_na_sentinel=False)
@@ -140,7 +183,7 @@ _BUILDERS: dict[str, Any] = {
     "intervals": lambda left, right, closed, name: pd.IntervalIndex.from_arrays(
         left, right, closed, name
     ),
-    "zoned": lambda utc, zone, name: pd.DatetimeIndex(utc, name=name, tz="UTC").tz_convert(zone),
+    "zoned": lambda utc, zone, name: in_zone(pd.DatetimeIndex(utc, name=name, tz="UTC"), zone),
 }
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError
+from .._notes import GRADES, Warned
 from .._typing import Floats
 from ..inference.clusters import RestrictedDraws
 from ..inference.hypothesis import HypothesisTest, TestSet
@@ -32,11 +33,29 @@ class _NoData(ValueError, AttributeError):
     pass
 
 
+class _SavedTests(TestSet):
+    """Asked for a test that was not run for the file, it says why."""
+
+    def __init__(self, stored: Mapping[str, Any]) -> None:
+        tests = {name: _answer(name, test) for name, test in stored["tests"].items()}
+        super().__init__(stored["title"], tests, stored["notes"])
+        self._postponed = stored.get("postponed", {})
+
+    def __getitem__(self, key: str) -> HypothesisTest:
+        if key in self._postponed:
+            raise ValueError(self._postponed[key])
+        return super().__getitem__(key)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._tests
+
+
 class Loaded(Result):
     """It has the attributes of the fit, and the answers of its methods with their defaults."""
 
     def __init__(self, stored: dict[str, Any]) -> None:
         self.formula, self._stored = stored["formula"], stored
+        self._attributes = stored["attributes"] | _graded_notes(stored)
         self._terms, self._params = stored["params"].index, stored["params"].to_numpy()
         self._cov, df, self._shared = stored["cov"], stored["df"], stored["shared"]
         self.df_resid = DegreesOfFreedom(**df) if isinstance(df, Mapping) else df
@@ -56,14 +75,15 @@ class Loaded(Result):
     def __getattr__(self, name: str) -> Any:
         if name in ("design", "estimate", "resampled", "_recipe"):
             raise _NoData(_NO_DATA.format("this"))
-        return super().__getattr__(name)
+        if name[0] == "_" or name in self._fields() or hasattr(type(self), name):
+            return super().__getattr__(name)
+        raise _NoData(
+            f"A loaded result has no `{name}`. It holds the answers that were saved, and not the "
+            "data that other methods need. Fit it again, or use pickle."
+        )
 
     def _fields(self) -> Mapping[str, Any]:
-        own = vars(self).get("_stored", {}).get("attributes", {})
-        if "notes" not in own or "warnings" in own:
-            return dict(own)
-        # Before format 3 notes were not graded, so any that is not about the sample may matter.
-        return own | {"warnings": [note for note in own["notes"] if not _SAMPLE.search(note)]}
+        return dict(vars(self).get("_attributes", {}))
 
     def _attribute(self, name: str) -> Any:
         if name not in self._fields():
@@ -108,14 +128,25 @@ for _name in members(Result)[0]:
     setattr(Loaded, _name, property(partial(Loaded._attribute, name=_name)))
 
 
+def _graded_notes(stored: Mapping[str, Any]) -> dict[str, list[str]]:
+    """The notes and the warnings among them, each marked with its importance again."""
+    notes, warnings = stored["attributes"]["notes"], stored["attributes"].get("warnings")
+    if "grades" in stored:
+        notes = [GRADES[grade](note) for note, grade in zip(notes, stored["grades"], strict=True)]
+    elif warnings is not None:
+        notes = [Warned(note) if note in warnings else note for note in notes]
+    else:  # Before format 3 notes were not graded, so any that is not about the sample may matter.
+        notes = [note if _SAMPLE.search(note) else Warned(note) for note in notes]
+    return {"notes": notes, "warnings": [note for note in notes if isinstance(note, Warned)]}
+
+
 def _answer(name: str, stored: Mapping[str, Any], /, *args: Any, **kwargs: Any) -> Any:
     if args or kwargs:
         raise ValueError(_NO_DATA.format(f"{name}() with arguments"))
     if "refusal" in stored:
         raise ValueError(stored["refusal"])
     if "tests" in stored:
-        tests = {key: _answer(key, test) for key, test in stored["tests"].items()}
-        return TestSet(stored["title"], tests, stored["notes"])
+        return _SavedTests(stored)
     return copy.deepcopy(HypothesisTest(**stored["test"]) if "test" in stored else stored["value"])
 
 
@@ -137,5 +168,5 @@ def load(path: str | os.PathLike[str]) -> Any:
         return Results(
             content["formula"], content["by"], fits, content["failures"], content["notes"]
         )
-    except (LookupError, TypeError, AttributeError) as error:
+    except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise DataError(f"{path} is damaged: {error!r}.") from None

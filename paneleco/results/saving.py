@@ -4,12 +4,16 @@ from contextlib import suppress
 from dataclasses import asdict, fields
 from typing import Any
 
+from .._notes import grade
 from ..inference.hypothesis import HypothesisTest, TestSet
 
 # The summary is saved with this many decimals, and rounded again when it is shown.
 EXACT_DIGITS = 60
 # A loaded result works these out from the coefficients and their covariance.
 DERIVED = ("params", "cov", "std_errors", "tstats", "pvalues", "draws")
+# These diagnostics compare all pairs of units. With many units, only those who ask wait for them.
+_ALL_PAIRS = ("dependence_lm", "cd", "cdw", "cdw_plus", "cd_star")
+_MANY_UNITS = 2000
 
 
 def members(kind: type) -> tuple[list[str], list[str]]:
@@ -25,7 +29,9 @@ def snapshot(fit: Any) -> dict[str, Any]:
         try:
             if name in fit.postponed():
                 raise ValueError(f"{name}() was not called before the fit was saved.")
-            answers[name] = _plain(getattr(fit, name)())
+            answers[name] = (
+                _diagnostics(fit) if name == "diagnostics" else _plain(getattr(fit, name)())
+            )
         except (ValueError, AttributeError) as error:
             answers[name] = {"refusal": str(error)}
     attributes = dict(fit.estimate.fields)
@@ -45,8 +51,25 @@ def snapshot(fit: Any) -> dict[str, Any]:
         "summary": asdict(fit._document(EXACT_DIGITS)),
         "draws": fit.resampled and {"params": fit.resampled.params, "errors": fit._draw_errors()},
         "attributes": attributes,
+        "grades": [grade(note) for note in attributes["notes"]],
         "methods": answers,
     }
+
+
+def _diagnostics(fit: Any) -> dict[str, Any]:
+    replaced = not hasattr(fit.diagnostics, "_saved")  # a subclass's own may not use its checks
+    if fit.nunits <= _MANY_UNITS or vars(fit).get("_diagnosed") or replaced:
+        return _plain(fit.diagnostics())
+    checks = fit.checks()
+    postponed = [name for name in checks if name in _ALL_PAIRS and name not in fit.estimate.tests]
+    tests = TestSet._run({name: test for name, test in checks.items() if name not in postponed})
+    reason = (
+        f"With over {_MANY_UNITS:,} units, a loaded result has the tests that compare all pairs of "
+        "them only if diagnostics() was called before the fit was saved."
+    )
+    if postponed:
+        tests.notes.append(reason)
+    return _plain(tests) | {"postponed": dict.fromkeys(postponed, reason)}
 
 
 def _plain(value: Any) -> dict[str, Any]:
