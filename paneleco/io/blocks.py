@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import IO, Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from .values import typed_frame
 
 SMALL = 300_000
 _HEAD, _TAIL, _BLOCK = 24_000, 16_000, 1_000_000
-_THREADS = 4
+_THREADS, _SNIFFED_LINES = 4, 1000
 Opener = Callable[[], IO[bytes]]
 
 
@@ -41,15 +41,17 @@ class _Block:
     repeats: int = 0
 
 
-def _pieces(stream: IO[bytes], size: int) -> Iterator[list[bytes]]:
+def _pieces(stream: IO[bytes], size: int, sep: str) -> Iterator[list[bytes]]:
     """About `size` bytes of whole rows, in parts: a piece ends at a line's end outside quotes."""
     while first := stream.read(size):
         parts = [first, stream.readline()]
-        quotes = sum(_count(part, 34) for part in parts if b'"' in part)
-        while quotes % 2 and len(parts) < 2000 and (more := stream.readline()):
-            parts.append(more)
-            quotes += more.count(b'"')
-        yield parts
+        quoted = any(b'"' in part for part in parts)
+        inside = quoted and delimited.ends_in_quotes(b"".join(parts), sep)
+        rest = []
+        while inside and (line := stream.readline()):
+            rest.append(line)
+            inside = b'"' not in line or delimited.ends_in_quotes(b'"' + line, sep)
+        yield [*parts, b"".join(rest)]
 
 
 def read_large(opener: Opener, options: Options) -> pd.DataFrame | None:
@@ -66,16 +68,22 @@ def read_large(opener: Opener, options: Options) -> pd.DataFrame | None:
             text = delimited.decode(stream.read(), options)
             raw = (text if "\n" in text[:4000] else text.replace("\r", "\n")).encode()
             opener, encoding = (lambda: io.BytesIO(raw)), "utf-8"
-    return _Reader(opener, encoding, options).read()
+    with opener() as stream:
+        head = b"".join(islice(stream, _SNIFFED_LINES))
+    text = head.decode(encoding or "utf-8", errors="replace").replace("\ufeff", "")
+    sep = options.sep or delimited.separator(text.replace("\0", ""))
+    if sep == " " or not sep.isascii():
+        return None
+    return _Reader(opener, encoding, sep, options).read()
 
 
 class _Reader:
-    def __init__(self, opener: Opener, encoding: str | None, options: Options) -> None:
+    def __init__(self, opener: Opener, encoding: str | None, sep: str, options: Options) -> None:
         self._opener, self._options, self._blocks = opener, options, list[_Block]()
-        self._encoding, start, line = encoding or "utf-8", 0, 1
+        self._encoding, self._sep, start, line = encoding or "utf-8", sep, 0, 1
         with opener() as stream:
             for size in (_HEAD, _BLOCK):
-                for parts in _pieces(stream, size):
+                for parts in _pieces(stream, size, sep):
                     if encoding is None and not _is_utf8(parts):
                         delimited.western(b"".join(parts), options, line)
                         self._encoding = encoding = "cp1252"
@@ -90,7 +98,7 @@ class _Reader:
             self._blocks.pop()
             self._blocks[-1].size += last.size
         last, raw = self._blocks[-1], self._bytes(self._blocks[-1])
-        lead = b"".join(next(_pieces(io.BytesIO(raw), max(last.size - _TAIL, 1))))
+        lead = b"".join(next(_pieces(io.BytesIO(raw), max(last.size - _TAIL, 1), sep)))
         if len(lead) < last.size:
             tail = _Block(
                 last.start + len(lead), last.size - len(lead), last.line + _count_lines([lead])
@@ -114,17 +122,17 @@ class _Reader:
                 "See encoding=."
             ) from None
 
-    def _rows(self, block: _Block, sep: str | None) -> tuple[list[Any], list[int], str]:
-        own = replace(self._options, sep=sep)
-        rows, lines, sep = delimited.split_rows(self._text(block), own, block.line)
-        return *without_blanks(rows, lines), sep
+    def _rows(self, block: _Block) -> tuple[list[Any], list[int]]:
+        options = replace(self._options, sep=self._sep)
+        rows, lines, _ = delimited.split_rows(self._text(block), options, block.line)
+        return without_blanks(rows, lines)
 
     def read(self) -> pd.DataFrame | None:
         options = self._options
-        rows, lines, self._sep = self._rows(self._blocks[0], options.sep)
-        if self._sep == " " or not self._sep.isascii() or len(self._blocks) < 3:
+        if len(self._blocks) < 3:
             return None
-        more, later, _ = self._rows(self._blocks[-1], self._sep)
+        rows, lines = self._rows(self._blocks[0])
+        more, later = self._rows(self._blocks[-1])
         self._layout: Layout = find_layout(rows + more, lines + later, options)
         options.decided["sep"], header = self._sep, self._layout.header
         sample = cut(rows, lines, self._layout)[0]
@@ -190,7 +198,7 @@ class _Reader:
             block.nrows, left = split[0], np.flatnonzero(np.bincount(split[1][:, 0])).tolist()
             cells = {j: fields.gather(raw, split[1], j) for j in left}
         else:
-            grid, _, block.short, block.repeats = cut(*self._rows(block, self._sep)[:2], layout)
+            grid, _, block.short, block.repeats = cut(*self._rows(block), layout)
             block.nrows, cells = (
                 len(grid),
                 {j: (np.arange(len(grid)), grid[:, j]) for j in plans if len(grid)},
@@ -212,7 +220,7 @@ class _Reader:
     def _line(self, row: int) -> int:
         ends = np.cumsum([block.nrows for block in self._blocks])
         block = self._blocks[at := int(np.searchsorted(ends, row, "right"))]
-        return cut(*self._rows(block, self._sep)[:2], self._layout)[1][row - ends[at] + block.nrows]
+        return cut(*self._rows(block), self._layout)[1][row - ends[at] + block.nrows]
 
 
 def _count(raw: bytes, byte: int) -> int:

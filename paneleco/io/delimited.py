@@ -7,7 +7,10 @@ import re
 from collections import Counter
 from itertools import islice
 
+import numpy as np
+
 from .._errors import DataError
+from .header import NUMBER, kind_of
 from .options import Options
 
 _MARKS = (
@@ -18,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = "\t;|,"  # in a tie the comma comes last, since it may be the decimal mark
+_DECLARED = re.compile(r'"?sep=(.)"?\r?\n')
 # What Western European text does not hold: a run of accents, or a symbol inside a word.
 _FOREIGN = re.compile(r"[À-ÿ]{3}|[^\W\d][¡-¬®-³¶-¹»-¿×÷ƒ†‡ˆ‰‹›˜™‚„][^\W\d]|[a-z][À-ÞŠŽŒŸ]")
 
@@ -88,10 +92,9 @@ def split_rows(
     """The rows, the line on which each ends, and the separator."""
     # The limit guards against an open quote, which is looked for below.
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text) + 1, 2**31 - 1)))
-    declared = re.match(r'"?sep=(.)"?\r?\n', text)
-    if declared:
+    sep = options.sep or separator(text)
+    if declared := _DECLARED.match(text):
         text = "\n" + text[declared.end() :]
-    sep = options.sep or (declared[1] if declared else _separator(text))
     # Runs of spaces align columns, unless single ones give every row the same length.
     padded = sep != " " or not _is_regular(text)
     if sep == " " and padded:
@@ -100,12 +103,16 @@ def split_rows(
     rows, lines, skipped = [], [0], first_line - 1
     try:
         for row in reader:
-            if reader.line_num > lines[-1] + 1 and any(
-                swallows(cell, sep, len(row)) for cell in row
+            if reader.line_num > lines[-1] + 1 and (
+                any(swallows(cell, sep, len(row)) for cell in row) or _joins_rows(row, sep)
             ):
                 raise csv.Error("a quote is never closed")
             rows.append(row)
             lines.append(reader.line_num)
+        several_lines = bool(rows) and lines[-1] > lines[-2] + 1
+        if several_lines and sep.isascii() and ends_in_quotes(text.encode(errors="replace"), sep):
+            lines.pop()
+            raise csv.Error("a quote is never closed")
     except csv.Error as error:
         raise DataError(
             f"The row that starts on line {lines[-1] + first_line} is broken: {error}."
@@ -124,7 +131,34 @@ def swallows(cell: str, sep: str, width: int) -> bool:
     return any(len(bare.findall(line)) >= max(width - 1, 2) for line in cell.split("\n")[1:])
 
 
-def _separator(text: str) -> str:
+def _joins_rows(row: list[str], sep: str) -> bool:
+    """Whether without quotes each line would be a whole row, with numbers in the same places."""
+    lines = [line.split(sep) for line in sep.join(row).split("\n")]
+    places = {tuple(kind_of(cell) == NUMBER for cell in line) for line in lines}
+    return len(places) == 1 and len(lines[0]) == len(row) > 1 and any(places.pop())
+
+
+def ends_in_quotes(raw: bytes, sep: str) -> bool:
+    """Whether text that begins a row ends within a quoted cell.
+
+    A quote opens a cell only at the cell's start. Elsewhere, as in `12" pipe`, it is a character.
+    """
+    if b'"' not in raw:
+        return False
+    text = np.frombuffer(b"\n" + raw.removeprefix(codecs.BOM_UTF8), np.uint8)
+    quotes = np.flatnonzero(text == ord('"'))
+    before = text[quotes[::2] - 1]
+    if ((before == ord(sep)) | (before == ord("\n")) | (before == ord('"'))).all():
+        return len(quotes) % 2 == 1  # they open and close in turn, as in most files
+    cell = rb'[%b\r\n] *"[^"]*(?:""[^"]*)*("?)' % re.escape(sep.encode())
+    return b"" in re.findall(cell, text.tobytes())
+
+
+def separator(text: str) -> str:
+    """The one that the text declares, or else that on which its rows agree best."""
+    if declared := _DECLARED.match(text):
+        return declared[1]
+
     def agreement(sep: str) -> float:
         lines = io.StringIO(text[:500_000], newline=None)
         try:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from statistics import median
 from typing import Any
 
@@ -32,6 +32,11 @@ _UNIT = re.compile(
     re.I,
 )
 _REMARK = re.compile(r"#|(sources?|notes?|last updated?|data extracted|footnotes?|quelle)\b", re.I)
+_STAMP = re.compile(
+    r"((date |data |last )?(retrieved|accessed|downloaded|extracted|exported|generated|created|"
+    r"updated|printed)( on| at)?|as of|(abgerufen|erstellt|aktualisiert)( am)?|stand) ?:?",
+    re.I,
+)
 
 
 def filled(row: Iterable[Any]) -> list[str]:
@@ -139,7 +144,7 @@ def _among(rows: Sequence[Row], run: list[int], data: int, shape: Shape) -> tupl
             if twice and abs(k - top) <= 2 and len({*map(str, shape.values(rows[k]))}) > 1
         ]
         last = max([top, *stubs])
-        corner = [name_of(cell) for cell in rows[top][: min(shape.valued)]]
+        corner = [name_of(cell) for cell in takewhile(lambda cell: not is_period(cell), rows[top])]
         vague = not any(corner) or any(map(_TIME.fullmatch, corner))
         names = [
             k for k in range(last + 1, min(last + 3, data)) if vague and not shape.values(rows[k])
@@ -243,13 +248,47 @@ def _first_full_row(rows: Sequence[Row], lines: Sequence[int]) -> int:
         if (wider or cells[0].startswith("#")) and NUMBER not in map(kind_of, following):
             continue
         years = sum(map(is_period, cells))
-        if sum(kind_of(cell) == NUMBER for cell in cells) > years * (years > 1):
+        if years == 1 and not _names_one_year(row, sample[top + 1 :]):
+            years = 0
+        if sum(kind_of(cell) == NUMBER for cell in cells) > years:
             raise DataError(
                 f"Line {lines[top]} is the first full row, and it holds numbers, not the columns' "
                 "names. Add a header, or say which line it is with header=."
             )
         return top
     raise DataError("No line looks like a header. Say which it is with header=.")
+
+
+def _names_one_year(row: Row, below: Sequence[Row]) -> bool:
+    """Whether the one year in a row is its column's name, and not the first of its values."""
+    j = next(j for j, cell in enumerate(row) if is_period(cell))
+    column = [name_of(other[j]) for other in below if j < len(other) and kind_of(other[j]) != EMPTY]
+    if 2 * sum(map(is_period, column)) > len(column) and not _INDEX.fullmatch(name_of(row[0])):
+        return False
+    labels = {name_of(other[0]) for other in below}
+    if j == 0 or name_of(row[0]) in labels:
+        return False
+    named = not name_of(row[0]) or any(map(_INDEX.fullmatch, " ".join(filled(row)).split()))
+    return named or not any(re.fullmatch(r"\d{3,5}", cell) for cell in column)
+
+
+def _is_stamp(row: Row, shape: Shape) -> bool:
+    """Whether a row only says when the file was made, as `Retrieved, 03.05.2025` does."""
+    label, *rest = filled(row)
+    if _STAMP.fullmatch(label) and len(rest) <= 2 and rest and re.search(r"[12]\d{3}", rest[0]):
+        return True
+    if kind_of(label) != WORD or NUMBER in map(kind_of, row):
+        return False
+    dates = [j for j, kind in shape.valued.items() if j < len(row) and kind_of(row[j]) == kind]
+    for j in dates:
+        forms = Counter(_form(other[j]) for other in shape.bulk if j < len(other))
+        if forms.most_common(1)[0][0] == _form(row[j]):
+            return False
+    return bool(dates) and NUMBER in shape.valued.values()
+
+
+def _form(cell: Any) -> str:
+    return re.sub(r"\d+", "0", str(cell).strip())
 
 
 def find_end(
@@ -278,7 +317,7 @@ def find_end(
         sparse = len(cells) < width and (len(cells) == 1 or not valued)
         wordy = apart and not valued and bool(shape.valued) and not known
         if (
-            (remark and not known)
+            ((remark or _is_stamp(row, shape)) and not known)
             or wordy
             or (sparse and not known and (apart or not shape.is_named(row)))
         ):

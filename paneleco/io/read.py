@@ -16,10 +16,11 @@ from typing import Any
 import pandas as pd
 
 from .._errors import DataError, is_whole, listing, require_choice, suggest
-from . import binary, blocks, delimited, statistical, wide
+from . import binary, blocks, delimited, r_files, statistical, wide
 from .binary import Source, opened
 from .layout import find_table
 from .options import Options
+from .spellings import join_spellings
 from .values import typed_frame
 
 _Reader = Callable[[Source, Options], pd.DataFrame]
@@ -125,6 +126,7 @@ def _read(
             if value not in (None, [], ()) and name not in (*allowed, "wanted", "notes", "decided"):
                 raise _Misused(f"{name}= does not apply to {file.name}.")
         frame = reader(source, options)
+        join_spellings(frame, options)
         frame = wide.unpacked(frame, options, keep=not long) if frame.shape[1] else frame
         if long:
             frame = wide.to_long(frame.reset_index(drop=True), options, *long)
@@ -193,7 +195,7 @@ def _format(source: Source, suffix: str) -> tuple[_Reader, tuple[str, ...]]:
     if suffix in _READSTAT:
         return partial(statistical.read_readstat, _READSTAT[suffix]), ("value_labels", "encoding")
     if suffix in _R:
-        return statistical.read_r, ("sheet", "encoding")
+        return r_files.read_r, ("sheet", "encoding")
     if suffix in (".parquet", ".feather", ".arrow") or start.startswith((b"PAR1", b"ARROW1")):
         return binary.read_arrow, ()
     return _read_text, ("encoding", "sep", *_TEXT_OPTIONS)

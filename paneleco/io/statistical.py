@@ -1,17 +1,26 @@
-"""The files of Stata, SPSS, SAS and R."""
+"""The files of Stata, SPSS and SAS."""
 
 import datetime
 import re
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, listing
-from .binary import Source, opened, pick
+from .._errors import listing
+from .binary import Source, opened
 from .options import Options, optional
+
+# Display formats of dates, without their widths. pyreadstat converts only some of them.
+_SPSS_DATES = re.compile(r"[AEJS]?DATE|DATETIME|YMDHMS|MOYR|QYR|WKYR")
+_SAS_DATES = re.compile(
+    r"DATE|YEAR|MONYY|YYMON|JULIAN|(WEEK|WORD)DAT[EX]|(YY)?WEEK[UVW]|NLDATE\w*|(B|E|IS)8601DA|"
+    r"(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|EURDF(DD|DE|MY|WDX|WKX)"
+)
+_SAS_MOMENTS = re.compile(
+    r"DATETIME|(DATE|MDY)AMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|NLDATM\w*|(B|E|IS)8601D[NTZ]|EURDFDT"
+)
 
 
 def _stata_fields(source: Source, count: int) -> list[list[str]]:
@@ -98,81 +107,19 @@ def read_readstat(kind: str, source: Source, options: Options) -> pd.DataFrame:
     for name in frame.select_dtypes(exclude="number"):
         if isinstance(next(iter(frame[name].dropna()), None), datetime.date):
             frame[name] = pd.to_datetime(frame[name])
+    for name in frame.select_dtypes("number"):
+        if calendar := _calendar(kind, meta.original_variable_types.get(name) or ""):
+            origin, seconds = calendar
+            elapsed = np.round(frame[name].to_numpy(float) * seconds * 1000).astype("m8[ms]")
+            frame[name] = np.datetime64(origin, "ms") + elapsed
     return _labelled(frame, meta.column_names_to_labels, meta.variable_value_labels, options)
 
 
-def read_r(source: Source, options: Options) -> pd.DataFrame:
-    rdata = optional("rdata", "rdata", "Reading an R data file")
-
-    def floats(values: Any) -> Any:
-        return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
-
-    def times(values: Any, attributes: Any) -> Any:
-        """As R shows them. Without a zone it shows the reader's, which the file does not hold."""
-        moments = pd.to_datetime(floats(values), unit="s", utc=True)
-        zone = str(np.ravel(attributes.get("tzone", [""]))[0])
-        if not zone and (moments.dropna() != moments.dropna().normalize()).any():
-            options.notes.append(
-                "Times without a time zone are in UTC, which may shift their dates."
-            )
-        return moments.tz_convert(zone or "UTC").tz_localize(None)
-
-    def integers(values: Any, _: Any) -> Any:
-        """bit64 keeps each in the bits of a double."""
-        whole = np.ascontiguousarray(np.ma.getdata(values), float).view(np.int64)
-        gaps = whole == np.iinfo(np.int64).min
-        return pd.arrays.IntegerArray(whole.copy(), gaps)
-
-    def table(columns: Any, attributes: Any) -> Any:
-        """`scale(x)` leaves a matrix of one column."""
-        flat = {
-            k: np.ravel(v) if getattr(v, "shape", ())[1:] == (1,) else v for k, v in columns.items()
-        }
-        large: dict[str, Any] = {
-            k: v for k, v in flat.items() if str(getattr(v, "dtype", "")) == "Int64"
-        }
-        flat |= {name: np.zeros(len(values)) for name, values in large.items()}
-        frame = rdata.conversion.DEFAULT_CLASS_MAP["data.frame"](flat, attributes)
-        for name, values in large.items():
-            frame[name] = values if values.isna().any() else values.to_numpy(np.int64)
-        return frame
-
-    constructors = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "data.frame": table,
-        "Date": lambda values, _: pd.to_datetime(floats(values), unit="D"),
-        "POSIXct": times,
-        "integer64": integers,
-    }
-    frames, failures = dict[str, pd.DataFrame](), []
-    with warnings.catch_warnings(), opened(source) as stream:  # a tibble falls back on data.frame
-        warnings.filterwarnings(
-            "ignore", "Missing constructor|Unknown encoding|Wrong extension|Unknown file"
-        )
-        parsed = rdata.parser.parse_data(stream.read())
-        for name, part in _r_objects(parsed.object, rdata.parser.RObjectType.LIST):
-            try:
-                found = rdata.conversion.convert(
-                    rdata.parser.RData(parsed.versions, parsed.extra, part),
-                    constructors,
-                    default_encoding=options.encoding,
-                )
-            except Exception as error:  # a function or a model among the data
-                failures.append(f"{name} {error}".strip())
-                continue
-            parts = found if isinstance(found, dict) and not name else {name or "data": found}
-            frames |= {str(k): v for k, v in parts.items() if isinstance(v, pd.DataFrame)}
-    if failures and not frames:
-        raise DataError(f"It has no data frame that can be read. {failures[0]}")
-    frame = frames[pick(list(frames), options, "data frames")].rename(columns=str)
-    return frame.reset_index(drop=True) if frame.index.dtype.kind in "iu" else frame
-
-
-def _r_objects(node: Any, pairs: Any) -> Iterator[tuple[str, Any]]:
-    """A workspace's objects by name, or the one object of an .rds file."""
-    if node.info.type != pairs:
-        yield "", node
-    while node.info.type == pairs:
-        symbol = node.tag.referenced_object or node.tag
-        yield symbol.value.value.decode(errors="replace"), node.value[0]
-        node = node.value[1]
+def _calendar(kind: str, display: str) -> tuple[str, int] | None:
+    """For a format of dates, the day from which its numbers count, and the seconds in each."""
+    name = display.upper().rstrip("0123456789.")
+    if kind in ("sav", "por"):
+        return ("1582-10-14", 1) if _SPSS_DATES.fullmatch(name) else None
+    if _SAS_MOMENTS.fullmatch(name):
+        return "1960-01-01", 1
+    return ("1960-01-01", 86_400) if _SAS_DATES.fullmatch(name) else None

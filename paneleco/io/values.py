@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, listing, suggest
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .layout import Cells
 from .options import Options
 from .periods import dated
@@ -237,6 +237,11 @@ def _as_numbers(
     if len(wrong):
         if all(re.fullmatch(r"[-+]?[\d.,]+ ?%", str(cells[j])) for j in wrong):
             options.notes.append(f"`{name}` has % signs, and is kept as text. Remove them.")
+        elif mixture := _mixed_marks(reading, line):
+            options.notes.append(
+                f"`{name}` is kept as text, since it mixes decimal marks: {mixture}. Correct the "
+                "file."
+            )
         elif 2 * len(wrong) < (~reading.absent).sum():
             options.notes.append(
                 f"`{name}` is kept as text, since line {line(reading.first_row(wrong[0]))} has "
@@ -273,8 +278,43 @@ def _as_numbers(
             f"`{name}` has {dotted[0]!r} among whole numbers. It is read as a fraction, like those "
             f"in other columns. If the dot marks thousands, pass text={name!r} and convert it."
         )
+    if not options.decimal and (stray := _lone_evidence(reading)) is not None:
+        options.notes.append(
+            f"In `{name}`, {cells[differ[0]]!r} is read as {values[differ[0]]:.15g}, since line "
+            f"{line(reading.first_row(stray))} has {cells[stray]!r}. If that is a slip, correct it."
+        )
     whole = not reading.absent.any() and (np.abs(values) < 2**53).all() and not (values % 1).any()
     return values.astype(np.int64) if whole else values
+
+
+def _only_under(reading: _Reading, decimal: str) -> Ints:
+    """The cells that are numbers under this decimal mark, and not under the other."""
+    other = "," if decimal == "." else "."
+    return np.flatnonzero(~np.isnan(reading.numbers[decimal]) & np.isnan(reading.numbers[other]))
+
+
+def _mixed_marks(reading: _Reading, line: Callable[[int], int]) -> str:
+    """A cell with a decimal point and one with a comma, if nothing else spoils the column."""
+    points, commas = _only_under(reading, "."), _only_under(reading, ",")
+    words = np.isnan(reading.numbers["."]) & np.isnan(reading.numbers[","]) & ~reading.absent
+    if words.any() or not len(points) or not len(commas):
+        return ""
+    return " and ".join(
+        f"line {line(reading.first_row(j))} has {reading.cells[j]!r}"
+        for j in (points[0], commas[0])
+    )
+
+
+def _lone_evidence(reading: _Reading) -> int | None:
+    """One of a few cells, such as 0,52, that alone make thousands of many, such as 1.107."""
+    if (decimal := reading.evident) is None:
+        return None
+    thousands = "," if decimal == "." else "."
+    evidence = _only_under(reading, decimal)
+    grouped = int((np.abs(reading.numbers[decimal]) > np.abs(reading.numbers[thousands])).sum())
+    if grouped < 10 * len(evidence) or any(thousands in reading.cells[j] for j in evidence):
+        return None
+    return int(evidence[0])
 
 
 def _as_dates(name: str, reading: _Reading, options: Options) -> Any:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -35,7 +35,14 @@ _VALUE = re.compile(r"(obs[ _])?value", re.I)
 
 def period_columns(frame: pd.DataFrame) -> dict[str, Dated]:
     """Each column that is named after a period, with what comes before that."""
-    found = {name: own for name in frame.columns if (own := dated(str(name)))}
+    periods = _periods(frame.columns)
+    counts = Counter(period.stub for period in periods.values())  # `sic2007` alone is no series
+    return {name: period for name, period in periods.items() if counts[period.stub] > 1}
+
+
+def _periods(labels: Iterable[Any]) -> dict[Any, Dated]:
+    """The period of each label that names one."""
+    found = {name: own for name in labels if (own := dated(str(name).removesuffix(".0")))}
     days = {name: own for name, own in found.items() if own.frequency == "D"}
     if len({own.key[:2] for own in days.values()}) == len({own.key for own in days.values()}):
         months = {own.part for own in days.values()}  # a day stands for its month, quarter or year
@@ -43,8 +50,22 @@ def period_columns(frame: pd.DataFrame) -> dict[str, Dated]:
         size = {"Y": 12, "Q": 3, "M": 1}[kind]
         for name, own in days.items():
             found[name] = replace(own, frequency=kind, part=(own.part - 1) // size + 1, day=1)
-    counts = Counter(own.stub for own in found.values())  # `sic2007` alone is no series
-    return {name: own for name, own in found.items() if counts[own.stub] > 1}
+    return found
+
+
+def _kept_frequency(periods: Iterable[Dated], frequency: str | None, options: Options) -> str:
+    """The one that was asked for, or else the lowest."""
+    present = {period.frequency for period in periods}
+    kinds = [kind for kind in FREQUENCIES if kind in present]
+    if frequency is not None and frequency not in kinds:
+        raise DataError(f"Its periods have the frequency {listing(kinds)}, not {frequency!r}.")
+    options.decided["frequency"] = frequency = frequency or kinds[0]
+    if len(kinds) > 1:
+        options.notes.append(
+            f"It mixes the frequencies {listing(kinds)}, and only {frequency} is kept. "
+            "See frequency=."
+        )
+    return frequency
 
 
 def unpacked(frame: pd.DataFrame, options: Options, keep: bool) -> pd.DataFrame:
@@ -127,21 +148,15 @@ def to_long(
 ) -> pd.DataFrame:
     """The periods stand across the columns, or in one column beside one of values."""
     found = period_columns(frame)
-    if len(found) < 2:
-        return _pivoted(frame, options, series)
+    if not found and not any(_VALUE.fullmatch(str(name)) for name in frame):
+        found = {name: lone for name, lone in _periods(frame.columns).items() if not lone.stub}
+    if not found:
+        return _pivoted(frame, options, series, frequency)
     flags = {name: f"{name}_flag" for name in found if f"{name}_flag" in frame}
     ids = [name for name in frame if name not in found and name not in flags.values()]
     for name in (name for name in ids if re.match(r"[12]\d{3}(?!\d)", str(name))):
         raise DataError(f"The column `{name}` starts with a year, but is no period. Rename it.")
-    kinds = [kind for kind in FREQUENCIES if any(own.frequency == kind for own in found.values())]
-    if frequency is not None and frequency not in kinds:
-        raise DataError(f"Its periods have the frequency {listing(kinds)}, not {frequency!r}.")
-    options.decided["frequency"] = frequency = frequency or kinds[0]
-    if len(kinds) > 1:
-        options.notes.append(
-            f"It mixes the frequencies {listing(kinds)}, and only {frequency} is kept. "
-            "See frequency=."
-        )
+    frequency = _kept_frequency(found.values(), frequency, options)
     found = {name: own for name, own in found.items() if own.frequency == frequency}
     for (stub, key), count in Counter((own.stub, own.key) for own in found.values()).items():
         if count > 1:
@@ -196,7 +211,33 @@ def to_long(
     return table.finished(long, columns)
 
 
-def _pivoted(frame: pd.DataFrame, options: Options, series: Any) -> pd.DataFrame:
+def _at_one_frequency(
+    frame: pd.DataFrame, time: str, frequency: str | None, options: Options
+) -> pd.DataFrame:
+    """The rows whose periods, in the column `time`, have the frequency that is kept."""
+    labels = frame[time].dropna().unique()
+    periods = _periods(labels)
+    if unknown := [label for label in labels if label not in periods]:
+        if frequency is None:
+            return frame
+        if not periods:
+            raise DataError(f"frequency= needs periods, and `{time}` has {str(unknown[0])!r}.")
+        options.notes.append(
+            f"Rows whose `{time}` has no known frequency are left out: {listing(unknown)}."
+        )
+    frequency = _kept_frequency(periods.values(), frequency, options)
+    kept = [label for label, period in periods.items() if period.frequency == frequency]
+    if len(kept) == len(labels):
+        return frame
+    frame = frame[frame[time].isin(kept) | frame[time].isna()].reset_index(drop=True)
+    if frequency == "Y":  # among the other periods, the years were text
+        frame[time] = frame[time].astype(object).map({label: periods[label].year for label in kept})
+    return frame
+
+
+def _pivoted(
+    frame: pd.DataFrame, options: Options, series: Any, frequency: str | None
+) -> pd.DataFrame:
     times, values = (
         [name for name in frame if own.fullmatch(str(name))] for own in (_TIME, _VALUE)
     )
@@ -206,6 +247,7 @@ def _pivoted(frame: pd.DataFrame, options: Options, series: Any) -> pd.DataFrame
             "a column of periods and one named `value`."
         )
     time, value = max(times, key=lambda name: frame[name].count()), values[0]
+    frame = _at_one_frequency(frame, time, frequency, options)
     ids = [name for name in frame if name not in (time, value)]
     units, keys = _roles(frame, ids, [time], series)
     if not keys:
