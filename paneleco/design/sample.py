@@ -11,6 +11,7 @@ from .._notes import routine
 from .._typing import Bools, Ints
 from ..panel.codes import tally
 from ..panel.index import Panel
+from ..panel.spellings import spelling_notes
 from .table import Table
 
 _OUTSIDE = "outside the subset"
@@ -132,6 +133,10 @@ class Sample:
         }
         return pd.DataFrame(columns, index=index[panel.order[rows]])
 
+    @cached_property
+    def _spelling_notes(self) -> list[str]:
+        return spelling_notes(self.panel)
+
     def _notes(self) -> list[str]:
         panel = self.panel
         by_reason = self._excluded_by_reason()
@@ -144,6 +149,7 @@ class Sample:
             for reason, units in by_reason.items()
         ]
         notes[-1:] = [routine(note) if emptied and panel.known else note for note in notes[-1:]]
+        notes += self._spelling_notes
         counts = self.reasons.value_counts(sort=False)
         counts = counts[[not reason.startswith("unit ") for reason in counts.index]]
         if len(counts):
