@@ -25,6 +25,9 @@ _CAPTION = re.compile(
 _INDEX = re.compile(
     r"(years?|date|time|period|quarter|month|jahr|country|iso\d?|id|firm|state|region)", re.I
 )
+_UNITS_NAME = re.compile(
+    r"(country|iso\d?|id|firm|state|region|entity|economy|geo)([ _](name|code|id))?", re.I
+)
 _TIME = re.compile(r"time|time[ _]period|years?|period|quarter|month|date", re.I)
 _UNIT = re.compile(
     r"%|[$€£]|^[(\[].*[)\]]$|\b(per "
@@ -117,6 +120,8 @@ def find_header(rows: Sequence[Row], lines: Sequence[int], shape: Shape) -> tupl
     """The rows that name the columns, and the first row after them that is no row of units."""
     run: list[int] = []
     for at, row in enumerate(rows[:500]):
+        if not run and _heads_one_year(row, rows[at + 1 : at + 50]):
+            return [at], at + 1
         if shape.is_heading(row) and not str(row[0]).startswith("# "):
             run.append(at)
         elif shape.is_data(row) or (run and shape.is_named(row)):
@@ -242,13 +247,14 @@ def _first_full_row(rows: Sequence[Row], lines: Sequence[int]) -> int:
     for top, row in enumerate(sample):
         cells, following = filled(row), rows[min(top + 1, len(rows) - 1)]
         unnamed = not str(row[0]).strip()  # as above row labels
-        if len(cells) + unnamed < usual or (len(cells) < 2 <= usual):
+        title = len(cells) < 2 <= usual and not (unnamed and is_period(cells[0]))
+        if len(cells) + unnamed < usual or title:
             continue
         wider = len(filled(following)) > len(cells) + unnamed
         if (wider or cells[0].startswith("#")) and NUMBER not in map(kind_of, following):
             continue
         years = sum(map(is_period, cells))
-        if years == 1 and not _names_one_year(row, sample[top + 1 :]):
+        if years == 1 and not _is_name_of_column(row, sample[top + 1 :]):
             years = 0
         if sum(kind_of(cell) == NUMBER for cell in cells) > years:
             raise DataError(
@@ -259,17 +265,29 @@ def _first_full_row(rows: Sequence[Row], lines: Sequence[int]) -> int:
     raise DataError("No line looks like a header. Say which it is with header=.")
 
 
-def _names_one_year(row: Row, below: Sequence[Row]) -> bool:
-    """Whether the one year in a row is its column's name, and not the first of its values."""
+def _heads_one_year(row: Row, below: Sequence[Row]) -> bool:
+    """Whether it reads like `Country, 2015`, and no row just below it has a better claim."""
+    numbers = [cell for cell in row if kind_of(cell) == NUMBER]
+    if len(numbers) != 1 or not is_period(numbers[0]):
+        return False
+    if not any(map(_UNITS_NAME.fullmatch, filled(row))):
+        return False
+    return not any(
+        _UNITS_NAME.fullmatch(cell) or _INDEX.fullmatch(cell) or len(filled(other)) > len(row)
+        for other in below
+        for cell in filled(other)
+    )
+
+
+def _is_name_of_column(row: Row, below: Sequence[Row]) -> bool:
+    """Whether the one year in a row is unlike the values under it, and so no first value."""
     j = next(j for j, cell in enumerate(row) if is_period(cell))
-    column = [name_of(other[j]) for other in below if j < len(other) and kind_of(other[j]) != EMPTY]
-    if 2 * sum(map(is_period, column)) > len(column) and not _INDEX.fullmatch(name_of(row[0])):
+    column = [name_of(other[j]) for other in below if j < len(other)]
+    if j == 0 or name_of(row[0]) in {name_of(other[0]) for other in below}:
         return False
-    labels = {name_of(other[0]) for other in below}
-    if j == 0 or name_of(row[0]) in labels:
-        return False
-    named = not name_of(row[0]) or any(map(_INDEX.fullmatch, " ".join(filled(row)).split()))
-    return named or not any(re.fullmatch(r"\d{3,5}", cell) for cell in column)
+    if not name_of(row[0]):  # as above row labels
+        return 2 * sum(map(is_period, column)) <= len(column)
+    return not any(cell.isdecimal() and len(cell) > 2 for cell in column)
 
 
 def _is_stamp(row: Row, shape: Shape) -> bool:

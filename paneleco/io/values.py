@@ -243,9 +243,10 @@ def _as_numbers(
                 "file."
             )
         elif 2 * len(wrong) < (~reading.absent).sum():
+            culprit = next(iter(_words(reading)), wrong[0])
             options.notes.append(
-                f"`{name}` is kept as text, since line {line(reading.first_row(wrong[0]))} has "
-                f"{cells[wrong[0]]!r}. If that means no value, pass missing=."
+                f"`{name}` is kept as text, since line {line(reading.first_row(culprit))} has "
+                f"{cells[culprit]!r}. If that means no value, pass missing=."
             )
             for j in np.flatnonzero(~np.isnan(values) & (values % 1 != 0)):
                 cells[j] = repr(float(values[j]))
@@ -278,13 +279,16 @@ def _as_numbers(
             f"`{name}` has {dotted[0]!r} among whole numbers. It is read as a fraction, like those "
             f"in other columns. If the dot marks thousands, pass text={name!r} and convert it."
         )
-    if not options.decimal and (stray := _lone_evidence(reading)) is not None:
-        options.notes.append(
-            f"In `{name}`, {cells[differ[0]]!r} is read as {values[differ[0]]:.15g}, since line "
-            f"{line(reading.first_row(stray))} has {cells[stray]!r}. If that is a slip, correct it."
-        )
+    if not options.decimal and (doubt := _lone_evidence(reading, line)):
+        options.notes.append(f"In `{name}`, {doubt}. If that is a slip, correct the file.")
     whole = not reading.absent.any() and (np.abs(values) < 2**53).all() and not (values % 1).any()
     return values.astype(np.int64) if whole else values
+
+
+def _words(reading: _Reading) -> Ints:
+    """The cells that are no numbers under either decimal mark."""
+    unread = np.isnan(reading.numbers["."]) & np.isnan(reading.numbers[","])
+    return np.flatnonzero(unread & ~reading.absent)
 
 
 def _only_under(reading: _Reading, decimal: str) -> Ints:
@@ -296,8 +300,7 @@ def _only_under(reading: _Reading, decimal: str) -> Ints:
 def _mixed_marks(reading: _Reading, line: Callable[[int], int]) -> str:
     """A cell with a decimal point and one with a comma, if nothing else spoils the column."""
     points, commas = _only_under(reading, "."), _only_under(reading, ",")
-    words = np.isnan(reading.numbers["."]) & np.isnan(reading.numbers[","]) & ~reading.absent
-    if words.any() or not len(points) or not len(commas):
+    if len(_words(reading)) or not len(points) or not len(commas):
         return ""
     return " and ".join(
         f"line {line(reading.first_row(j))} has {reading.cells[j]!r}"
@@ -305,16 +308,19 @@ def _mixed_marks(reading: _Reading, line: Callable[[int], int]) -> str:
     )
 
 
-def _lone_evidence(reading: _Reading) -> int | None:
-    """One of a few cells, such as 0,52, that alone make thousands of many, such as 1.107."""
+def _lone_evidence(reading: _Reading, line: Callable[[int], int]) -> str:
+    """Says so where a few cells such as 0,52 alone make thousands of many such as 1.107."""
     if (decimal := reading.evident) is None:
-        return None
-    thousands = "," if decimal == "." else "."
-    evidence = _only_under(reading, decimal)
-    grouped = int((np.abs(reading.numbers[decimal]) > np.abs(reading.numbers[thousands])).sum())
-    if grouped < 10 * len(evidence) or any(thousands in reading.cells[j] for j in evidence):
-        return None
-    return int(evidence[0])
+        return ""
+    thousands, cells = "," if decimal == "." else ".", reading.cells
+    values, evidence = reading.numbers[decimal], _only_under(reading, decimal)
+    grouped = np.flatnonzero(np.abs(values) > np.abs(reading.numbers[thousands]))
+    if len(grouped) < 10 * len(evidence) or any(thousands in cells[j] for j in evidence):
+        return ""
+    return (
+        f"{cells[grouped[0]]!r} is read as {values[grouped[0]]:.15g}, since line "
+        f"{line(reading.first_row(evidence[0]))} has {cells[evidence[0]]!r}"
+    )
 
 
 def _as_dates(name: str, reading: _Reading, options: Options) -> Any:
