@@ -76,7 +76,7 @@ def _latex_character(cluster: str) -> str | None:
         small = _MATHEMATICS.get(small, small)
         if small.isascii():
             return f"${script}{small}$" if len(small) == 1 else f"${script}{{{small}}}$"
-    base, *accents = unicodedata.normalize("NFD", cluster)
+    base, *accents = list(unicodedata.normalize("NFD", cluster))
     if base in _MATHEMATICS and len(accents) == 1 and accents[0] in _OVER_SYMBOLS:
         return f"${_OVER_SYMBOLS[accents[0]]}{{{_MATHEMATICS[base]}}}$"
     if base.isascii() and base.isalpha() and set(accents) <= _ACCENTS.keys():

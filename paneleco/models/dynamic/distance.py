@@ -44,7 +44,7 @@ def md(
         >>> pe.fit("y ~ lag(y) + x | md()", short, index=index)
     """
     if bounds is not None and not (len(bounds) == 2 and bounds[0] < bounds[1]):
-        raise OptionError("bounds", "bounds are the least and greatest γ, as in bounds=[0, 1].")
+        raise OptionError("bounds", "bounds are the least and greatest gamma, as in bounds=[0, 1].")
     design = _balanced(design)
     lagged = _lagged_response(design)
     if bounds and not lagged:
@@ -78,7 +78,7 @@ def md(
     low, high = bounds or (-np.inf, np.inf)
     best = next((point for point in minima if low <= point.gamma <= high), None)
     if best is None or (limit < best.criterion and not bounds):
-        where = "within the bounds" if bounds else "at a finite γ; try bounds=[-1, 1]"
+        where = "within the bounds" if bounds else "at a finite gamma; try bounds=[-1, 1]"
         raise DataError(f"The criterion has no lowest point {where}. Its minima: {_list(minima)}.")
     terms = [*lagged, *names]
     order = np.argsort([design.names.index(name) for name in terms])
@@ -176,7 +176,7 @@ def _exogenous(design: Design, lagged: list[str]) -> tuple[list[str], Floats, li
 
 
 def _list(minima: list[Point]) -> str:
-    return listing([f"{p.criterion:.2f} at γ = {p.gamma:.4f}" for p in minima]) or "none"
+    return listing([f"{p.criterion:.2f} at gamma = {p.gamma:.4f}" for p in minima]) or "none"
 
 
 def _rival_notes(best: Point, minima: list[Point]) -> list[str]:

@@ -54,7 +54,7 @@ def convergence(
         gamma = (gamma or 0.0) + offset
         if lag is None and gamma < _LEAST_PERSISTENCE:
             warnings.warn(
-                f"γ is only {gamma:.3f}. If the response is a growth rate and not the final "
+                f"gamma is only {gamma:.3f}. If the response is a growth rate and not the final "
                 "level, these figures are wrong.",
                 stacklevel=2,
             )
@@ -90,7 +90,7 @@ def country_effects(fit: tk.Result, *, initial: str | None = None) -> pd.DataFra
     term, offset, _ = _initial_income(fit, initial)
     gamma = float(fit.params.iloc[_position(fit, term, None)]) + offset
     if not abs(gamma) < 1:
-        raise DataError(f"With γ = {gamma:.4f} there is no steady state, and so no A(0).")
+        raise DataError(f"With gamma = {gamma:.4f} there is no steady state, and so no A(0).")
     return technology_levels(effects[name], gamma)
 
 
