@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from statistics import median
 from typing import Any
 
@@ -25,6 +25,9 @@ _CAPTION = re.compile(
 _INDEX = re.compile(
     r"(years?|date|time|period|quarter|month|jahr|country|iso\d?|id|firm|state|region)", re.I
 )
+_UNITS_NAME = re.compile(
+    r"(country|iso\d?|id|firm|state|region|entity|economy|geo)([ _](name|code|id))?", re.I
+)
 _TIME = re.compile(r"time|time[ _]period|years?|period|quarter|month|date", re.I)
 _UNIT = re.compile(
     r"%|[$€£]|^[(\[].*[)\]]$|\b(per "
@@ -32,6 +35,11 @@ _UNIT = re.compile(
     re.I,
 )
 _REMARK = re.compile(r"#|(sources?|notes?|last updated?|data extracted|footnotes?|quelle)\b", re.I)
+_STAMP = re.compile(
+    r"((date |data |last )?(retrieved|accessed|downloaded|extracted|exported|generated|created|"
+    r"updated|printed)( on| at)?|as of|(abgerufen|erstellt|aktualisiert)( am)?|stand) ?:?",
+    re.I,
+)
 
 
 def filled(row: Iterable[Any]) -> list[str]:
@@ -112,6 +120,8 @@ def find_header(rows: Sequence[Row], lines: Sequence[int], shape: Shape) -> tupl
     """The rows that name the columns, and the first row after them that is no row of units."""
     run: list[int] = []
     for at, row in enumerate(rows[:500]):
+        if not run and _heads_one_year(row, rows[at + 1 : at + 50]):
+            return [at], at + 1
         if shape.is_heading(row) and not str(row[0]).startswith("# "):
             run.append(at)
         elif shape.is_data(row) or (run and shape.is_named(row)):
@@ -139,7 +149,7 @@ def _among(rows: Sequence[Row], run: list[int], data: int, shape: Shape) -> tupl
             if twice and abs(k - top) <= 2 and len({*map(str, shape.values(rows[k]))}) > 1
         ]
         last = max([top, *stubs])
-        corner = [name_of(cell) for cell in rows[top][: min(shape.valued)]]
+        corner = [name_of(cell) for cell in takewhile(lambda cell: not is_period(cell), rows[top])]
         vague = not any(corner) or any(map(_TIME.fullmatch, corner))
         names = [
             k for k in range(last + 1, min(last + 3, data)) if vague and not shape.values(rows[k])
@@ -237,19 +247,66 @@ def _first_full_row(rows: Sequence[Row], lines: Sequence[int]) -> int:
     for top, row in enumerate(sample):
         cells, following = filled(row), rows[min(top + 1, len(rows) - 1)]
         unnamed = not str(row[0]).strip()  # as above row labels
-        if len(cells) + unnamed < usual or (len(cells) < 2 <= usual):
+        title = len(cells) < 2 <= usual and not (unnamed and is_period(cells[0]))
+        if len(cells) + unnamed < usual or title:
             continue
         wider = len(filled(following)) > len(cells) + unnamed
         if (wider or cells[0].startswith("#")) and NUMBER not in map(kind_of, following):
             continue
         years = sum(map(is_period, cells))
-        if sum(kind_of(cell) == NUMBER for cell in cells) > years * (years > 1):
+        if years == 1 and not _is_name_of_column(row, sample[top + 1 :]):
+            years = 0
+        if sum(kind_of(cell) == NUMBER for cell in cells) > years:
             raise DataError(
                 f"Line {lines[top]} is the first full row, and it holds numbers, not the columns' "
                 "names. Add a header, or say which line it is with header=."
             )
         return top
     raise DataError("No line looks like a header. Say which it is with header=.")
+
+
+def _heads_one_year(row: Row, below: Sequence[Row]) -> bool:
+    """Whether it reads like `Country, 2015`, and no row just below it has a better claim."""
+    numbers = [cell for cell in row if kind_of(cell) == NUMBER]
+    if len(numbers) != 1 or not is_period(numbers[0]):
+        return False
+    if not any(map(_UNITS_NAME.fullmatch, filled(row))):
+        return False
+    return not any(
+        _UNITS_NAME.fullmatch(cell) or _INDEX.fullmatch(cell) or len(filled(other)) > len(row)
+        for other in below
+        for cell in filled(other)
+    )
+
+
+def _is_name_of_column(row: Row, below: Sequence[Row]) -> bool:
+    """Whether the one year in a row is unlike the values under it, and so no first value."""
+    j = next(j for j, cell in enumerate(row) if is_period(cell))
+    column = [name_of(other[j]) for other in below if j < len(other)]
+    if j == 0 or name_of(row[0]) in {name_of(other[0]) for other in below}:
+        return False
+    if not name_of(row[0]):  # as above row labels
+        return 2 * sum(map(is_period, column)) <= len(column)
+    return not any(cell.isdecimal() and len(cell) > 2 for cell in column)
+
+
+def _is_stamp(row: Row, shape: Shape) -> bool:
+    """Whether a row only says when the file was made, as `Retrieved, 03.05.2025` does."""
+    label, *rest = filled(row)
+    if _STAMP.fullmatch(label) and len(rest) <= 2 and rest and re.search(r"[12]\d{3}", rest[0]):
+        return True
+    if kind_of(label) != WORD or NUMBER in map(kind_of, row):
+        return False
+    dates = [j for j, kind in shape.valued.items() if j < len(row) and kind_of(row[j]) == kind]
+    for j in dates:
+        forms = Counter(_form(other[j]) for other in shape.bulk if j < len(other))
+        if forms.most_common(1)[0][0] == _form(row[j]):
+            return False
+    return bool(dates) and NUMBER in shape.valued.values()
+
+
+def _form(cell: Any) -> str:
+    return re.sub(r"\d+", "0", str(cell).strip())
 
 
 def find_end(
@@ -278,7 +335,7 @@ def find_end(
         sparse = len(cells) < width and (len(cells) == 1 or not valued)
         wordy = apart and not valued and bool(shape.valued) and not known
         if (
-            (remark and not known)
+            ((remark or _is_stamp(row, shape)) and not known)
             or wordy
             or (sparse and not known and (apart or not shape.is_named(row)))
         ):

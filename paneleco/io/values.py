@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, listing, suggest
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .layout import Cells
 from .options import Options
 from .periods import dated
@@ -237,10 +237,16 @@ def _as_numbers(
     if len(wrong):
         if all(re.fullmatch(r"[-+]?[\d.,]+ ?%", str(cells[j])) for j in wrong):
             options.notes.append(f"`{name}` has % signs, and is kept as text. Remove them.")
-        elif 2 * len(wrong) < (~reading.absent).sum():
+        elif mixture := _mixed_marks(reading, line):
             options.notes.append(
-                f"`{name}` is kept as text, since line {line(reading.first_row(wrong[0]))} has "
-                f"{cells[wrong[0]]!r}. If that means no value, pass missing=."
+                f"`{name}` is kept as text, since it mixes decimal marks: {mixture}. Correct the "
+                "file."
+            )
+        elif 2 * len(wrong) < (~reading.absent).sum():
+            culprit = next(iter(_words(reading)), wrong[0])
+            options.notes.append(
+                f"`{name}` is kept as text, since line {line(reading.first_row(culprit))} has "
+                f"{cells[culprit]!r}. If that means no value, pass missing=."
             )
             for j in np.flatnonzero(~np.isnan(values) & (values % 1 != 0)):
                 cells[j] = repr(float(values[j]))
@@ -273,8 +279,48 @@ def _as_numbers(
             f"`{name}` has {dotted[0]!r} among whole numbers. It is read as a fraction, like those "
             f"in other columns. If the dot marks thousands, pass text={name!r} and convert it."
         )
+    if not options.decimal and (doubt := _lone_evidence(reading, line)):
+        options.notes.append(f"In `{name}`, {doubt}. If that is a slip, correct the file.")
     whole = not reading.absent.any() and (np.abs(values) < 2**53).all() and not (values % 1).any()
     return values.astype(np.int64) if whole else values
+
+
+def _words(reading: _Reading) -> Ints:
+    """The cells that are no numbers under either decimal mark."""
+    unread = np.isnan(reading.numbers["."]) & np.isnan(reading.numbers[","])
+    return np.flatnonzero(unread & ~reading.absent)
+
+
+def _only_under(reading: _Reading, decimal: str) -> Ints:
+    """The cells that are numbers under this decimal mark, and not under the other."""
+    other = "," if decimal == "." else "."
+    return np.flatnonzero(~np.isnan(reading.numbers[decimal]) & np.isnan(reading.numbers[other]))
+
+
+def _mixed_marks(reading: _Reading, line: Callable[[int], int]) -> str:
+    """A cell with a decimal point and one with a comma, if nothing else spoils the column."""
+    points, commas = _only_under(reading, "."), _only_under(reading, ",")
+    if len(_words(reading)) or not len(points) or not len(commas):
+        return ""
+    return " and ".join(
+        f"line {line(reading.first_row(j))} has {reading.cells[j]!r}"
+        for j in (points[0], commas[0])
+    )
+
+
+def _lone_evidence(reading: _Reading, line: Callable[[int], int]) -> str:
+    """Says so where a few cells such as 0,52 alone make thousands of many such as 1.107."""
+    if (decimal := reading.evident) is None:
+        return ""
+    thousands, cells = "," if decimal == "." else ".", reading.cells
+    values, evidence = reading.numbers[decimal], _only_under(reading, decimal)
+    grouped = np.flatnonzero(np.abs(values) > np.abs(reading.numbers[thousands]))
+    if len(grouped) < 10 * len(evidence) or any(thousands in cells[j] for j in evidence):
+        return ""
+    return (
+        f"{cells[grouped[0]]!r} is read as {values[grouped[0]]:.15g}, since line "
+        f"{line(reading.first_row(evidence[0]))} has {cells[evidence[0]]!r}"
+    )
 
 
 def _as_dates(name: str, reading: _Reading, options: Options) -> Any:
