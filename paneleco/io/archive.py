@@ -21,7 +21,7 @@ from .._errors import DataError
 from .._files import write_atomically
 from .zones import in_zone, zone_name
 
-FORMAT, VERSION = "paneleco", 3
+FORMAT, VERSION = "paneleco", 4
 _MANIFEST = "manifest.json"
 _DOCUMENTS = (".txt", ".md", ".html", ".tex", ".csv", ".xlsx", ".docx")
 _DOCUMENTS_OF_OTHERS = (".htm", ".tsv", ".xls", ".ods", ".doc", ".odt", ".rtf", ".pdf", ".dta")

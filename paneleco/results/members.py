@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Members that a released program may have added for itself. Its own then take their place.
-REPLACEABLE = frozenset({"backtest"})
+REPLACEABLE = frozenset({"backtest", "marginal_effects"})
 
 PLOTS: dict[str, Callable[..., Any]] = {}
 # Each statistic's label, and whether tables show it unasked.

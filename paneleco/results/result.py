@@ -383,6 +383,7 @@ class Result(MakeTablesPlugin):
         Examples:
             >>> fit.diagnostics()
         """
+        self._diagnosed = True  # so that `save` keeps the slow ones too
         return TestSet._run(self.checks())
 
     def residual_correlations(self, covariances: bool = False) -> pd.DataFrame:

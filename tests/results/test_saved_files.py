@@ -146,3 +146,21 @@ def test_many_units_are_not_compared_in_pairs_unasked(tmp_path, monkeypatch):
     assert "all pairs" in tests.notes[-1]
     with pytest.raises(ValueError, match=r"diagnostics\(\) was called before"):
         pe.table(loaded, tests=["cd"])
+
+
+def test_slow_tests_are_saved_once_they_were_asked_for(tmp_path):
+    result = many_units()
+    statistic = result.diagnostics()["cd"].stat
+    result.save(tmp_path / "a")
+    assert pe.load(tmp_path / "a").diagnostics()["cd"].stat == statistic
+
+
+def test_weak_exogeneity_of_many_rows_waits_until_it_is_asked_for(tmp_path, monkeypatch):
+    monkeypatch.setattr("paneleco.models.long_run.result._MANY_ROWS", 100)
+    result = fit("y ~ x | ardl(1,1)", DATA)
+    result.save(tmp_path / "a")
+    with pytest.raises(ValueError, match="not called before the fit was saved"):
+        pe.load(tmp_path / "a").weak_exogeneity()
+    pvalue = result.weak_exogeneity().pvalue
+    result.save(tmp_path / "a")
+    assert pe.load(tmp_path / "a").weak_exogeneity().pvalue == pvalue

@@ -66,6 +66,15 @@ def test_the_sample_file_of_format_1_opens_whole():
     assert "south Group 2" in str(pe.table(fits, tests=["hausman"]))
 
 
+def test_the_sample_file_of_format_4_opens_whole():
+    sample = SAMPLE.with_stem("format_4")
+    fits = pe.load(sample)
+    assert str(fits) + "\n" == sample.with_suffix(".txt").read_text(encoding="utf-8")
+    assert fits[0].pretrends(before="2020Q4").df == 2
+    assert len(fits[0].plot("event").lines[0].get_xdata()) == 6
+    assert str(fits[0].effects["quarter"].index[0]) == "2020Q1"
+
+
 def test_the_sample_file_of_format_2_opens_whole():
     sample = SAMPLE.with_stem("format_2")
     loaded = pe.load(sample)

@@ -133,7 +133,9 @@ class GroupedResult(tk.UnitResult):
         return advice(test.verdict, self.formula, self.design, time_effects)
 
     def postponed(self) -> list[str]:
-        return ["heterogeneity"] * bool(self._groups.inquiry and not self._groups.inquiry.checked)
+        if self._groups.inquiry and not self._groups.inquiry.checked:
+            return [*super().postponed(), "heterogeneity"]
+        return super().postponed()
 
     def sections(self, digits: int = 4) -> list[tk.Grid]:
         *found, _ = super().sections(digits)

@@ -20,6 +20,7 @@ from .model import ErrorCorrection
 from .rises import rises
 
 _MAX_HORIZON = 10_000
+_MANY_ROWS = 20_000  # above it, `save` does not wait for the draws of weak_exogeneity unasked
 
 
 class LongRunResult(tk.UnitResult):
@@ -27,6 +28,7 @@ class LongRunResult(tk.UnitResult):
 
     estimate: "LongRunEstimate"
     _averages_paths = True  # whether long runs that differ give the mean of the units' multipliers
+    _exogeneity_tested = False
 
     @property
     def units(self) -> pd.DataFrame:
@@ -291,7 +293,13 @@ class LongRunResult(tk.UnitResult):
         """
         long_run = self.estimate.long_run
         responses = checks.responses(self.design, long_run)
+        self._exogeneity_tested = True
         return weak_exogeneity(self.design, long_run, lags, responses)
+
+    def postponed(self) -> list[str]:
+        if self.nobs > _MANY_ROWS and not self._exogeneity_tested:
+            return ["weak_exogeneity"]
+        return []
 
     def slope_homogeneity(self) -> tk.HypothesisTest:
         """Test that all units have the same long run, whatever their speeds of adjustment."""
