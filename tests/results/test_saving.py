@@ -69,7 +69,7 @@ def test_the_sample_file_of_format_1_opens_whole():
 def test_the_sample_file_of_format_4_opens_whole():
     sample = SAMPLE.with_stem("format_4")
     fits = pe.load(sample)
-    assert str(fits) + "\n" == sample.with_suffix(".txt").read_text(encoding="utf-8")
+    assert str(fits.summary()) + "\n" == sample.with_suffix(".txt").read_text(encoding="utf-8")
     assert fits[0].pretrends(before="2020Q4").df == 2
     assert len(fits[0].plot("event").lines[0].get_xdata()) == 6
     assert str(fits[0].effects["quarter"].index[0]) == "2020Q1"
