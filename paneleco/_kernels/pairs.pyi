@@ -5,6 +5,4 @@ def summed(
     shared: Floats,
     variances: Floats,
     signs: Floats,
-    near: Floats,
-    threshold: float,
 ) -> Floats: ...

@@ -4,24 +4,18 @@ from libc.math cimport fabs, isfinite, sqrt
 
 import numpy as np
 
-from .common cimport dot
-
 
 def summed(
     const double[:, ::1] correlations, const double[:, :] shared,  # (rows, columns)
     const double[:, ::1] variances, const double[:, ::1] signs,  # the same
-    const double[:, ::1] near,  # (columns, lags)
-    double threshold,
 ):
-    """The fields of `Pairs`. A pair is screened in if Tρ² exceeds `threshold` times the product of
-    its rows of `near`, taken as 1 or more.
-    """
+    """The sums of `Pairs`, in its order."""
     cdef Py_ssize_t rows = correlations.shape[0], columns = correlations.shape[1], i, j
     cdef double rho, periods = 0, root = 0, scaled, count = 0, plain = 0, absolute = 0, total = 0
-    cdef double squared = 0, weighted = 0, screened = 0, variance = 0, length = 0
+    cdef double squared = 0, weighted = 0, variance = 0, length = 0
     cdef bint alike = rows == shared.shape[0] == variances.shape[0] == signs.shape[0] <= columns
     alike = alike and columns == shared.shape[1] == variances.shape[1] == signs.shape[1]
-    if not alike or near.shape[0] != columns or near.shape[1] == 0:
+    if not alike:
         raise ValueError("the arrays disagree in shape")
     with nogil:
         for i in range(rows):
@@ -41,7 +35,4 @@ def summed(
                 weighted += scaled * signs[i, j]
                 variance += min(variances[i, j], periods)
                 length += periods
-                if scaled * scaled > threshold:
-                    if scaled * scaled > threshold * dot(&near[i, 0], &near[j, 0], near.shape[1]):
-                        screened += fabs(rho)
-    return np.array([count, plain, absolute, total, squared, weighted, screened, variance, length])
+    return np.array([count, plain, absolute, total, squared, weighted, variance, length])

@@ -1,5 +1,6 @@
 """The correlations between units, summed as the tests of dependence need them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,13 +20,13 @@ _PERSISTENT = 1.1
 class Pairs:
     """Sums over pairs of units, of their correlation ρ on the T periods that they share."""
 
+    cells: "Cells"
     count: int
     plain: float
     absolute: float
     scaled: float  # √T ρ
     squared: float  # T ρ²
     signed: float  # √T ρ times a random sign for each of the two units
-    screened: float  # |ρ|, where it is too large for chance
     variance: float  # that of √T ρ, from the units' autocorrelations
     periods: float
 
@@ -41,14 +42,17 @@ class Pairs:
 
 
 class Cells:
-    """`values` by unit and period, less each unit's mean, and zero where they are not `seen`."""
+    """`values` by unit and period, less each unit's mean, and zero where they are not `seen`.
 
-    def __init__(self, values: Floats, seen: Floats) -> None:
-        self.seen, self.sizes = seen, seen.sum(axis=1)
+    Residuals may be net of some cross-section `averages`, with a coefficient for each unit.
+    """
+
+    def __init__(self, values: Floats, seen: Floats, averages: int = 0) -> None:
+        self.seen, self.sizes, self.averages = seen, seen.sum(axis=1), averages
         self.values = (values - (values.sum(axis=1) / self.sizes)[:, None]) * seen
 
     @classmethod
-    def of(cls, values: Floats, unit: Ints, time: Ints) -> "Cells":
+    def of(cls, values: Floats, unit: Ints, time: Ints, averages: int = 0) -> "Cells":
         shape = unit.max() + 1, time.max() + 1
         if shape[0] > _MAX_UNITS:
             raise DataError(f"pairs of units are compared only up to {_MAX_UNITS:,} units")
@@ -56,16 +60,27 @@ class Cells:
             raise DataError("The units share too few periods to be compared period by period.")
         grid, seen = np.zeros((2, *shape))
         grid[unit, time], seen[unit, time] = values, 1.0
-        return cls(grid, seen)
+        return cls(grid, seen, averages)
+
+    @cached_property
+    def variances(self) -> Floats:
+        return np.asarray((self.values**2).sum(axis=1) / self.sizes)
 
     @cached_property
     def standardised(self) -> Floats:
-        spread = np.sqrt((self.values**2).sum(axis=1) / self.sizes)
+        spread = np.sqrt(self.variances)
         return np.asarray(self.values / np.where(spread > 0, spread, 1.0)[:, None])
 
-    def moments(self, rows: slice, others: slice) -> tuple[Floats, Floats, Floats]:
-        """For each pair: shared periods, and the covariance and correlation over those."""
-        a, in_a, b, in_b = (x[own] for own in (rows, others) for x in (self.values, self.seen))
+    def moments(
+        self, rows: slice, others: slice, partner: "Cells | None" = None
+    ) -> tuple[Floats, Floats, Floats]:
+        """For each pair: shared periods, and the covariance and correlation over those.
+
+        The `others` are units of the `partner`, if there is one.
+        """
+        partner = partner or self
+        a, in_a = self.values[rows], self.seen[rows]
+        b, in_b = partner.values[others], partner.seen[others]
         with np.errstate(divide="ignore", invalid="ignore"):
             shared, sum_a, sum_b = in_a @ in_b.T, a @ in_b.T, in_a @ b.T
             spread = (a**2 @ in_b.T - sum_a**2 / shared) * (in_a @ b.T**2 - sum_b**2 / shared)
@@ -73,7 +88,8 @@ class Cells:
             cross[shared < 2] = np.nan
             return shared, cross / shared, cross / np.sqrt(spread)
 
-    def _spectra(self) -> Floats:
+    @cached_property
+    def spectra(self) -> Floats:
         """Rows whose products are Σ_k (1 - |k|/T) r_i(k) r_j(k), for autocorrelations r."""
         x, width = self.standardised, self.values.shape[1]
         r = np.fft.irfft(np.abs(np.fft.rfft(x, 2 * width)) ** 2)[:, :width] / self.sizes[:, None]
@@ -86,26 +102,31 @@ class Cells:
         signs = np.random.default_rng([seed, 4]).choice([-1.0, 1.0], (len(marks), _SIGN_DRAWS))
         return np.asarray(signs[np.argsort(np.argsort(marks, kind="stable"))] / _SIGN_DRAWS**0.25)
 
-    def pairs(self, seed: int = 0) -> Pairs:
-        count, totals, signs, spectra = (
-            len(self.values),
-            np.zeros(9),
-            self._signs(seed),
-            self._spectra(),
-        )
-        # Distant lags would add noise to a pair's threshold.
-        near = np.ascontiguousarray(spectra[:, : 1 + spectra.shape[1] // 8])
-        block, z = max(_BLOCK_CELLS // count, 16), self.standardised
-        for start in range(0, count, block):
-            own, rest = slice(start, start + block), slice(start, None)
-            if self.seen.all():
-                correlations = (z[own] / z.shape[1]) @ z[rest].T
-                correlations[~z[own].any(axis=1)] = correlations[:, ~z[rest].any(axis=1)] = np.nan
+    def blocks(
+        self, partner: "Cells | None" = None
+    ) -> Iterator[tuple[slice, slice, Floats, Floats]]:
+        """A few units, the units from the first of them on, and for each pair of those its shared
+        periods and its correlation. The second of each pair may be taken from a `partner`,
+        which has the same units.
+        """
+        partner = partner or self
+        z, balanced = self.standardised, self.seen.all()
+        height, constant = max(_BLOCK_CELLS // len(z), 16), ~z.any(axis=1)
+        for start in range(0, len(z), height):
+            rows, others = slice(start, start + height), slice(start, None)
+            if balanced:
+                correlations = (z[rows] / z.shape[1]) @ partner.standardised[others].T
+                correlations[constant[rows]] = correlations[:, constant[others]] = np.nan
                 shared = np.broadcast_to(float(z.shape[1]), correlations.shape)
             else:
-                shared, _, correlations = self.moments(own, rest)
-            products = spectra[own] @ spectra[rest].T, signs[own] @ signs[rest].T
-            totals += kernel.summed(correlations, shared, *products, near[rest], 4 * np.log(count))
+                shared, _, correlations = self.moments(rows, others, partner)
+            yield rows, others, shared, correlations
+
+    def pairs(self, seed: int = 0) -> Pairs:
+        totals, signs, spectra = np.zeros(8), self._signs(seed), self.spectra
+        for rows, others, shared, correlations in self.blocks():
+            products = spectra[rows] @ spectra[others].T, signs[rows] @ signs[others].T
+            totals += kernel.summed(correlations, shared, *products)
         if not totals[0]:
             raise DataError("no two units have residuals in two common periods")
-        return Pairs(int(totals[0]), *totals[1:].tolist())
+        return Pairs(self, int(totals[0]), *totals[1:].tolist())

@@ -9,8 +9,9 @@ from .._typing import Floats
 from ..design.design import Design
 from ..panel.transform import durbin_watson_terms, implied_rho, short_panel_warning
 from .correlations import Cells, Pairs
-from .factors import corrected_cd
+from .defactored import corrected_cd
 from .hypothesis import HypothesisTest, chi2_pvalue
+from .screening import Induced, screening_term
 
 _NULL = "errors are uncorrelated across units"
 _REJECTED = 'Units share shocks; use vcov="driscoll_kraay" or "pcse", period effects, or cce().'
@@ -23,7 +24,8 @@ _NO_PVALUE = (
 
 
 def cells_of(design: Design, resids: Floats) -> Cells:
-    return Cells.of(resids, design.unit, design.time)
+    averages = sum(name.startswith("mean(") for name in design.table.average_names)
+    return Cells.of(resids, design.unit, design.time, averages)
 
 
 def residual_matrix(design: Design, resids: Floats, covariances: bool) -> pd.DataFrame:
@@ -34,13 +36,20 @@ def residual_matrix(design: Design, resids: Floats, covariances: bool) -> pd.Dat
 def weighted_cd(pairs: Pairs, nunits: int, removed: int, enhanced: bool) -> HypothesisTest:
     """Juodis and Reese's CDw, or with their screening term CDw+.
 
-    Removing some averages leaves correlations of order 1/N, which add to the variance.
+    If period means were `removed`, the correlations that this leaves count as no dependence.
     """
-    spill = pairs.periods / pairs.count * removed / max((nunits - removed) * (nunits - 1), 1)
-    stat = pairs.signed / np.sqrt(pairs.variance + spill * pairs.count)
+    variance, induced = pairs.variance, None
+    if removed:
+        if nunits < 3:
+            raise DataError("period means tie the residuals of fewer than three units together")
+        induced = Induced.by_means(pairs.cells)
+        variance += pairs.periods * induced.mean_square()
+    stat = pairs.signed / np.sqrt(variance)
+    if enhanced:
+        stat += screening_term(pairs.cells, induced)
     return HypothesisTest(
-        f"Juodis-Reese CDw{'+' * enhanced}",
-        float(stat + enhanced * pairs.screened),
+        "Juodis-Reese CDw+" if enhanced else "Juodis-Reese CDw",
+        float(stat),
         null=_NULL,
         distribution="z",
         if_rejected=_LEFT if removed else _REJECTED,
@@ -51,7 +60,7 @@ def weighted_cd(pairs: Pairs, nunits: int, removed: int, enhanced: bool) -> Hypo
 def cd_star(cells: Cells, factors: int) -> HypothesisTest:
     return HypothesisTest(
         "Pesaran-Xie CD*",
-        corrected_cd(cells, factors),
+        corrected_cd(cells, factors).stat,
         null=f"no dependence is left beyond {counted(factors, 'common factor')}",
         distribution="z",
     )

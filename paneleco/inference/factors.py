@@ -1,46 +1,27 @@
-"""Measures of dependence that rest on principal components."""
+"""Common factors in a panel: its principal components, and how many units a factor reaches."""
 
 import numpy as np
 from scipy import special
 
-from .._errors import DataError
 from .._typing import Floats
 from .correlations import Cells
 
-# Below this share of its variance, CD has too little left to be rescaled.
-_LEAST_LEFT = 0.1
-
 
 def components(values: Floats, seen: Floats, count: int) -> tuple[Floats, Floats]:
-    """Loadings with mean square 1, and what the components leave. Gaps are filled in by EM."""
-    filled, sizes = values, seen.sum(axis=1, keepdims=True)
+    """Orthogonal loadings with mean square 1, and each unit's mean. Gaps are filled in by EM."""
+    filled, (units, periods) = values, values.shape
     for _ in range(1 if seen.all() else 100):
         means = filled.mean(axis=1, keepdims=True)
         centred = filled - means
-        axes = np.linalg.eigh(centred.T @ centred)[1][:, -count:]
-        common = centred @ axes @ axes.T + means
+        if units <= periods:  # the smaller of the two matrices of products serves
+            axes = np.linalg.eigh(centred @ centred.T)[1][:, -count:]
+        else:
+            axes = np.linalg.qr(centred @ np.linalg.eigh(centred.T @ centred)[1][:, -count:])[0]
+        common = axes @ (axes.T @ centred) + means
         before, filled = filled, np.where(seen > 0, values, common)
         if np.square(filled - before).sum() < 1e-8 * np.square(values).sum():
             break
-    loadings, resids = centred @ axes, (values - common) * seen
-    resids -= resids.sum(axis=1, keepdims=True) / sizes * seen
-    return loadings / np.sqrt(np.maximum((loadings**2).mean(axis=0), 1e-300)), resids
-
-
-def corrected_cd(cells: Cells, factors: int) -> float:
-    """Pesaran and Xie's CD*, of what that many principal components leave."""
-    if min(len(cells.values), cells.sizes.mean()) < 3 * factors + 2:
-        raise DataError(f"there are too few units or periods for {factors} principal components")
-    loadings, resids = components(cells.values, cells.seen, factors)
-    spread = np.sqrt((resids**2).sum(axis=1) / cells.sizes)
-    if not spread.min() > 1e-8 * spread.max():
-        raise DataError("the principal components fit a unit exactly")
-    pairs = Cells(resids, cells.seen).pairs()
-    left = np.mean((1 - spread * (loadings @ (loadings / spread[:, None]).mean(axis=0))) ** 2)
-    if left < _LEAST_LEFT:
-        raise DataError("the factors load almost equally on all units, where CD* does not exist")
-    bias = np.sqrt(pairs.periods / pairs.count / 2) * (1 - left)
-    return float((pairs.cd + bias) / left / np.sqrt(pairs.inflation))
+    return axes * np.sqrt(units), means
 
 
 def exponent(cells: Cells) -> float:

@@ -18,8 +18,9 @@ from ..report import numbers
 from ..report.document import Document, Grid
 from ..report.summary import Printable
 from .correlations import Cells
+from .defactored import CorrectedCD, corrected_cd
 from .dependence import weighted_cd
-from .factors import corrected_cd, exponent
+from .factors import exponent
 from .hypothesis import HypothesisTest
 
 _NULL = "the units are uncorrelated with each other"
@@ -101,7 +102,7 @@ def _row(
             "Units enter or leave, so the period means jump. Prefer demean(unit_effects=True). "
             f"That would move CD from {pairs.cd:.2f} to {net('effects').pairs().cd:.2f}."
         )
-    count, star = len(raw.values), np.nan
+    count, star = len(raw.values), CorrectedCD(np.nan, np.nan)
     factors = factors or int(np.clip(min(count, raw.sizes.mean()) // 5, 1, 4))
     try:
         star = corrected_cd(raw, factors)
@@ -111,13 +112,14 @@ def _row(
         "cd_scaled": np.nan if demean else pairs.cd / np.sqrt(pairs.inflation),
         "cdw": weighted_cd(pairs, count, bool(demean), False).stat,
         "cdw_plus": weighted_cd(pairs, count, bool(demean), True).stat,
-        "cd_star": star,
+        "cd_star": star.stat,
     }
     row = {"cd": pairs.cd}
     for key, stat in stats.items():
         label = "pvalue" if key == "cd_scaled" else f"{key}_pvalue"
         row |= {key: stat, label: float(2 * special.ndtr(-abs(stat)))}
     return row | {
+        "cd_star_plain": star.plain,
         "factors": factors,
         "exponent": np.nan if demean else exponent(raw),
         "mean_correlation": pairs.plain / pairs.count,
@@ -194,7 +196,7 @@ class DependenceTests(Printable, Mapping[str, HypothesisTest]):
             "Serial correlation widens CD, so its p-value is that of the scaled one."
             * ("CD, scaled" in header),
             "CD has no p-value after demean()." * self._demeaned,
-            "CDw and CDw+ see only strong correlations, and few in persistent series.",
+            "CDw and CDw+ see only strong correlations.",
             f"CD* tests what is left beyond {removed} principal components.",
             "An exponent near 1 means a factor that reaches all units." * (not self._demeaned),
         ]

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,17 +24,103 @@ def test_cd_equals_plm(named_panel, peers):
     )
 
 
-def test_cd_star_follows_the_papers_formula():
+def rejections(draw, count, clause="", keep=None, **options):
+    """The share of `count` series from `draw()` that each test rejects at 5%."""
+    series = {f"x{k}": draw() for k in range(count)}
+    data = frame(**series) if keep is None else frame(**series)[keep.ravel()]
+    table = pe.dependence(" + ".join(series) + clause, data, index=INDEX, **options).table
+    assert table[["cdw_plus_pvalue", "cd_star_pvalue"]].notna().all(axis=None)
+    return (table.filter(like="pvalue") < 0.05).mean()
+
+
+def test_cd_star_equals_its_formulas_in_dense_matrices():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(40, 50)) + rng.normal(1, 1, (40, 2)) @ rng.normal(size=(2, 50))
-    centred = x - x.mean(axis=1, keepdims=True)
-    loadings = np.linalg.svd(centred)[0][:, :2] * 40**0.5
-    resids = centred - loadings @ loadings.T @ centred / 40
-    cd = np.triu(np.corrcoef(resids), 1).sum() * np.sqrt(2 * 50 / (40 * 39))
-    sigma = resids.std(axis=1)
+    row = pe.dependence("x", frame(x=x), index=INDEX, factors=2).table.loc["x"]
+    z = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
+    loadings = np.linalg.svd(z)[0][:, :2] * 40**0.5
+    M = np.eye(40) - loadings @ loadings.T / 40
+    sigma = (M @ z).std(axis=1)
+
+    cd = np.triu(np.corrcoef(M @ z), 1).sum() * np.sqrt(2 * 50 / (40 * 39))
     theta = 1 - np.mean((1 - sigma * (loadings @ np.mean(loadings.T / sigma, axis=1))) ** 2)
-    found = pe.dependence("x", frame(x=x), index=INDEX, factors=2).table["cd_star"].item()
-    assert found == pytest.approx((cd + 5 * theta) / (1 - theta))
+    assert row["cd_star_plain"] == pytest.approx((cd + 5 * theta) / (1 - theta))
+
+    b = M @ (1 / sigma)
+    A = np.outer(b, b) - M @ np.diag(np.linalg.solve(M**2, b**2)) @ M
+    variances = sigma**2 / np.diag(M)
+    variance = 2 * 50 * variances @ A**2 @ variances * 50 / (50 - 3)
+    assert row["cd_star"] == pytest.approx(np.trace(z.T @ A @ z) / np.sqrt(variance))
+
+
+def test_the_scale_of_each_unit_changes_nothing(gappy):
+    scales = 10.0 ** (gappy.groupby("country").ngroup() % 13 - 6)
+    scaled = gappy.assign(lny=gappy.lny * scales)
+    a, b = (pe.dependence("diff(lny)", d, index=INDEX).table for d in (gappy, scaled))
+    pd.testing.assert_frame_equal(a, b)
+
+
+@pytest.mark.parametrize(
+    ("mean", "spread", "factors", "latest"), [(0, 0, 3, 0), (1, 0, 1, 0), (1, 0.5, 1, 60)]
+)
+def test_cd_star_holds_its_size_in_long_panels(mean, spread, factors, latest):
+    rng = np.random.default_rng(4)
+
+    def draw():
+        loadings = rng.normal(mean, spread, (15, 1))
+        return loadings * rng.normal(size=200) + rng.normal(size=(15, 200))
+
+    keep = np.arange(200) >= rng.integers(0, latest + 1, (15, 1))
+    assert rejections(draw, 60, keep=keep, factors=factors)["cd_star_pvalue"] <= 0.12
+
+
+def test_cd_star_sees_neighbours_beside_a_factor():
+    rng = np.random.default_rng(5)
+
+    def draw():
+        shocks, loadings = rng.normal(size=(30, 300)), rng.normal(0.5, 1, (30, 1))
+        return loadings * rng.normal(size=300) + shocks + 0.5 * np.roll(shocks, 1, axis=0)
+
+    assert rejections(draw, 10, factors=1)["cd_star_pvalue"] >= 0.9
+
+
+@pytest.mark.parametrize(("periods", "summed"), [(15, False), (50, True), (300, True)])
+def test_cdw_plus_sees_correlations_of_nine_tenths(periods, summed):
+    rng = np.random.default_rng(6)
+
+    def draw():
+        shocks = np.resize([3, -3], (80, 1)) * rng.normal(size=periods)
+        shocks += rng.normal(size=(80, periods))
+        return shocks.cumsum(axis=1) if summed else shocks
+
+    assert rejections(draw, 5, " | demean()")["cdw_plus_pvalue"] == 1
+
+
+INDEPENDENT = {
+    "long": lambda rng: rng.normal(size=(8, 600)),
+    "unequal": lambda rng: rng.normal(size=(15, 300)) * np.geomspace(1, 20, 15)[:, None],
+    "smooth": lambda rng: rng.normal(size=(60, 40)).cumsum(axis=1).cumsum(axis=1),
+    "rare events": lambda rng: rng.poisson(0.2, (100, 40)),
+}
+
+
+@pytest.mark.parametrize("kind", INDEPENDENT)
+def test_cdw_plus_holds_its_size_after_demeaning(kind):
+    rng = np.random.default_rng(7)
+    rates = rejections(lambda: INDEPENDENT[kind](rng), 50, " | demean()")
+    assert rates["cdw_plus_pvalue"] <= 0.12
+
+
+def test_a_long_panel_needs_no_matrix_of_periods_by_periods():
+    data = frame(x=np.random.default_rng(8).normal(size=(6, 3000))).drop(index=[5, 4000])
+    pe.dependence("x", data.query("year < 30"), index=INDEX)  # this pays for the imports
+    tracemalloc.start()
+    try:
+        pe.dependence("x", data, index=INDEX)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 3000**2 * 8 / 5
 
 
 @pytest.mark.parametrize("alpha", [0.7, 0.85, 1.0])
