@@ -2,7 +2,8 @@
 
     python docs/scripts/study_simulation.py [panels] [part ...]
 
-Panels have 40 units and 40 periods. In the unbalanced ones, units enter up to 12 periods late.
+Panels have 40 units and 40 periods, or in `long_dependence` 20 and 400. In the unbalanced ones,
+units enter up to 12 periods late.
 """
 
 import sys
@@ -122,14 +123,18 @@ def short_run(rng: Rng, late: bool) -> Rows:
             )
 
 
-def dependence(rng: Rng, late: bool) -> Rows:
-    scale, f = rng.uniform(0.5, 1.5, (N, 1)), noise(rng, 0.5, 3)
-    loads = rng.normal(1, 0.5, (N, 1))
+def dependence(rng: Rng, late: bool, units: int = N, periods: int = T) -> Rows:
+    draw = partial(noise, rng, units=units, periods=periods)
+    scale, f = rng.uniform(0.5, 1.5, (units, 1)), draw(0.5, units=3)
+    loads = rng.normal(1, 0.5, (units, 1))
+    shocks = draw()
     series = {
-        "independent": noise(rng) * scale,
-        "serial": noise(rng, rng.uniform(0.3, 0.9, N)) * scale,
-        "walks": noise(rng, 1.0),
-        "factor": noise(rng) * scale + loads * f[0],
+        "independent": draw() * scale,
+        "serial": draw(rng.uniform(0.3, 0.9, units)) * scale,
+        "walks": draw(1.0),
+        "factor": draw() * scale + loads * f[0],
+        "opposed walks": draw(1.0) + np.resize([3, -3], (units, 1)) * draw(1.0, units=1),
+        "neighbours": shocks + 0.5 * np.roll(shocks, 1, axis=0) + (loads - 0.5) * f[0],
     }
     table = pe.dependence(
         "+".join(series), frame(rng, late, **series), index=INDEX, factors=1
@@ -137,12 +142,17 @@ def dependence(rng: Rng, late: bool) -> Rows:
     for name, row in table.iterrows():
         yield from ((name, key, row[key] < 0.05) for key in row.index if key.endswith("pvalue"))
         yield name, "exponent", row["exponent"]
-    x = noise(rng, 0.5) + loads[::-1] * f[0]
-    block = 1.5 * (np.arange(N)[:, None] % 2 * 2 - 1) * (np.arange(N)[:, None] < N // 2) * f[1]
+    x = draw(0.5) + loads[::-1] * f[0]
+    block = (
+        1.5
+        * (np.arange(units)[:, None] % 2 * 2 - 1)
+        * (np.arange(units)[:, None] < units // 2)
+        * f[1]
+    )
     for name, e in {
-        "none left": noise(rng) * scale,
-        "serial": noise(rng, 0.6),
-        "left": noise(rng) + block,
+        "none left": draw() * scale,
+        "serial": draw(0.6),
+        "left": draw() + block,
     }.items():
         for clause, common in (
             ("fe(unit, time)", f[0]),
@@ -151,6 +161,10 @@ def dependence(rng: Rng, late: bool) -> Rows:
             tests = fit(f"y ~ x | {clause}", frame(rng, late, x=x, y=x + common + e)).diagnostics()
             for key in tests.keys() & {"cdw", "cdw_plus", "cd_star"}:
                 yield f"{clause[:3].strip('(')}, {name}", f"{key}_pvalue", tests[key].pvalue < 0.05
+
+
+def long_dependence(rng: Rng, late: bool) -> Rows:
+    return dependence(rng, late, units=20, periods=400)
 
 
 def causality(rng: Rng, late: bool) -> Rows:
@@ -197,7 +211,8 @@ def forecasts(rng: Rng, late: bool) -> Rows:
 
 
 PARTS: dict[str, Callable[[Rng, bool], Rows]] = {
-    part.__name__: part for part in (levels, factors, short_run, dependence, causality, forecasts)
+    part.__name__: part
+    for part in (levels, factors, short_run, dependence, long_dependence, causality, forecasts)
 }
 
 

@@ -13,6 +13,7 @@ def summed(
     cdef Py_ssize_t rows = correlations.shape[0], columns = correlations.shape[1], i, j
     cdef double rho, periods = 0, root = 0, scaled, count = 0, plain = 0, absolute = 0, total = 0
     cdef double squared = 0, weighted = 0, variance = 0, length = 0
+    cdef double sign_sum = 0, weighted_variance = 0, pair_variance
     cdef bint alike = rows == shared.shape[0] == variances.shape[0] == signs.shape[0] <= columns
     alike = alike and columns == shared.shape[1] == variances.shape[1] == signs.shape[1]
     if not alike:
@@ -33,6 +34,12 @@ def summed(
                 total += scaled
                 squared += scaled * scaled
                 weighted += scaled * signs[i, j]
-                variance += min(variances[i, j], periods)
+                pair_variance = min(variances[i, j], periods)
+                variance += pair_variance
+                sign_sum += signs[i, j]
+                weighted_variance += pair_variance * signs[i, j] * signs[i, j]
                 length += periods
-    return np.array([count, plain, absolute, total, squared, weighted, variance, length])
+    return np.array([
+        count, plain, absolute, total, squared, weighted, variance, length,
+        sign_sum, weighted_variance,
+    ])

@@ -21,6 +21,7 @@ class Pairs:
     """Sums over pairs of units, of their correlation ρ on the T periods that they share."""
 
     cells: "Cells"
+    unit_signs: Floats  # units × draws
     count: int
     plain: float
     absolute: float
@@ -29,6 +30,8 @@ class Pairs:
     signed: float  # √T ρ times a random sign for each of the two units
     variance: float  # that of √T ρ, from the units' autocorrelations
     periods: float
+    signs: float  # the weights in `signed`
+    signed_variance: float  # that of `signed`, given those weights
 
     @property
     def cd(self) -> float:
@@ -123,10 +126,10 @@ class Cells:
             yield rows, others, shared, correlations
 
     def pairs(self, seed: int = 0) -> Pairs:
-        totals, signs, spectra = np.zeros(8), self._signs(seed), self.spectra
+        totals, signs, spectra = np.zeros(10), self._signs(seed), self.spectra
         for rows, others, shared, correlations in self.blocks():
             products = spectra[rows] @ spectra[others].T, signs[rows] @ signs[others].T
             totals += kernel.summed(correlations, shared, *products)
         if not totals[0]:
             raise DataError("no two units have residuals in two common periods")
-        return Pairs(self, int(totals[0]), *totals[1:].tolist())
+        return Pairs(self, signs, int(totals[0]), *totals[1:].tolist())

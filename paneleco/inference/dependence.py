@@ -38,13 +38,20 @@ def weighted_cd(pairs: Pairs, nunits: int, removed: int, enhanced: bool) -> Hypo
 
     If period means were `removed`, the correlations that this leaves count as no dependence.
     """
-    variance, induced = pairs.variance, None
+    total, variance, induced = pairs.signed, pairs.signed_variance, None
     if removed:
         if nunits < 3:
             raise DataError("period means tie the residuals of fewer than three units together")
         induced = Induced.by_means(pairs.cells)
-        variance += pairs.periods * induced.mean_square()
-    stat = pairs.signed / np.sqrt(variance)
+        unsigned = pairs.scaled
+        if induced.averages:  # only the correlations' order of size is known
+            variance += pairs.periods * max(induced.mean_square() - 1 / (nunits - 1) ** 2, 0.0)
+        else:
+            root = np.sqrt(pairs.periods / pairs.count)
+            total -= root * induced.signed(pairs.unit_signs)
+            unsigned -= root * induced.signed(np.ones((len(pairs.unit_signs), 1)))
+        total -= pairs.signs * unsigned / pairs.count  # what is left of the mean correlation
+    stat = total / np.sqrt(variance)
     if enhanced:
         stat += screening_term(pairs.cells, induced)
     return HypothesisTest(

@@ -44,6 +44,11 @@ class Induced:
             sizes = self.averages * np.maximum(sizes, 1 / len(self.parts))
         return np.asarray(sizes)
 
+    def signed(self, signs: Floats) -> float:
+        """The sum over pairs of the correlation times the product of their rows of `signs`."""
+        scaled = signs / self.spreads[:, None]
+        return float(self.parts @ (scaled * (scaled.sum(axis=0) - scaled)).sum(axis=1))
+
     def mean_square(self) -> float:
         """The mean over pairs of the squared correlation."""
         precisions, count = self.spreads**-2.0, len(self.parts)
