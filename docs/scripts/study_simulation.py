@@ -133,7 +133,7 @@ def dependence(rng: Rng, late: bool, units: int = N, periods: int = T) -> Rows:
         "serial": draw(rng.uniform(0.3, 0.9, units)) * scale,
         "walks": draw(1.0),
         "factor": draw() * scale + loads * f[0],
-        "opposed walks": draw(1.0) + np.resize([3, -3], (units, 1)) * draw(1.0, units=1),
+        "opposed_walks": draw(1.0) + np.resize([3, -3], (units, 1)) * draw(1.0, units=1),
         "neighbours": shocks + 0.5 * np.roll(shocks, 1, axis=0) + (loads - 0.5) * f[0],
     }
     table = pe.dependence(

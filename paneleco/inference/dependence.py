@@ -44,7 +44,8 @@ def weighted_cd(pairs: Pairs, nunits: int, removed: int, enhanced: bool) -> Hypo
             raise DataError("period means tie the residuals of fewer than three units together")
         induced = Induced.by_means(pairs.cells)
         unsigned = pairs.scaled
-        if induced.averages:  # only the correlations' order of size is known
+        # After cce(), or from the variances of persistent series, only their size is known.
+        if induced.averages or pairs.inflation > 2:
             variance += pairs.periods * max(induced.mean_square() - 1 / (nunits - 1) ** 2, 0.0)
         else:
             root = np.sqrt(pairs.periods / pairs.count)

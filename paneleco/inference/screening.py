@@ -11,6 +11,7 @@ from .correlations import Cells
 _FARTHEST = 2.5  # standard deviations
 _PERIODS_PER_LAG = 12
 _MOST_LAGS = 8
+_HIGHEST = 0.999  # so that a perfect match of one or two events is not proof
 
 
 @dataclass(frozen=True)
@@ -103,21 +104,27 @@ def _beyond(
     """Block by block, |ρ| and the likelihood ratio of the pairs whose ratio exceeds `critical`.
 
     The ratio is -T log(1 - ρ²), of what ρ has beyond the `induced` correlation. T counts the
-    periods that are as good as independent, less three for what was estimated.
+    periods that are as good as independent, less three for what was estimated. They are fewer under
+    serial correlation, and where ρ comes from a few periods.
     """
     lags = 1 + shocks.seen.shape[1] // 8  # distant ones would only add noise
     near, near_partner = shocks.spectra[:, :lags], partner.spectra[:, :lags]
+    squares, squares_partner = shocks.standardised**2, partner.standardised**2
     lowest = np.sqrt(-np.expm1(-critical / shocks.sizes.max()))
     for rows, others, shared, correlations in shocks.blocks(partner):
         i, j = np.nonzero(np.abs(correlations) > lowest)
         i, j = i[i < j], j[i < j]
         if not len(i):
             continue
-        sizes = excess = np.minimum(np.abs(correlations[i, j]), 1 - 1e-9)
+        sizes = excess = np.minimum(np.abs(correlations[i, j]), _HIGHEST)
         if induced is not None:  # a difference on Fisher's scale
             allowed = np.minimum(induced.between(rows.start + i, others.start + j), sizes)
             excess = (sizes - allowed) / (1 - sizes * allowed)
-        periods = shared[i, j] / np.maximum((near[rows] @ near_partner[others].T)[i, j], 1.0)
+        serial = (near[rows] @ near_partner[others].T)[i, j]
+        # The mean of the squared products, over what normal series would give.
+        bunched = (squares[rows] @ squares_partner[others].T)[i, j] / shared[i, j]
+        bunched /= 1 + 2 * sizes**2
+        periods = shared[i, j] / np.maximum(serial, 1.0) / np.maximum(bunched, 1.0)
         ratios = -(periods - 3) * np.log1p(-(excess**2))
         if (passed := ratios > critical).any():
             yield sizes[passed], ratios[passed]
