@@ -1,9 +1,14 @@
-"""Awkward but ordinary data: the answer is right, or the error names the cause."""
+"""Awkward but ordinary data. Each model owes either the right answer or an error that names the
+cause, and the tests say which.
+"""
+
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import paneleco as pe
 from tests.examples import MODELS, data_for
@@ -11,6 +16,35 @@ from tests.plain import fit, notes
 
 pytestmark = pytest.mark.parametrize("formula", MODELS.values(), ids=MODELS)
 NAMES = {formula: name for name, formula in MODELS.items()}
+# What each model does with a copy of w, and with a w that is constant within units.
+DUE = {
+    **dict.fromkeys(
+        [
+            "ols",
+            "ar1",
+            "re",
+            "between",
+            "fgls",
+            "iv",
+            "hausman_taylor",
+            "probit",
+            "logit",
+            "poisson",
+        ],
+        ("left out", "estimated"),
+    ),
+    **dict.fromkeys(
+        ["fe", "twoways", "jackknife", "trends", "fd", "gmm", "orthogonal", "md"],
+        ("left out", "left out"),
+    ),
+    **dict.fromkeys(["time_effects", "acf", "lp", "op"], ("refused", "estimated")),
+    **dict.fromkeys(
+        ["sur", "mg", "slopes", "pooled_slopes", "amg", "csdl", "fmols", "dols", "wooldridge"],
+        ("refused", "refused"),
+    ),
+    **dict.fromkeys(["pmg", "dfe", "ardl_mg", "groups", "hierarchical"], ("refused", "refused")),
+    "cce": ("both missing", "refused"),
+}
 
 
 def slopes(result):
@@ -19,8 +53,21 @@ def slopes(result):
 
 
 def assert_same_slopes(a, b, rtol=1e-7):
+    assert len(slopes(b))
     for column in ("estimate", "std_error"):
-        assert_allclose(slopes(a)[column], slopes(b)[column], rtol)
+        assert_allclose(slopes(a)[column], slopes(b)[column], rtol, equal_nan=False)
+
+
+def assert_at_the_maximum(name, result, data):
+    """The scores of a probit, logit or Poisson regression on x and w sum to zero."""
+    X = np.column_stack([np.ones(len(data)), data.x, data.w])
+    index = X @ result.params[["Intercept", "x", "w"]].to_numpy()
+    if name == "poisson":
+        scores = data.n - np.exp(index)
+    else:
+        law, sign = stats.norm if name == "probit" else stats.logistic, 2 * data.d - 1
+        scores = sign * law.pdf(index) / law.cdf(sign * index)
+    assert_allclose(scores @ X, 0, atol=1e-5)
 
 
 def test_one_unit_or_one_period(formula):
@@ -50,6 +97,11 @@ def test_one_unit_or_one_period(formula):
             result = fit(formula, part)
             assert np.isfinite(result.params).all()
             assert np.isfinite(result.std_errors).all() or "standard error" in notes(result)
+            if name in ("ols", "fe", "between", "mg", "fgls", "sur"):
+                X = np.column_stack([part.x, part.w, np.ones(len(part))])
+                assert_allclose(slopes(result).estimate, np.linalg.pinv(X)[:2] @ part.y)
+            elif name in ("probit", "logit", "poisson"):
+                assert_at_the_maximum(name, result, part)
             assert formula in str(result.summary())
             assert name == "between" or result.diagnostics().notes
         else:
@@ -72,32 +124,42 @@ def test_a_duplicate_column_is_named(formula):
     data = data_for(formula)
     data["twin"] = data.w
     twice = formula.replace(" |", " + twin |", 1) if "|" in formula else f"{formula} + twin"
-    try:
-        result = fit(twice, data)
-    except pe.DataError as error:
-        assert "twin" in str(error)  # noqa: PT017
+    due = DUE[NAMES[formula]][0]
+    if due == "refused":
+        with pytest.raises(pe.DataError, match=r"`twin`.*collinear"):
+            fit(twice, data)
+        return
+    result, alone = fit(twice, data), fit(formula, data)
+    assert any("twin" in note and "collinear" in note for note in result.notes)
+    assert "twin" not in result.params.dropna()
+    if due == "left out":
+        assert_same_slopes(result, alone)
     else:
-        assert "twin" in notes(result)
-        alone, both = slopes(fit(formula, data)).estimate, slopes(result).estimate
-        assert_allclose(both.dropna(), alone[both.notna().to_numpy()], 1e-7)
+        assert np.isnan(result.params["w"])
+        assert result.params["x"] == pytest.approx(alone.params["x"], rel=1e-7)
 
 
 def test_a_regressor_that_is_constant_within_units(formula):
-    data = data_for(formula)
+    data, name = data_for(formula), NAMES[formula]
     data["w"] = data.groupby("country").w.transform("first") * 0.1
-    try:
-        result = fit(formula, data)
-    except pe.DataError as error:
-        assert "w" in str(error).replace("`", " ").replace(",", " ").split()  # noqa: PT017
-    else:
-        estimated = slopes(result).query("term == 'w'").estimate.dropna()
-        between_units = ("ar1", "re(", "between", "fgls", "iv(", "=time", "proxy")
-        between_units += ("hausman_taylor", "probit", "logit", "poisson")
-        if "|" not in formula or any(word in formula for word in between_units):
-            assert len(estimated)
-        else:
-            assert estimated.empty
-            assert "w" in notes(result)
+    due = DUE[name][1]
+    if due == "refused":
+        with pytest.raises(pe.DataError, match=r"`w`.*(constant|collinear)"):
+            fit(formula, data)
+        return
+    result = fit(formula, data)
+    if due == "left out":
+        assert any(re.search(r"(absorbed|collinear).*\bw\b", note) for note in result.notes)
+        assert "w" not in result.params.dropna()
+        without = fit(formula.replace(" + w", ""), data)
+        assert_allclose(result.params[without.params.index], without.params, 1e-6)
+        assert_allclose(result.std_errors[without.params.index], without.std_errors, 1e-6)
+    elif name in ("probit", "logit", "poisson"):
+        assert_at_the_maximum(name, result, data)
+    else:  # adding w/10 to the response adds a tenth to its coefficient, and moves no other
+        before, after = slopes(result), slopes(fit(formula, data.eval("y = y + w / 10")))
+        assert "w" in set(before.term)
+        assert_allclose(after.estimate - before.estimate, (before.term == "w") / 10, atol=1e-5)
 
 
 @pytest.mark.parametrize("factor", [1e-12, 1e12])
@@ -108,7 +170,7 @@ def test_units_of_measurement(formula, column, factor):
     undo = np.where(slopes(base).term == column, factor, 1.0)
     undo /= factor if formula.startswith(column) else 1
     for name in ("estimate", "std_error"):
-        assert_allclose(slopes(scaled)[name] * undo, slopes(base)[name], 1e-6)
+        assert_allclose(slopes(scaled)[name] * undo, slopes(base)[name], 1e-6, equal_nan=False)
 
 
 def test_a_regressor_near_1e12_is_estimated(formula):
