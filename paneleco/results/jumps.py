@@ -19,11 +19,12 @@ def effect_of_jumps(fit: Any) -> str:
     if fit._refit is None or all(steps[name] is design.clauses[name] for name in steps):
         return ""
     # Latent groups keep their number and labels as in a bootstrap draw, whose search is shorter.
-    latent = bool(estimate.grouping and estimate.grouping.latent)
+    grouping = getattr(estimate, "grouping", None)
+    latent = bool(grouping and grouping.latent)
     quiet = replace(design._settings, progress=False)
     try:
         other = Design._of(design.raw, design.sample, steps, design._places, quiet)
-        again = fit._refit(replace(other, original=estimate if estimate.grouping else None))
+        again = fit._refit(replace(other, original=estimate if grouping else None))
         kept = np.searchsorted(design._unit_codes, (again.design or other)._unit_codes)
         params = estimate.match(again, kept)[0]
     except DataError:
