@@ -114,7 +114,7 @@ class Cells:
         """
         partner = partner or self
         z, balanced = self.standardised, self.seen.all()
-        height, constant = max(_BLOCK_CELLS // len(z), 16), ~z.any(axis=1)
+        height, constant = max(_BLOCK_CELLS // len(z), 16), self.variances == 0
         for start in range(0, len(z), height):
             rows, others = slice(start, start + height), slice(start, None)
             if balanced:

@@ -24,6 +24,18 @@ def components(values: Floats, seen: Floats, count: int) -> tuple[Floats, Floats
     return axes * np.sqrt(units), means
 
 
+def _loading_ratios(x: Floats, seen: Floats) -> Floats:
+    """Each unit's |t| on the mean of the others. In a long panel, every unit would be found to load
+    on a mean that holds the unit itself.
+    """
+    others = (x.sum(axis=0) - x) / np.maximum(seen.sum(axis=0) - 1, 1) * seen
+    periods = np.maximum(seen.sum(axis=1), 3)
+    others -= (others.sum(axis=1) / periods)[:, None] * seen
+    squares = np.maximum((x**2).sum(axis=1) * (others**2).sum(axis=1), 1e-300)
+    explained = np.minimum((x * others).sum(axis=1) ** 2 / squares, 1 - 1e-15)
+    return np.asarray(np.sqrt((periods - 2) * explained / (1 - explained)))
+
+
 def exponent(cells: Cells) -> float:
     """Bailey, Kapetanios and Pesaran's bias-adjusted α: ½ or less is weak dependence, 1 a factor
     that reaches all units.
@@ -42,7 +54,7 @@ def exponent(cells: Cells) -> float:
     squares = np.maximum(seen @ factor**2, 1e-300)
     slopes = x @ factor / squares
     noise = ((x - slopes[:, None] * factor * seen) ** 2).sum(axis=1)
-    ratios = np.abs(slopes) * np.sqrt(squares * (periods - 2) / np.maximum(noise, 1e-300))
+    ratios = _loading_ratios(x, seen)
     order = np.argsort(-ratios)
     holm = ratios[order] > -special.ndtri(0.05 / np.arange(len(order), 0, -1))
     loaded = order[np.logical_and.accumulate(holm)]

@@ -139,6 +139,11 @@ def test_the_exponent_counts_the_units_that_a_factor_reaches(alpha):
     )
 
 
+def test_the_exponent_of_independent_series_is_low_in_a_long_panel():
+    x = np.random.default_rng(1).normal(size=(20, 600))
+    assert pe.dependence("x", frame(x=x), index=INDEX).table["exponent"].item() < 0.5
+
+
 def test_independent_random_walks_are_not_taken_for_dependent():
     rng = np.random.default_rng(2)
     walks = {f"x{k}": rng.normal(size=(30, 40)).cumsum(axis=1) for k in range(100)}
