@@ -1,0 +1,1 @@
+"""Random formulas, fitted by the package and by a naive second implementation."""

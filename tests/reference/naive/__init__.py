@@ -1,0 +1,1 @@
+"""The manual's definitions with dense matrices. Nothing here may import the package."""
