@@ -13,10 +13,11 @@ from .panels import TIME_LABELS, Dress
 
 # Cheap estimators with many combinations are drawn more often than the rest.
 _ODDS = {"ols": 30, "tsls": 9, "re": 8, "poisson": 10, "mg": 10, "gmm": 7, "between": 3}
-_ODDS |= {"logit": 4, "probit": 3, "dfe": 4, "pmg": 4, "fgls": 3, "groups": 2, "hausman_taylor": 3}
+_ODDS |= {"logit": 4, "probit": 3, "dfe": 4, "pmg": 4, "fgls": 3, "groups": 3, "hausman_taylor": 3}
 _RARE = 0.5
 
 _SMOOTH_X = ("x", "x", "x + I(x ** 2)", "x * w", "x + w + w:x", "x + I(x * w)", "center(x)")
+_SMOOTH_X += ("scale(x)", "poly(x, 2)")
 _ALONG_TIME = ("x + lag(x)", "x + diff(x)", "lag(x, 2)", "x + lead(x)", "rolling(x, 2)")
 _ANY_X = ("x + I(x > {cut})", "x + I(lag(x) > {cut})", "x + unit_mean(x)", "x + time_mean(x)")
 _ANY_X += ("x + g + g:x", "x + C(g) + x:C(g)", "x * d", "x + i(g, x)", "x + x:unit_mean(w)")
@@ -58,7 +59,9 @@ class Case:
         terms = self._terms(base if isinstance(base, np.number) else repr(str(base)))
         parts = [f"{model.response} ~ {terms if model.intercept else '0 + ' + terms}"]
         for name, options in model.clauses.items():
-            if name == "fe":
+            if "bias" in options:
+                parts.append(f"fe({', '.join(options['effects'])}, bias={options['bias']})")
+            elif name == "fe":
                 parts.append(" + ".join(options["effects"]))
             elif name == "iv":
                 parts.append(f"iv({options['equation']})")
@@ -118,7 +121,15 @@ def _reconciled(estimator, clauses):
     """With options that suit each other, where the manual says that some do not."""
     clauses = dict(clauses)
     if {"cce", "ardl"} <= clauses.keys():
-        clauses["cce"] = {"lags": clauses["ardl"]["q"] % 2}
+        clauses["cce"] = {"lags": clauses["ardl"]["q"] % 2, **clauses["cce"]}
+    if "short" in clauses.get("ardl", {}) and clauses.keys() & {"cce", "demean"}:
+        clauses["ardl"] = table.CLAUSES["ardl"][0]
+    if "demean" in clauses and estimator not in ("mg", "dols") and "ardl" not in clauses:
+        clauses["demean"] = {}  # which then is a dummy for each period
+    if "iv" in clauses and estimator == "mg" and "x:w" in clauses["iv"]["equation"]:
+        clauses["iv"] = table.CLAUSES["iv"][0]
+    if "mundlak" in clauses[estimator] and len(clauses) > 1:
+        clauses[estimator] = {}
     if "fe" in clauses:
         effects = clauses["fe"]["effects"]
         if "proxy" in clauses[estimator]:
@@ -129,7 +140,7 @@ def _reconciled(estimator, clauses):
             effects = ("firm", "year")
         elif "fd" in clauses and "[w]" in effects[0]:
             effects = ("firm",)
-        clauses["fe"] = {"effects": effects}
+        clauses["fe"] = clauses["fe"] | {"effects": effects}
     if "demean" in clauses and estimator == "between":
         clauses["between"] = {}
     if "demean" in clauses and estimator == "fgls":
@@ -142,10 +153,12 @@ def _clauses(rng, estimator):
     names = entry.needs.split()
     for name in rng.permutation(entry.takes.split()).tolist():
         chance = {"fe": 0.55, "ardl": 0.6}.get(name, 0.2)
-        if name not in names and rng.random() < chance:
-            if table.must_fit(estimator, [*names, name]):
-                names.append(name)
+        allowed = table.must_fit(estimator, {own: {} for own in [*names, name]})
+        if name not in names and allowed and rng.random() < chance:
+            names.append(name)
     clauses = {name: _pick(rng, table.CLAUSES[name]) for name in names}
+    if estimator == "ols" and names == ["fe"] and rng.random() < 0.06:
+        clauses["fe"] = {"effects": _pick(rng, [("firm",), ("firm", "year")]), "bias": "jackknife"}
     return _reconciled(estimator, clauses | {estimator: _pick(rng, entry.options)})
 
 
@@ -153,8 +166,9 @@ def _equation(rng, estimator, clauses):
     """The response and the terms, and the estimator's options where those name terms."""
     entry = table.ESTIMATORS[estimator]
     kind, options = entry.terms, clauses[estimator]
-    if kind == "any" and ("cce" in clauses or (estimator == "logit" and "fe" in clauses)):
-        kind = "smooth"
+    conditional = estimator == "logit" and "fe" in clauses
+    if "cce" in clauses or conditional or "mundlak" in options or "bias" in clauses.get("fe", {}):
+        kind = "smooth" if kind == "any" else kind
     if table.twin_of(estimator, clauses) is None or {"cce", "ardl"} <= clauses.keys():
         kind = "plain"
     if estimator == "hausman_taylor":
@@ -177,6 +191,8 @@ def _equation(rng, estimator, clauses):
     choices = _SMOOTH_X if "ardl" in clauses else _SMOOTH_X + _ALONG_TIME
     if kind == "any":
         choices += _ANY_X
+    if "demean" in clauses:  # it refuses what all units share
+        choices = [choice for choice in choices if "time_mean" not in choice]
     parts = ["w" if "iv" in clauses else _pick(rng, choices)]
     if rng.random() < 0.4:
         parts.append(_pick(rng, _SIZE[-2:] if "size" in options.get("offset", "") else _SIZE))
@@ -225,12 +241,15 @@ def _dress(rng):
         categorical=bool(rng.random() < 0.3),
         multi_index=bool(rng.random() < 0.15),
         shuffle=int(rng.integers(100)) if rng.random() < 0.6 else None,
+        nullable=bool(rng.random() < 0.15),
+        text_labels=bool(rng.random() < 0.2),
+        engine="patsy" if rng.random() < 0.1 else "formulaic",
         scales=scales,
     )
 
 
 def draw(seed, attempt=0):
-    rng = np.random.default_rng([seed, attempt])
+    rng = np.random.default_rng([seed, 1 + attempt])
     odds = np.array([_ODDS.get(name, _RARE) for name in table.ESTIMATORS])
     # The estimator stays the same in further attempts, so that the awkward ones are not rarer.
     estimator = str(np.random.default_rng(seed).choice(list(table.ESTIMATORS), p=odds / odds.sum()))
@@ -260,5 +279,12 @@ def draw(seed, attempt=0):
     subset, dress = _pick(rng, subsets), _dress(rng)
     other = _errors(rng, estimator, clauses)
     return Case(
-        seed, model, rows, future, dress, subset, other if other["vcov"] else None, rng.random() < 0.12
+        seed,
+        model,
+        rows,
+        future,
+        dress,
+        subset,
+        other if other["vcov"] else None,
+        rng.random() < 0.12,
     )

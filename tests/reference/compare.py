@@ -52,14 +52,18 @@ def fit(case):
         keywords["subset"] = "region != 1" if case.subset == "units" else case.selected[order]
     if not case.dress.multi_index:
         keywords["index"] = ("firm", "year")
-    return pe.fit(case.formula, frame, n_jobs=1, progress=False, **keywords)
+    return pe.fit(
+        case.formula, frame, engine=case.dress.engine, n_jobs=1, progress=False, **keywords
+    )
 
 
 def _names(index):
     """The names of coefficients, with the dummies of periods counted as the twin counts them."""
     counters = {"C": count(), "i": count()}
     return [
-        f"{name[0]}(year)[{next(counters[name[0]])}]" if re.match(r"[Ci]\(year", str(name)) else name
+        f"{name[0]}(year)[{next(counters[name[0]])}]"
+        if re.match(r"[Ci]\(year", str(name))
+        else name
         for name in index
     ]
 
@@ -71,7 +75,15 @@ def _sorted(values, order):
 class Comparison:
     """A fit beside its twin. Each of `CHECKS` raises if the two differ."""
 
-    CHECKS = ("estimates", "sample", "predict", "marginal_effects", "with_vcov", "forecast", "saved")
+    CHECKS = (
+        "estimates",
+        "sample",
+        "predict",
+        "marginal_effects",
+        "with_vcov",
+        "forecast",
+        "saved",
+    )
 
     def __init__(self, case):
         self.case, self.model, self.rows = case, case.naive_model, case.dress.scaled(case.rows)
@@ -97,6 +109,9 @@ class Comparison:
             params = {group: self.fit.params[group] for group in self.fit.groups.unique()}
             arguments.append((params, dict(zip(firms, groups, strict=True))))
         twin = table.twin_of(model.estimator, model.clauses)(*arguments)
+        if model.estimator == "sur":
+            units = self.case.dress.units
+            twin.names = [(units(np.array([unit]))[0], name) for unit, name in twin.names]
         if twin.cov is not None and not (np.diag(twin.cov) > 1e-14 * twin.params**2).all():
             raise Degenerate("a variance is not positive")
         return twin
@@ -125,6 +140,9 @@ class Comparison:
         used = _sorted(self.fit.resids.notna(), self.order)
         require_close("the rows used", used, self.twin.used)
         require_close("the rows listed as dropped", len(self.fit.dropped), np.sum(~used))
+        if self.twin.predict and not self.model.clauses.keys() & {"ar1", "between"}:
+            ours, right = _sorted(self.fit.fitted_values, self.order), self.twin.predict(self.rows)
+            require_close("fitted values", ours[used], right[used], self.spread, self.tolerance)
 
     def with_vcov(self):
         if self.other:
@@ -147,12 +165,16 @@ class Comparison:
         if self.twin.predict is None:
             return
         rows, rng, model = self.rows, self.rng, self.model
-        moved = {name: rows[name] * rng.uniform(0.8, 1.3, rows.n) for name in ("x", "w", "size", "pop")}
+        moved = {
+            name: rows[name] * rng.uniform(0.8, 1.3, rows.n) for name in ("x", "w", "size", "pop")
+        }
         changed = rows.changed(**moved, g=np.roll(rows["g"], 1), d=1 - rows["d"])
         self._require_predictions("predictions for changed data", changed)
 
         # Some rows of some units, with a new unit and a new category.
-        part = changed.take((rng.random(rows.n) < 0.85) & (rows["firm"] % 3 != 1) & (rows["year"] > 0))
+        part = changed.take(
+            (rng.random(rows.n) < 0.85) & (rows["firm"] % 3 != 1) & (rows["year"] > 0)
+        )
         firm = np.where(part["firm"] == part["firm"].max(), 500, part["firm"])
         part = part.changed(firm=firm, g=np.where(rng.random(part.n) < 0.1, 5.0, part["g"]))
         self._require_predictions("predictions for partial data", part)
@@ -175,24 +197,35 @@ class Comparison:
         # with no coefficient, or of a factor that no lasting change moves, are compared if given.
         free = r"y|log\(level\)|treated|year.*"
         names = {name for name in effects.index if not re.fullmatch(free, name)}
-        allowed = wanted | {"w", "log(pop)", "log(size)", *re.findall(r"diff\(x\)|I\(\S+ > \S+\)", model.terms)}
+        allowed = wanted | {
+            "w",
+            "log(pop)",
+            "log(size)",
+            *re.findall(r"diff\(x\)|I\(\S+ > \S+\)", model.terms),
+        }
         if not wanted <= names <= allowed:
             raise Mismatch(f"the marginal effects are of {sorted(names)}, not {sorted(wanted)}")
         absorbed = " ".join(model.clauses.get("fe", {}).get("effects", ()))
         for name in sorted(names):
             if name.startswith("g[") and re.search(r"\bg\b", absorbed):
-                require_close(f"the partly absorbed effect of {name}", effects.estimate[name], np.nan)
+                require_close(
+                    f"the partly absorbed effect of {name}", effects.estimate[name], np.nan
+                )
                 continue
             estimate, error = after.marginal_effect(model, twin, self.rows, name, at)
             ours = effects.loc[name]
             scale = np.nan_to_num(ours["std_error"])
-            require_close(f"the effect of {name}", ours["estimate"], estimate, scale, self.tolerance)
+            require_close(
+                f"the effect of {name}", ours["estimate"], estimate, scale, self.tolerance
+            )
             if not np.isnan(error):
                 require_close(f"its error for {name}", ours["std_error"], error, 0, self.tolerance)
 
     def forecast(self):
         model, dress, rows = self.model, self.case.dress, self.rows
-        dynamic = model.clauses.keys() & {"ardl", "ar1", "fd"} or f"lag({model.response}" in model.terms
+        dynamic = (
+            model.clauses.keys() & {"ardl", "ar1", "fd"} or f"lag({model.response}" in model.terms
+        )
         unknown_future = re.search(r"lead|year|time_mean", model.terms)
         if self.twin.step is None or unknown_future or not (dynamic or "diff" in model.response):
             return
@@ -203,11 +236,16 @@ class Comparison:
         future = future.changed(**{name: np.full(future.n, np.nan)})
         right = after.forecast(model, self.twin, rows, future)
         few_periods = model.options.get("effects") == "twoways" and model.estimator == "gmm"
-        if np.isnan(right).all() or (few_periods and len(np.unique(rows["year"][self.twin.used])) < 4):
+        if np.isnan(right).all() or (
+            few_periods and len(np.unique(rows["year"][self.twin.used])) < 4
+        ):
             return
-        frame, _ = dress.frame(future)
-        ours = self.fit.forecast(frame)["forecast"].reindex(frame.index)
-        order = dress.frame(future)[1]
+        (frame, order), against = dress.frame(future), None
+        if self.rng.random() < 0.2:
+            other = future.changed(x=future["x"] * 1.2)
+            right -= after.forecast(model, self.twin, rows, other)
+            against = dress.frame(other)[0]
+        ours = self.fit.forecast(frame, against=against)["forecast"].reindex(frame.index)
         require_close("forecasts", _sorted(ours, order), right, self.spread, self.tolerance)
 
     def saved(self):

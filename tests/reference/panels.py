@@ -22,6 +22,7 @@ TIME_LABELS = {
     "text months": pd.Index([f"{month.year}m{month.month}" for month in _MONTHS]),
     "month ends": _MONTHS.to_timestamp(how="end").normalize(),
     "weeks": pd.date_range("2019-12-02", periods=_SPAN, freq="7D"),
+    "days in Paris": pd.date_range("2021-03-22", periods=_SPAN, tz="Europe/Paris"),
     "business days": pd.bdate_range("2020-02-20", periods=_SPAN),
 }
 SCALED = ("y", "x", "w", "z", "size", "level", "count", "pop", "trait", "weight")
@@ -91,6 +92,9 @@ class Dress:
     text_units: bool = False
     categorical: bool = False
     multi_index: bool = False
+    nullable: bool = False
+    text_labels: bool = False
+    engine: str = "formulaic"
     shuffle: int | None = None
     scales: dict = field(default_factory=dict)
 
@@ -113,5 +117,8 @@ class Dress:
             "year": TIME_LABELS[self.time][rows["year"]],
             "g": pd.Categorical(g) if self.categorical else g,
         }
-        frame = pd.DataFrame({name: values[order] for name, values in columns.items()}, order)
+        if self.nullable:
+            columns["x"], columns["d"] = pd.array(rows["x"], "Float64"), pd.array(rows["d"], "Int8")
+        labels = [f"row {position}" for position in order] if self.text_labels else order
+        frame = pd.DataFrame({name: values[order] for name, values in columns.items()}, labels)
         return frame.set_index(["firm", "year"]) if self.multi_index else frame, order

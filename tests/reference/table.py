@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .naive import by_unit, gmm, likelihood, long_run, static
+from .naive import by_unit, gmm, levels, likelihood, long_run, static
 
 LEAST_SQUARES = "iid hc1 hc3 cluster jackknife newey_west driscoll_kraay pcse"
 LIKELIHOOD = "iid hc1 cluster jackknife"
@@ -43,6 +43,11 @@ def _mean_group(model, rows, selected):
     return family.mean_group(model, rows, selected)
 
 
+def _groups(model, rows, selected, reported):
+    twin = long_run.pooled_mean_group if "ardl" in model.clauses else by_unit.grouped_slopes
+    return twin(model, rows, selected, reported)
+
+
 _PRODUCTION = {
     "options": ({"proxy": "m", "state": "w", "degree": 2},),
     "vcov": "cluster",
@@ -70,7 +75,7 @@ ESTIMATORS = {
     "re": Estimator(
         static.random_effects,
         "fd iv",
-        options=({}, {}, {"effects": "time"}, {"effects": "twoways"}),
+        options=({}, {}, {"effects": "time"}, {"effects": "twoways"}, {"mundlak": True}),
         vcov=LEAST_SQUARES,
         weights=True,
         shape=(13, 11),
@@ -88,7 +93,9 @@ ESTIMATORS = {
         shape=FEW,
         terms="smooth",
     ),
-    "sur": Estimator(None, "fd demean", shape=FEW, terms="plain", balanced=True),
+    "sur": Estimator(
+        by_unit.sur, "fd demean", untwinned="demean", shape=FEW, terms="plain", balanced=True
+    ),
     "probit": Estimator(likelihood.index_model, vcov=LIKELIHOOD, response="event", shape=(18, 9)),
     "logit": Estimator(
         likelihood.index_model, "fe", vcov=LIKELIHOOD, response="event", shape=(26, 6)
@@ -119,7 +126,7 @@ ESTIMATORS = {
         terms="smooth",
     ),
     "groups": Estimator(
-        long_run.pooled_mean_group,
+        _groups,
         "ardl fd demean cce",
         options=({"G": 2},),
         vcov="iid jackknife",
@@ -145,15 +152,15 @@ ESTIMATORS = {
         terms="smooth",
     ),
     "md": Estimator(None, shape=MANY, terms="plain", balanced=True),
-    "amg": Estimator(None, options=({}, {"trend": True}), shape=LONG, terms="plain"),
+    "amg": Estimator(levels.amg, options=({}, {"trend": True}), shape=LONG, terms="plain"),
     "fmols": Estimator(
         None, "demean", options=_POOLED, vcov="iid jackknife", shape=LONG, terms="plain"
     ),
     "dols": Estimator(
-        None, "demean", options=_POOLED, vcov="iid jackknife", shape=(7, 36), terms="plain"
+        levels.dols, "demean", options=_POOLED, vcov="iid jackknife", shape=(7, 36), terms="plain"
     ),
     "csdl": Estimator(
-        None,
+        levels.csdl,
         options=({"lags": 1}, {"lags": 1, "pooled": True}),
         vcov="iid jackknife",
         shape=LONG,
@@ -184,15 +191,21 @@ CLAUSES = {
     ),
     "fd": ({},),
     "ar1": ({}, {"rho": "residuals"}, {"rho": 0.4}, {"method": "cochrane_orcutt"}),
-    "demean": ({},),
-    "cce": ({},),
-    "iv": ({"equation": "x ~ z + v"}, {"equation": "x ~ z"}, {"equation": "x ~ z + lag(z)"}),
+    "demean": ({}, {"unit_effects": True}),
+    "cce": ({}, {"unit_effects": True}),
+    "iv": (
+        {"equation": "x ~ z + v"},
+        {"equation": "x ~ z"},
+        {"equation": "x ~ z + lag(z)"},
+        {"equation": "x + x:w ~ z + v + w:z"},
+    ),
     "ardl": (
         {"p": 1, "q": 1},
         {"p": 2, "q": 1},
         {"p": 1, "q": 2},
         {"p": 1, "q": 0},
         {"p": 1, "q": 1, "trend": True},
+        {"p": 1, "q": 1, "short": "diff(z)"},
     ),
     "markov": ({"degree": 1},),
     "demand": ({"shifter": "v", "markup": 1.2},),
@@ -211,6 +224,7 @@ UNWEIGHTED = {"ar1", "demean", "cce"}
 
 
 def must_fit(estimator, clauses, vcov=None, weights=False):
+    """`clauses` has the options of each clause by its name."""
     entry, others = ESTIMATORS[estimator], set(clauses) - {estimator}
     if not set(entry.needs.split()) <= others <= set(entry.takes.split()):
         return False
@@ -225,6 +239,8 @@ def must_fit(estimator, clauses, vcov=None, weights=False):
         kinds = LEAST_SQUARES
     if estimator == "ols" and "cce" in others and vcov == "jackknife":
         return False
+    if "bias" in clauses.get("fe", {}):
+        kinds = "cluster"
     return vcov is None or vcov in kinds.split()
 
 
@@ -232,6 +248,6 @@ def twin_of(estimator, clauses):
     entry = ESTIMATORS[estimator]
     if clauses.keys() & set(entry.untwinned.split()):
         return None
-    if estimator == "groups" and "ardl" not in clauses:
+    if estimator == "groups" and "demean" in clauses and "ardl" not in clauses:
         return None
     return entry.twin

@@ -39,13 +39,11 @@ def marginal_effect(model, twin, rows, name, at):
     shares = rows[model.weights][twin.used] if model.weights else np.ones(twin.used.sum())
     rows = rows.changed(**{key: np.full(rows.n, value) for key, value in at.items()})
     if twin.by_unit:  # each unit counts alike, as it does in the coefficients
-        effects, gaps = [], []
+        effects = []
         for unit, params in twin.by_unit.items():
             inside = rows["firm"][twin.used] == unit
-            effect = _effect(twin, rows, inside / inside.sum(), name)
-            effects.append(effect(params))
-            gaps.append(effects[-1] - effect(twin.params))  # the regressors are taken as given
-        return np.mean(effects), np.std(gaps, ddof=1) / np.sqrt(len(gaps))
+            effects.append(_effect(twin, rows, inside / inside.sum(), name)(params))
+        return np.mean(effects), np.std(effects, ddof=1) / np.sqrt(len(effects))
     effect = _effect(twin, rows, shares / shares.sum(), name)
     if twin.cov is None or twin.beyond_cov & set(re.findall(r"\w+", name)):
         return effect(twin.params), np.nan

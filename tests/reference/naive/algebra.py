@@ -128,3 +128,12 @@ def complex_step(function, point):
     """The Jacobian, with a column for each coordinate."""
     steps = 1e-30j * np.eye(len(point))
     return np.stack([np.imag(function(point + step)) * 1e30 for step in steps], axis=-1)
+
+
+def across_units(resids, firm, year):
+    """(Σ ⊗ I)^(-1/2) in a balanced panel, with Σ = E'E/T."""
+    errors = resids.reshape(len(np.unique(firm)), len(np.unique(year)))
+    roots, axes = np.linalg.eigh(errors @ errors.T / errors.shape[1])
+    if roots[0] < 1e-6 * roots[-1]:
+        raise Degenerate("the units' covariance is singular")
+    return np.kron(axes / np.sqrt(roots) @ axes.T, np.eye(errors.shape[1]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .algebra import basis, inverse, left_inverse, same
-from .by_unit import continued
+from .periods import continued
 from .rows import complete, means_by
 from .terms import Dummies, Terms
 from .twin import Degenerate, Twin
@@ -105,10 +105,9 @@ def gmm(model, rows, selected):
             return systematic(rows) + by_unit[rows["firm"]]
         return systematic(rows) + rows.lag(terms.value(model.response, rows) - systematic(rows))
 
-    later = continued(by_period[:, None], rows["year"][used])[:, 0]
+    # With orthogonal deviations the last period has an effect, but no equation.
+    later = continued(by_period[:, None], years if orthogonal else rows["year"][used])[:, 0]
     twin.predict, twin.step = predict, lambda rows: systematic(rows, later) + by_unit[rows["firm"]]
-    if periods.size and orthogonal:  # the last period has an effect, but no equation
-        later = continued(by_period[:, None], years)[:, 0]
     return twin
 
 

@@ -5,20 +5,12 @@ from scipy.linalg import block_diag
 
 from . import algebra
 from .algebra import any_solution, left_inverse, net_of
-from .by_unit import continued, mean_of
+from .by_unit import mean_of
+from .periods import continued, period_means, pool
 from .regression import without_short_units
-from .rows import complete, means_by
+from .rows import complete
 from .terms import Dummies, Terms, stacked
 from .twin import Degenerate, Twin
-
-
-def period_means(levels, rows, pool):
-    """Over the complete rows, so that all columns have the same units."""
-    lacking = np.setdiff1d(rows["year"][pool], rows["year"][pool & complete(levels)])
-    if len(lacking):
-        raise Degenerate("a period has no complete row")
-    pool = pool & complete(levels)
-    return means_by(levels[pool], rows["year"][pool])
 
 
 class ErrorCorrection:
@@ -30,7 +22,9 @@ class ErrorCorrection:
         self.means, self.averages = np.zeros((1000, 1 + len(self.names))), None
         if "cce" in model.clauses:
             self.averages = self.means
-        depth = max(self.options["p"], self.options["q"], model.clauses.get("cce", {}).get("lags", 0))
+        depth = max(
+            self.options["p"], self.options["q"], model.clauses.get("cce", {}).get("lags", 0)
+        )
         used = selected & complete(*self.columns(rows))
         if "cce" in model.clauses:
             for lag in range(model.clauses["cce"]["lags"] + 1):
@@ -38,12 +32,12 @@ class ErrorCorrection:
         count = sum(part.shape[1] for part in self.columns(rows)[1:])
         self.used = used = without_short_units(rows, used, 2, count)
         self.sample = rows.take(used)
-        pool = rows.with_lags(used, depth) | (selected & np.isin(rows["firm"], self.sample["firm"]))
-        means = period_means(self.levels(rows), rows, pool)
+        among = pool(rows, selected, used, depth)
         if "demean" in model.clauses:
-            self.means = means
+            self.means = period_means(self.levels(rows), rows, among, **model.clauses["demean"])
         if "cce" in model.clauses:
-            self.averages = means
+            unit_effects = model.clauses["cce"].get("unit_effects", False)
+            self.averages = period_means(self.levels(rows), rows, among, unit_effects)
         self.y, self.long, self.short, self.own = (part[used] for part in self.columns(rows))
         self.masks = {unit: self.sample["firm"] == unit for unit in np.unique(self.sample["firm"])}
 
@@ -56,6 +50,7 @@ class ErrorCorrection:
         changes = levels - rows.lag(levels)
         short = [rows.lag(changes[:, :1], j) for j in range(1, self.options["p"])]
         short += [rows.lag(changes[:, 1:], j) for j in range(self.options["q"])]
+        short.append(self.terms.matrix(self.options.get("short", ""), rows)[1])
         own = [np.ones(rows.n)]
         if self.options.get("trend"):
             own.append(rows["year"])
@@ -65,7 +60,7 @@ class ErrorCorrection:
         return (
             changes[:, 0],
             np.column_stack([rows.lag(levels[:, 0]), levels[:, 1:]]),
-            np.hstack([np.empty((rows.n, 0)), *short]),
+            np.hstack(short),
             np.column_stack(own),
         )
 
@@ -119,6 +114,7 @@ def fixed_effects(model, rows, selected):
         absorbed = D.shape[1]
         if "demean" in model.clauses:
             absorbed += len(np.unique(data.sample["year"])) - 1
+        # As in xtpmg, the unit effects count even where they are nested in the clusters.
         cov, _ = algebra.covariance(model, data.sample, net, net_of(D, resids), absorbed)
         jacobian = algebra.complex_step(lambda b: _long_run(b, k), slopes)
         cov = jacobian @ cov @ jacobian.T
@@ -131,9 +127,7 @@ def _pooled(data, units, theta):
     for unit in units:
         mask = data.masks[unit]
         y, levels = data.y[mask], data.long[mask, 1:]
-        X = np.column_stack(
-            [data.long[mask, 0] - levels @ theta, data.short[mask], data.own[mask]]
-        )
+        X = np.column_stack([data.long[mask, 0] - levels @ theta, data.short[mask], data.own[mask]])
         own = left_inverse(X) @ y
         resids, phi = y - X @ own, own[0]
         variance, net = np.mean(resids**2), net_of(X, levels)

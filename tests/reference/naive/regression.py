@@ -3,7 +3,8 @@
 import numpy as np
 
 from .algebra import lengths, net_of
-from .rows import complete, means_by
+from .periods import period_means
+from .rows import complete
 from .terms import Dummies, Terms, absorbed_effects, stacked, usable_for_effects
 from .twin import Degenerate, Twin
 
@@ -18,7 +19,9 @@ class Regression:
         self.model, self.rows, self.terms = model, rows, Terms(rows)
         clauses, self.rho = model.clauses, None
         self.written = clauses["fe"]["effects"] if "fe" in clauses else ()
-        self.endogenous, _, self.excluded = clauses.get("iv", {}).get("equation", "").partition(" ~ ")
+        self.endogenous, _, self.excluded = (
+            clauses.get("iv", {}).get("equation", "").partition(" ~ ")
+        )
         absorbs = clauses.keys() & {"fe", "demean", "cce"} and model.estimator != "mg"
         self.intercept = model.intercept and not absorbs
         self.regressors = " + ".join(filter(None, [model.terms, self.endogenous]))
@@ -41,7 +44,8 @@ class Regression:
         self.kept = np.ones(len(self.names), bool)
 
         columns = self._differenced(rows)
-        self.means = means_by(columns[used], rows["year"][used])
+        averaging = clauses.get("demean") or clauses.get("cce") or {}
+        self.means = period_means(columns, rows, used, **averaging)
         if "demean" in clauses and model.estimator != "mg":
             self.effects.append(Dummies("year", rows, used))
         if "cce" in clauses:
@@ -117,7 +121,9 @@ class Regression:
     def _autoregression(self, rows, columns, known):
         """What each unit's last known row predicts of the columns, and the scale of the rest."""
         if self._loses_first():
-            return self.rho * rows.lag(np.where(complete(columns)[:, None], columns, np.nan)), np.ones(rows.n)
+            return self.rho * rows.lag(
+                np.where(complete(columns)[:, None], columns, np.nan)
+            ), np.ones(rows.n)
         before, carried, last = np.zeros(columns.shape), np.zeros(rows.n), None
         for row in range(rows.n):
             if last is not None and rows["firm"][last] == rows["firm"][row]:
@@ -153,7 +159,9 @@ class Regression:
         def step(rows):
             """Period effects go on from the last one by their mean change."""
             last = self.sample["year"].max()
-            total = stacked(self.effects, rows.changed(year=np.minimum(rows["year"], last))) @ effects
+            total = (
+                stacked(self.effects, rows.changed(year=np.minimum(rows["year"], last))) @ effects
+            )
             start = 0
             for own in self.effects:
                 if own.key == "year":

@@ -9,7 +9,7 @@ from .algebra import any_solution, basis, left_inverse, net_of, projected, same
 from .regression import Regression
 from .rows import means_by
 from .terms import Dummies
-from .twin import Degenerate
+from .twin import Degenerate, Twin
 
 
 def least_squares(model, rows, selected):
@@ -21,11 +21,15 @@ def least_squares(model, rows, selected):
         net = net_of(D[mask], X[mask])
         if (np.linalg.norm(net, axis=0) < 1e-7 * algebra.lengths(X)).any():
             raise Degenerate("a regressor is lost with a cluster")
-        return left_inverse(projected(net, None if Z is None else net_of(D[mask], Z[mask]))) @ y[mask]
+        return (
+            left_inverse(projected(net, None if Z is None else net_of(D[mask], Z[mask]))) @ y[mask]
+        )
 
     params = estimate(np.ones(len(y), bool))
     second = projected(net_of(D, X), None if Z is None else net_of(D, Z))
     resids = net_of(D, y - X @ params)
+    if "bias" in model.clauses.get("fe", {}):
+        return Twin(data.names, _half_panels(data.sample["firm"], estimate), None, data.used)
     if model.vcov == "jackknife":
         cov, df = algebra.jackknife(model, data.sample, params, estimate)
     elif "cce" in model.clauses and model.vcov is None and Z is None:
@@ -40,6 +44,14 @@ def least_squares(model, rows, selected):
     if {"cce", "iv"} <= model.clauses.keys():
         twin.predict = None  # the package offers none
     return twin
+
+
+def _half_panels(firm, estimate):
+    """Twice the estimate, less the halves' by their size. An odd unit is split both ways."""
+    age, sizes = np.arange(len(firm)) - np.searchsorted(firm, firm), np.bincount(firm)[firm]
+    firsts = [age < sizes // 2, age < (sizes + 1) // 2]
+    halves = [half.mean() * estimate(half) for first in firsts for half in (first, ~first)]
+    return 2 * estimate(age >= 0) - sum(halves) / 2
 
 
 def _pesaran(X, y, firm):
@@ -69,6 +81,8 @@ def between(model, rows, selected):
 def random_effects(model, rows, selected):
     """Swamy and Arora's variances set each between sum of squares to its expectation."""
     data = Regression(model, rows, selected)
+    if model.options.get("mundlak"):
+        return _mundlak(data, selected)
     y, X, Z, _ = data.weighted()
     keys = {"unit": ["firm"], "time": ["year"], "twoways": ["firm", "year"]}
     keys = keys[model.options.get("effects", "unit")]
@@ -114,6 +128,29 @@ def random_effects(model, rows, selected):
         own /= np.sqrt(means_by(data.weights, data.sample["firm"])[dummies[0].levels.astype(int)])
         twin.step = lambda rows: twin.predict(rows) + dummies[0].matrix(rows) @ own
     return twin
+
+
+def _mundlak(data, selected):
+    """Random effects with the regressors' means over the fitted rows as further columns."""
+    model, rows, firm = data.model, data.rows, data.sample["firm"]
+    weights = data.weights[:, None]
+    means = means_by(data.X * weights, firm) / means_by(weights, firm)
+    varies = _cleaned(data.X - means[firm], data.X).any(axis=0)
+    varies &= _cleaned(means[firm] - means[firm[0]], data.X).any(axis=0)
+    added = {f"mean{j}": j for j in np.flatnonzero(varies)}
+
+    def widened(rows):
+        return rows.changed(**{name: means[rows["firm"], j] for name, j in added.items()})
+
+    plain = replace(model, terms=" + ".join([model.terms, *added]), clauses={"re": {}})
+    twin = random_effects(plain, widened(rows), selected)
+    return replace(
+        twin,
+        names=[f"unit_mean({data.names[added[n]]})" if n in added else n for n in twin.names],
+        mean=lambda rows, params: twin.mean(widened(rows), params),
+        predict=lambda rows: twin.predict(widened(rows)),
+        step=lambda rows: twin.step(widened(rows)),
+    )
 
 
 def _cleaned(part, whole):
@@ -165,17 +202,8 @@ def fgls(model, rows, selected):
             raise Degenerate("a unit is fitted exactly")
         whiten = np.diag(variances**-0.5)
     else:
-        whiten = _across_units(resids, firm, year)
+        whiten = algebra.across_units(resids, firm, year)
     solver = left_inverse(net_of(whiten @ D, whiten @ X))
     params = solver @ whiten @ y
     effects = any_solution(whiten @ D, whiten @ (y - X @ params))
     return data.twin(params, solver @ solver.T, None, effects)
-
-
-def _across_units(resids, firm, year):
-    """(Σ ⊗ I)^(-1/2) in a balanced panel, with Σ = E'E/T."""
-    errors = resids.reshape(len(np.unique(firm)), len(np.unique(year)))
-    roots, axes = np.linalg.eigh(errors @ errors.T / errors.shape[1])
-    if roots[0] < 1e-6 * roots[-1]:
-        raise Degenerate("the units' covariance is singular")
-    return np.kron(axes / np.sqrt(roots) @ axes.T, np.eye(errors.shape[1]))

@@ -51,7 +51,11 @@ class Terms:
         def frozen(name, by):
             if (name, by) not in self._means:
                 self._means[name, by] = means_by(self.rows[name], self.rows[by])
-            return self._means[name, by][rows[by]]
+            fitted = self._means[name, by][rows[by]]
+            if not np.isnan(fitted).any():
+                return fitted
+            new = means_by(rows[name].real, rows[by])[rows[by]]  # of units that the fit lacks
+            return np.where(np.isnan(fitted), new, fitted)
 
         functions = {
             "I": lambda x: x,
@@ -61,17 +65,25 @@ class Terms:
             "lead": lambda x: rows.lag(x, -1),
             "diff": lambda x: x - rows.lag(x),
             "rolling": lambda x, k: sum(rows.lag(x, j) for j in range(k)) / k,
+            "scale": lambda name: functions["center"](name) / np.nanstd(self.rows[name], ddof=1),
             "trend": lambda: rows["year"] - self.rows["year"].min() + 1.0,
             "center": lambda name: rows[name] - np.nanmean(self.rows[name]),
             "unit_mean": lambda name: frozen(name, "firm"),
             "time_mean": lambda name: frozen(name, "year"),
         }
-        code = re.sub(r"(center|_mean)\((\w+)\)", r"\1('\2')", code)
+        code = re.sub(r"(center|scale|_mean)\((\w+)\)", r"\1('\2')", code)
         return eval(code, functions, rows)
 
     def levels(self, name):
         values = self.rows[name][self.sample]
         return np.unique(values[~np.isnan(values)])
+
+    def _orthogonal_powers(self, x):
+        fitted = self.rows["x"][~np.isnan(self.rows["x"])]
+        r = np.linalg.qr(np.vander(fitted / fitted.std(), 3, increasing=True), mode="r")
+        powers = np.vander(x / fitted.std(), 3, increasing=True)
+        columns = powers @ np.linalg.inv(r * np.sign(np.diag(r))[:, None])
+        return {f"poly(x, 2)[{j}]": columns[:, j] for j in (1, 2)}
 
     def _factor(self, code, rows):
         if code in rows and code != "g":  # a column, or a factor that was given values
@@ -79,6 +91,8 @@ class Terms:
         if match := _THRESHOLD.fullmatch(code):
             values = self.value(match[1], rows).real
             return {code: np.where(np.isnan(values), np.nan, values > float(match[2]))}
+        if code == "poly(x, 2)":
+            return self._orthogonal_powers(rows["x"])
         if not (match := _CATEGORY.fullmatch(code)):
             return {code: self.value(code, rows)}
         name, by, base = match[1] or match[2] or match[3], match[4], match[5]
