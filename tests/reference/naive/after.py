@@ -77,7 +77,9 @@ def forecast(model, twin, rows, future):
     forecasts = np.full(rows.n, np.nan)
     for year in np.unique(future["year"]):
         now = rows["year"] == year
-        forecasts[now] = values = twin.step(rows)[now]
+        values = twin.step(rows)[now]
+        values[np.isnan(rows.lag(rows[name])[now])] = np.nan  # a missing one takes all after it
+        forecasts[now] = values
         if model.response.startswith("log("):
             values = np.exp(values)
         if model.response.startswith("diff("):

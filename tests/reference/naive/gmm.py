@@ -1,5 +1,7 @@
 """Arellano and Bond's and Blundell and Bond's GMM, with one dense matrix for the transformation."""
 
+import re
+
 import numpy as np
 
 from .algebra import basis, inverse, left_inverse, same
@@ -47,7 +49,7 @@ def gmm(model, rows, selected):
         if option in options:
             first[options[option]] = lag
     last = int(options.get("lags", "2:99").partition(":")[2])
-    exogenous = [not any(name in term for name in first) for term in names]
+    exogenous = [not first.keys() & set(re.findall(r"\w+", term)) for term in names]
     upper, lower = [M @ X[:, exogenous]], []
     for name, start in first.items():
         values = terms.value(name, rows)

@@ -44,6 +44,7 @@ def _fit(model, rows, used, names, columns, offset=lambda rows: 0.0):
     if model.options.get("pooled"):
         params = pooled(masks)
         moves = np.array([pooled(masks.keys() - {unit}) - params for unit in masks])
+        moves -= moves.mean(axis=0)
         slopes, cov = dict.fromkeys(masks, params), moves.T @ moves * (1 - 1 / len(masks))
     table = np.full((1000, values.shape[1] - 1), np.nan)
     for unit, mask in masks.items():

@@ -126,7 +126,7 @@ def random_effects(model, rows, selected):
     if keys == ["firm"]:
         own = np.linalg.solve(omega, y - X @ twin.params) @ loadings[0] * variances[0] / error
         own /= np.sqrt(means_by(data.weights, data.sample["firm"])[dummies[0].levels.astype(int)])
-        twin.step = lambda rows: twin.predict(rows) + dummies[0].matrix(rows) @ own
+        twin.step = lambda rows: twin.predict(rows) + np.nan_to_num(dummies[0].matrix(rows)) @ own
     return twin
 
 
