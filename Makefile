@@ -13,7 +13,7 @@ QUICK := -w --param ggc-min-heapsize=500000
 TOOLS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 KERNELS := $(wildcard paneleco/_kernels/*.pyx paneleco/_kernels/*.pxd paneleco/_kernels/*.h)
 
-.PHONY: demo test lint docs check-install check-wheel check-memory check-oldest bench clean
+.PHONY: demo test lint docs check-install check-wheel check-memory check-oldest check-reference bench clean
 
 demo: $(VENV)/.built
 	$(BIN)/python examples/demo.py
@@ -43,6 +43,11 @@ check-memory: $(VENV)/.built $(VENV)/.dev
 
 check-oldest: $(VENV)/.built $(VENV)/.dev
 	bash tools/check_oldest.sh $(CURDIR)/$(BIN)/python
+
+# CASES=50000 sets their number, FIRST=20000 the first seed, and SEED=123 reruns one.
+check-reference: $(VENV)/.built $(VENV)/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.reference \
+		$(if $(CASES),--cases $(CASES)) $(if $(FIRST),--first $(FIRST)) $(if $(SEED),--seed $(SEED))
 
 bench: $(VENV)/.built $(VENV)/.dev
 	$(PIP) --group bench

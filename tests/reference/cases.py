@@ -9,7 +9,7 @@ import pandas as pd
 from . import panels, table
 from .naive.rows import Rows
 from .naive.twin import Model
-from .panels import TIME_LABELS, Dress
+from .panels import QUOTED, TIME_LABELS, Dress
 
 # Cheap estimators with many combinations are drawn more often than the rest.
 _ODDS = {"ols": 30, "tsls": 9, "re": 8, "poisson": 10, "mg": 10, "gmm": 7, "between": 3}
@@ -67,7 +67,8 @@ class Case:
                 parts.append(f"iv({options['equation']})")
             else:
                 parts.append(f"{name}({', '.join(f'{k}={v}' for k, v in options.items())})")
-        return " | ".join(parts)
+        formula = " | ".join(parts)
+        return re.sub(r"\bx\b", f"`{QUOTED}`", formula) if self.dress.quoted else formula
 
     @property
     def selected(self):
@@ -84,7 +85,7 @@ class Case:
         model = self.model
         keywords = {**errors_of(model), "weights": model.weights, "subset": self.subset}
         shown = ", ".join(f"{key}={value!r}" for key, value in keywords.items() if value)
-        return f"seed {self.seed}: {self.formula}  [{shown}]  {self.dress}"
+        return f"seed {self.seed}: {self.formula}  [{shown}]  [{self.dress}]"
 
 
 def errors_of(model):
@@ -200,6 +201,14 @@ def _equation(rng, estimator, clauses):
         other = _pick(rng, _OTHERS if "demean" not in clauses else _OTHERS[:-3])
         if not ("g" in re.findall(r"\w+", parts[0]) and "g" in re.findall(r"\w+", other)):
             parts.append(other)
+    if (
+        kind == "smooth"
+        and "cce" not in clauses
+        and "mundlak" not in options
+        and rng.random() < 0.25
+    ):
+        dated = estimator == "gmm" and not options.keys() & {"system", "effects"}
+        parts.append(_pick(rng, ("d", "g", "C(year)") if dated else ("d", "g")))
     if entry.response is None and estimator != "gmm":
         response = _pick(rng, ("y", "y", "y", "log(level)"))
     dynamic = entry.response is None and "ardl" not in clauses and rng.random() < 0.3
@@ -243,6 +252,7 @@ def _dress(rng):
         shuffle=int(rng.integers(100)) if rng.random() < 0.6 else None,
         nullable=bool(rng.random() < 0.15),
         text_labels=bool(rng.random() < 0.2),
+        quoted=bool(rng.random() < 0.1),
         engine="patsy" if rng.random() < 0.1 else "formulaic",
         scales=scales,
     )

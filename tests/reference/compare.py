@@ -16,7 +16,7 @@ import paneleco as pe
 from . import cases, table
 from .naive import after
 from .naive.twin import Degenerate
-from .panels import Dress
+from .panels import QUOTED, Dress
 
 TOLERANCE = 1e-6
 # A search stops near its optimum, and a sampler's draws move with the data's last digits.
@@ -47,7 +47,8 @@ def fit(case):
     frame, order = case.dress.frame(case.dress.scaled(case.rows))
     keywords = cases.errors_of(case.model)
     if case.model.weights:
-        keywords["weights"] = case.model.weights
+        name = case.model.weights
+        keywords["weights"] = name if case.seed % 3 else frame[name].to_numpy()
     if case.subset:
         keywords["subset"] = "region != 1" if case.subset == "units" else case.selected[order]
     if not case.dress.multi_index:
@@ -57,9 +58,15 @@ def fit(case):
     )
 
 
+def _unquoted(name):
+    if isinstance(name, tuple):
+        return name[0], _unquoted(name[1])
+    return name.replace("`", "").replace(QUOTED, "x")
+
+
 def _names(index):
     """The names of coefficients, with the dummies of periods counted as the twin counts them."""
-    counters = {"C": count(), "i": count()}
+    counters, index = {"C": count(), "i": count()}, map(_unquoted, index)
     return [
         f"{name[0]}(year)[{next(counters[name[0]])}]"
         if re.match(r"[Ci]\(year", str(name))
@@ -102,11 +109,14 @@ class Comparison:
     def _twin(self, model):
         arguments = [model, self.rows, self.case.selected]
         if model.estimator == "pmg":
-            arguments.append(({None: self.fit.params}, {}))
+            arguments.append(({None: self.fit.params.rename(_unquoted)}, {}))
         if model.estimator == "groups":
             firms = np.unique(self.rows["firm"])
             groups = self.fit.groups.reindex(self.case.dress.units(firms))
-            params = {group: self.fit.params[group] for group in self.fit.groups.unique()}
+            params = {
+                group: self.fit.params[group].rename(_unquoted)
+                for group in self.fit.groups.unique()
+            }
             arguments.append((params, dict(zip(firms, groups, strict=True))))
         twin = table.twin_of(model.estimator, model.clauses)(*arguments)
         if model.estimator == "sur":
@@ -171,12 +181,14 @@ class Comparison:
         changed = rows.changed(**moved, g=np.roll(rows["g"], 1), d=1 - rows["d"])
         self._require_predictions("predictions for changed data", changed)
 
-        # Some rows of some units, with a new unit and a new category.
+        # Some rows of some units, with a new unit and a new category; or very few rows.
         part = changed.take(
             (rng.random(rows.n) < 0.85) & (rows["firm"] % 3 != 1) & (rows["year"] > 0)
         )
         firm = np.where(part["firm"] == part["firm"].max(), 500, part["firm"])
         part = part.changed(firm=firm, g=np.where(rng.random(part.n) < 0.1, 5.0, part["g"]))
+        if rng.random() < 0.3:
+            part = changed.take(np.flatnonzero(rows["firm"] == 1)[-rng.integers(1, 5) :])
         self._require_predictions("predictions for partial data", part)
 
         pooled = model.clauses.keys() <= {"ols", "tsls", "iv", "probit", "logit", "poisson"}
@@ -186,13 +198,13 @@ class Comparison:
 
     def marginal_effects(self):
         model, twin = self.model, self.twin
-        if twin.mean is None:
+        if twin.mean is None or self.rng.random() < 0.4:  # they cost several times a fit
             return
         wanted = after.inputs(twin, self.rows) - {"y", "log(level)", "treated"}
         at = {}
         if "w" in wanted and self.rng.random() < 0.4:
             at = {"w": 1.5 * self.case.dress.scales.get("w", 1.0)}
-        effects = self.fit.marginal_effects(at=at) if at else self.fit.marginal_effects()
+        effects = self.fit.marginal_effects(at=at).rename(index=_unquoted)
         # Rows for the response's own lags and for periods are not compared. Those of a variable
         # with no coefficient, or of a factor that no lasting change moves, are compared if given.
         free = r"y|log\(level\)|treated|year.*"

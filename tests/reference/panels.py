@@ -25,9 +25,10 @@ TIME_LABELS = {
     "days in Paris": pd.date_range("2021-03-22", periods=_SPAN, tz="Europe/Paris"),
     "business days": pd.bdate_range("2020-02-20", periods=_SPAN),
 }
+QUOTED = "x (net)"
 SCALED = ("y", "x", "w", "z", "size", "level", "count", "pop", "trait", "weight")
 _SPOILED = ("y", "x", "w", "size", "g", "d", "z", "weight", "pop")
-HORIZON = 3
+HORIZON = 2
 
 
 def simulate(rng, nunits, nperiods):
@@ -67,7 +68,7 @@ def simulate(rng, nunits, nperiods):
 
 
 def spoiled(rng, rows):
-    """With late starts, gaps, missing cells, zero weights or a unit of one row, each by chance."""
+    """With late starts, gaps, missing cells, zero weights or odd units, each by chance."""
     firm, year = rows["firm"], rows["year"]
     keep = np.ones(rows.n, bool)
     if rng.random() < 0.4:
@@ -81,6 +82,8 @@ def spoiled(rng, rows):
         for name in _SPOILED:
             columns[name] = np.where(rng.random(rows.n) < 0.012, np.nan, rows[name])
         columns["weight"] *= rng.random(rows.n) > 0.02
+    if rng.random() < 0.3:  # a unit with no counts, and one whose counts dwarf the others'
+        columns["count"] = rows["count"] * np.select([firm == 4, firm == 5], [0.0, 1e3], 1.0)
     return rows.changed(**columns).take(keep)
 
 
@@ -94,6 +97,7 @@ class Dress:
     multi_index: bool = False
     nullable: bool = False
     text_labels: bool = False
+    quoted: bool = False  # whether `x` has a name that needs backticks
     engine: str = "formulaic"
     shuffle: int | None = None
     scales: dict = field(default_factory=dict)
@@ -103,6 +107,10 @@ class Dress:
 
     def units(self, firm):
         return np.array([f"f{unit}" for unit in firm], object) if self.text_units else 10 + 3 * firm
+
+    def __str__(self):
+        plain = vars(Dress())
+        return ", ".join(f"{k}={v!r}" for k, v in vars(self).items() if v != plain[k])
 
     def frame(self, rows):
         """The rows as a user has them, and the position in `rows` of each."""
@@ -119,6 +127,8 @@ class Dress:
         }
         if self.nullable:
             columns["x"], columns["d"] = pd.array(rows["x"], "Float64"), pd.array(rows["d"], "Int8")
+        if self.quoted:
+            columns[QUOTED] = columns.pop("x")
         labels = [f"row {position}" for position in order] if self.text_labels else order
         frame = pd.DataFrame({name: values[order] for name, values in columns.items()}, labels)
         return frame.set_index(["firm", "year"]) if self.multi_index else frame, order

@@ -35,12 +35,13 @@ def gmm(model, rows, selected):
     system, collapse = options.get("system"), options.get("collapse")
     orthogonal = options.get("transform") == "orthogonal"
     y = terms.value(model.response, rows)
-    names, X = terms.matrix(model.terms, rows)
-    known = complete(y, X)
+    known = complete(y, terms.matrix(model.terms, rows)[1])
     if system:
         known &= selected
     at, M = _transformation(rows, known, selected, orthogonal)
     levels = np.flatnonzero(known & selected) if system else np.empty(0, int)
+    terms.sample = touched = M.any(axis=0) | np.isin(np.arange(rows.n), levels)
+    names, X = terms.matrix(model.terms, rows)
     X, zeroed = np.nan_to_num(X), np.nan_to_num(y)
 
     # Each instrumented variable, with the lag at which it first is valid.
@@ -63,7 +64,6 @@ def gmm(model, rows, selected):
     names = ["Intercept", *names] if constants.size else names
     X = np.hstack([constants, X])
     periods = np.empty((rows.n, 0))
-    touched = M.any(axis=0) | np.isin(np.arange(rows.n), levels)
     if options.get("effects") == "twoways":
         periods = np.nan_to_num(Dummies("year", rows, touched).matrix(rows))
         periods = periods[:, 1:] if constants.size or not system else periods

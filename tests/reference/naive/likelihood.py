@@ -8,7 +8,7 @@ from scipy import special
 from . import algebra
 from .algebra import basis, complex_step, lengths, net_of
 from .rows import complete
-from .terms import Terms, absorbed_effects, stacked, usable_for_effects
+from .terms import Terms, absorbed_effects, codes, stacked, usable_for_effects
 from .twin import Degenerate, Twin
 
 _MEANS = {"poisson": np.exp, "logit": lambda v: 1 / (1 + np.exp(-v)), "probit": special.ndtr}
@@ -44,7 +44,10 @@ def index_model(model, rows, selected):
 
     y = terms.value(model.response, rows)
     used = selected & (weights > 0) & complete(y, offset(rows), terms.matrix(model.terms, rows)[1])
-    terms.sample = used = usable_for_effects(written, rows, used)
+    used = usable_for_effects(written, rows, used)
+    if kind == "poisson":
+        used = _without_empty_levels(written, rows, used, y)
+    terms.sample = used
     if kind == "logit" and written:
         return _conditional_logit(model, rows, used, terms)
     sample, y, weights = rows.take(used), y[used], weights[used]
@@ -85,6 +88,17 @@ def index_model(model, rows, selected):
     twin.predict = lambda rows: mean(rows, params[:k])
     twin.beyond_cov = set(rows) if written else set()
     return twin
+
+
+def _without_empty_levels(written, rows, used, y):
+    """An effect predicts perfectly the rows of a level whose counts are all zero."""
+    while True:
+        before = used
+        for effect in written:
+            own = codes(effect.partition("[")[0], rows)
+            used = usable_for_effects(written, rows, used & np.isin(own, own[used & (y > 0)]))
+        if (used == before).all():
+            return used
 
 
 def _conditional_logit(model, rows, used, terms):
