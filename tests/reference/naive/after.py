@@ -50,10 +50,15 @@ def marginal_effect(model, twin, rows, name, at):
     # Along each principal axis of the covariance. A linear model's differences are exact.
     errors = np.sqrt(np.diag(twin.cov))
     sizes, axes = np.linalg.eigh(twin.cov / np.outer(errors, errors))
-    step = 1e-4 if model.estimator in ("poisson", "logit", "probit") else 1.0
-    moves = step * (axes * np.sqrt(np.abs(sizes))).T * errors
-    slopes = np.array([effect(twin.params + m) - effect(twin.params - m) for m in moves]) / 2 / step
-    variance = np.sign(sizes) @ slopes**2
+    slopes = []
+    for move in (axes * np.sqrt(np.abs(sizes))).T * errors:
+        step = 1.0
+        if model.estimator in ("poisson", "logit", "probit"):  # so that no mean moves by over 1e-5
+            mean = twin.mean(rows, twin.params + move * _STEP * 1j)[twin.used]
+            step = 1e-5 * _STEP / (np.abs(mean.imag / mean.real).max() or _STEP)
+        rise = effect(twin.params + step * move) - effect(twin.params - step * move)
+        slopes.append(rise / 2 / step)
+    variance = np.sign(sizes) @ np.square(slopes)
     return effect(twin.params), np.sqrt(variance) if variance >= 0 else np.nan
 
 

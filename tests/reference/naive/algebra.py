@@ -62,7 +62,10 @@ def clustered(influence, ways):
     count = min(len(np.unique(way)) for way in ways)
     if count < 3:
         raise Degenerate("too few clusters")
-    return influence.T @ together @ influence * count / (count - 1), count
+    cov = influence.T @ together @ influence * count / (count - 1)
+    if len(ways) > 1 and (np.diag(cov) <= 0).any():
+        raise Degenerate("a variance is negative")
+    return cov, count
 
 
 def clusters(model, rows):

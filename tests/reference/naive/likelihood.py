@@ -22,10 +22,11 @@ def _score(kind, y, index):
     return sign * np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi) / special.ndtr(sign * index)
 
 
-def _sandwich(model, rows, bread, scores, default):
-    kind, influence = model.vcov or default, scores @ bread
+def _sandwich(model, rows, bread, scores, default, k):
+    """The covariance of the first k coefficients."""
+    kind, influence = model.vcov or default, scores @ bread[:, :k]
     if kind == "iid":
-        return bread
+        return bread[:k, :k]
     if kind == "hc1":
         return influence.T @ influence * rows.n / (rows.n - 1)
     if kind == "cluster":
@@ -76,7 +77,7 @@ def index_model(model, rows, selected):
     else:
         raise Degenerate("Newton's method does not settle")
     default = "cluster" if kind == "poisson" else "iid"
-    cov = _sandwich(model, sample, bread, X * score.real[:, None], default)
+    cov = _sandwich(model, sample, bread, X * score.real[:, None], default, k)
     levels = algebra.any_solution(D, X[:, k:] @ params[k:])
 
     def mean(rows, params):
@@ -84,7 +85,7 @@ def index_model(model, rows, selected):
         return _MEANS[kind](index + stacked(effects, rows) @ levels + offset(rows))
 
     names = [name for name, own in zip(names, kept, strict=True) if own]
-    twin = Twin(names, params[:k], None if cov is None else cov[:k, :k], used, mean=mean)
+    twin = Twin(names, params[:k], cov, used, mean=mean)
     twin.predict = lambda rows: mean(rows, params[:k])
     twin.beyond_cov = set(rows) if written else set()
     return twin
@@ -127,6 +128,6 @@ def _conditional_logit(model, rows, used, terms):
         params = params + move
         if np.abs(X[used] @ move).max() < 1e-11:
             firsts = np.flatnonzero(used)[np.unique(firm[used], return_index=True)[1]]
-            cov = _sandwich(model, rows.take(firsts), bread, scores(params), "iid")
+            cov = _sandwich(model, rows.take(firsts), bread, scores(params), "iid", len(params))
             return Twin(names, params, cov, used)
     raise Degenerate("some outcomes are predicted perfectly")

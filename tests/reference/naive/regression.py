@@ -35,7 +35,8 @@ class Regression:
             fewest += 1 + self._differenced(rows).shape[1] - self.intercept
         if fewest:
             used = without_short_units(rows, used, fewest, len(self._names(rows)))
-        self.used = used = usable_for_effects(self.written, rows, used)
+        periods = ["year"] if self.written and "demean" in clauses else []
+        self.used = used = usable_for_effects([*self.written, *periods], rows, used)
         depth = ("fd" in clauses) + self._loses_first()
         self.terms.sample = rows.with_lags(used, depth)
         self.sample, self.weights = rows.take(used), weights[used]
