@@ -119,7 +119,7 @@ def _shape(estimator, clauses):
 
 
 def _reconciled(estimator, clauses):
-    """With options that suit each other, where the manual says that some do not."""
+    """With options that suit each other, where the manual or a twin asks for that."""
     clauses = dict(clauses)
     if {"cce", "ardl"} <= clauses.keys():
         clauses["cce"] = {"lags": clauses["ardl"]["q"] % 2, **clauses["cce"]}
@@ -201,12 +201,8 @@ def _equation(rng, estimator, clauses):
         other = _pick(rng, _OTHERS if "demean" not in clauses else _OTHERS[:-3])
         if not ("g" in re.findall(r"\w+", parts[0]) and "g" in re.findall(r"\w+", other)):
             parts.append(other)
-    if (
-        kind == "smooth"
-        and "cce" not in clauses
-        and "mundlak" not in options
-        and rng.random() < 0.25
-    ):
+    averaged = "cce" in clauses or "mundlak" in options
+    if kind == "smooth" and not averaged and rng.random() < 0.25:
         dated = estimator == "gmm" and not options.keys() & {"system", "effects"}
         parts.append(_pick(rng, ("d", "g", "C(year)") if dated else ("d", "g")))
     if entry.response is None and estimator != "gmm":
@@ -287,6 +283,8 @@ def draw(seed, attempt=0):
     if table.twin_of(estimator, clauses):
         subsets += ["late"] if balanced else ["late", "rows"]
     subset, dress = _pick(rng, subsets), _dress(rng)
+    if "C(year)" in terms and dress.time == "text months":  # whose base is the first as text
+        dress = replace(dress, time="text quarters")
     other = _errors(rng, estimator, clauses)
     return Case(
         seed,

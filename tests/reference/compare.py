@@ -134,7 +134,9 @@ class Comparison:
         at = np.flatnonzero(known)[[names.index(name) for name in twin.names]]
         cov = fit.cov.to_numpy()[np.ix_(at, at)]
         errors = np.sqrt(np.diag(cov if twin.cov is None else twin.cov))
-        require_close("estimates", fit.params.iloc[at], twin.params, errors, self.tolerance)
+        require_close(
+            "estimates", fit.params.iloc[at], twin.params, np.nan_to_num(errors), self.tolerance
+        )
         if twin.cov is not None:
             require_close("errors", fit.std_errors.iloc[at], errors, 0, self.tolerance)
             require_close("covariances", cov, twin.cov, np.outer(errors, errors), self.tolerance)
