@@ -254,11 +254,18 @@ def _dress(rng):
     )
 
 
+def _estimator(seed):
+    """The first seeds take each in turn, so that even a short run has them all."""
+    names = list(table.ESTIMATORS)
+    if seed < len(names):
+        return names[seed]
+    odds = np.array([_ODDS.get(name, _RARE) for name in names])
+    return str(np.random.default_rng(seed).choice(names, p=odds / odds.sum()))
+
+
 def draw(seed, attempt=0):
-    rng = np.random.default_rng([seed, 1 + attempt])
-    odds = np.array([_ODDS.get(name, _RARE) for name in table.ESTIMATORS])
-    # The estimator stays the same in further attempts, so that the awkward ones are not rarer.
-    estimator = str(np.random.default_rng(seed).choice(list(table.ESTIMATORS), p=odds / odds.sum()))
+    """Further attempts keep the estimator, so that the awkward ones are not rarer."""
+    rng, estimator = np.random.default_rng([seed, 1 + attempt]), _estimator(seed)
     entry, clauses = table.ESTIMATORS[estimator], _clauses(rng, estimator)
     response, terms, clauses[estimator] = _equation(rng, estimator, clauses)
     weighted = rng.random() < 0.35 and table.must_fit(estimator, clauses, weights=True)
@@ -294,5 +301,5 @@ def draw(seed, attempt=0):
         dress,
         subset,
         other if other["vcov"] else None,
-        rng.random() < 0.12,
+        rng.random() < 0.08,
     )

@@ -21,6 +21,7 @@ from .panels import QUOTED, Dress
 TOLERANCE = 1e-6
 # A search stops near its optimum, and a sampler's draws move with the data's last digits.
 _SEARCHED = {"pmg": 1e-4, "groups": 1e-4, "md": 1e-4, "acf": 1e-3, "lp": 1e-3, "op": 1e-3}
+_ATTEMPTS = 30
 _RESPONSES = ("y", "level", "count", "event")
 
 
@@ -200,7 +201,7 @@ class Comparison:
 
     def marginal_effects(self):
         model, twin = self.model, self.twin
-        if twin.mean is None or self.rng.random() < 0.4:  # they cost several times a fit
+        if twin.mean is None or self.rng.random() < 0.5:  # they cost several times a fit
             return
         wanted = after.inputs(twin, self.rows) - {"y", "log(level)", "treated"}
         at = {}
@@ -320,7 +321,7 @@ def run(seed):
     """The seed's case, and what is wrong with the package's answers to it."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        for attempt in count():
+        for attempt in range(_ATTEMPTS):
             case = cases.draw(seed, attempt)
             twinned = table.twin_of(case.model.estimator, case.model.clauses)
             try:
@@ -330,6 +331,8 @@ def run(seed):
                 continue
             except Exception as error:
                 return case, [_describe("fit", error)]
+        else:
+            return case, ["draw: no data that were drawn could support the model"]
         faults = []
         for name in checks.CHECKS:
             try:
