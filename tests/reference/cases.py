@@ -289,6 +289,8 @@ def draw(seed, attempt=0):
         rows = panels.spoiled(rng, rows)
     if table.twin_of(estimator, clauses):
         subsets += ["late"] if balanced else ["late", "rows"]
+    if estimator == "sur" and "demean" in clauses:  # two demeaned units would mirror each other
+        subsets = [None]
     subset, dress = _pick(rng, subsets), _dress(rng)
     if "C(year)" in terms and dress.time == "text months":  # whose base is the first as text
         dress = replace(dress, time="text quarters")

@@ -107,8 +107,7 @@ def gmm(model, rows, selected):
             return systematic(rows) + by_unit[rows["firm"]]
         return systematic(rows) + rows.lag(terms.value(model.response, rows) - systematic(rows))
 
-    # With orthogonal deviations the last period has an effect, but no equation.
-    later = continued(by_period[:, None], years if orthogonal else rows["year"][used])[:, 0]
+    later = continued(by_period[:, None], years)[:, 0]
     twin.predict, twin.step = predict, lambda rows: systematic(rows, later) + by_unit[rows["firm"]]
     return twin
 
