@@ -269,6 +269,9 @@ class Effects(Step):
         positions = {}
         for name, parts in self.factors(table).items():
             known = fitted[name]
+            if not all(len(labels) for _, labels in parts):  # a column with no value at all
+                positions[name] = np.full(len(table.panel), -1)
+                continue
             columns = [labels.take(codes.clip(min=0)) for codes, labels in parts]
             found = known.get_indexer(
                 columns[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(columns)

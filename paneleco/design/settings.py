@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._errors import is_whole, require_choice, require_whole
 from .._parallel import Runner, count_threads
-from ..panel.index import TimeStep
+
+if TYPE_CHECKING:  # the command line reads this module before it loads pandas
+    from ..panel.index import TimeStep
 
 COVARIANCES = (
     *("iid", "classical", "hc1", "hc3", "cluster", "newey_west", "driscoll_kraay", "pcse"),
@@ -50,7 +52,7 @@ class Work:
 @dataclass(frozen=True, kw_only=True)
 class Settings(Work):
     index: Sequence[Hashable] | None = None
-    time_step: TimeStep = None
+    time_step: "TimeStep" = None
     vcov: str | None = None
     cluster: Hashable | Sequence[Hashable] | None = None
     vcov_lags: int | None = None

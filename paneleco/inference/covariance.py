@@ -171,29 +171,40 @@ def _jackknife(
     return _blanked(cov, lost, "without one of the clusters there is no estimate")
 
 
-def sandwich(design: Design, scores: Floats, bread: Floats, kind: str | None = None) -> Covariance:
+def sandwich(
+    design: Design,
+    scores: Floats,
+    bread: Floats,
+    kind: str | None = None,
+    *,
+    root: Floats | None = None,
+) -> Covariance:
     """The covariance that the user asked for, for any estimator with a score in each row.
 
     `scores` is nobs × k, and `bread` the inverse of minus their summed derivative. The classical
-    covariance is `bread` itself, as for maximum likelihood. `kind` overrides the user's `vcov`.
+    covariance is `bread` itself, as for maximum likelihood. `kind` overrides the user's `vcov`. A
+    `root` F with FF' = `bread` keeps more digits where the terms are close to collinear.
     """
-    kind, (n, k) = kind or design.vcov or "iid", scores.shape
+    kind, n = kind or design.vcov or "iid", len(scores)
     if kind == "iid":
         return Covariance(bread, None, "observed information")
     if kind not in ("hc1", "cluster", "newey_west", "driscoll_kraay"):
         raise ValueError(f'vcov="{kind}" is for least squares.')
     if n != design.nobs:
         raise ValueError("sandwich() needs a row of scores for each row of the design.")
-    influence, ones = scores @ bread.T, np.ones(n)
+    influence = scores @ bread.T if root is None else scores @ root @ root.T
+    ones, by_row = np.ones(n), np.einsum("ij,ij->j", influence, influence)
     if kind == "hc1":
         return Covariance(influence.T @ influence * n / (n - 1), None, "robust")
-    if kind == "cluster":
-        cov = _clustered(design, influence, ones, np.eye(k), None)
+    if kind == "cluster" and root is not None:
+        cov = _clustered(design, scores @ root, ones, root, None, whitened=True)
+    elif kind == "cluster":  # standardised, so that no repair depends on units of measurement
+        sizes = np.sqrt(np.where(by_row > 0, by_row, 1.0))
+        cov = _clustered(design, influence / sizes, ones, np.diag(sizes), None, whitened=True)
     else:
         meat, label = _serially_robust(design, influence, ones, kind)
         cov = Covariance(meat, len(design.periods) - 1 if kind == "driscoll_kraay" else None, label)
     # Scores cancel only as exactly as the estimator has converged.
-    by_row = np.einsum("ij,ij->j", influence, influence)
     return _blanked(cov, np.diag(cov.matrix) < 1e-10 * by_row, _ZERO)
 
 
@@ -205,16 +216,21 @@ def _clustered(
     df: int | None,
     effects: Sequence[tuple[Ints, int]] = (),
     default: Hashable | None = None,
+    whitened: bool = False,
 ) -> Covariance:
-    """One- or many-way, scaled by G/(G-1) for the fewest clusters G, and by (n-1)/`df` if given."""
+    """One- or many-way, scaled by G/(G-1) for the fewest clusters G, and by (n-1)/`df` if given.
+
+    If `whitened`, X has been multiplied by `root` already.
+    """
     ways = cluster_codes(design, default or design.units.name)
     fewest = min(int(codes.max()) + 1 for codes in ways.values())
     if fewest < 2:
         raise DataError("Clustered errors need two clusters or more.")
     meat = np.zeros((root.shape[1],) * 2)
+    to_white = np.eye(len(meat)) if whitened else root
     for size in range(1, len(ways) + 1):
         for subset in combinations(ways.values(), size):
-            meat -= (-1) ** size * _cluster_products(design, X, resids, root, combine(subset))
+            meat -= (-1) ** size * _cluster_products(design, X, resids, to_white, combine(subset))
     factor = fewest / (fewest - 1)
     if df is not None:
         # Effects nested within clusters cost no degrees of freedom, bar the constant.

@@ -28,7 +28,6 @@ from ..report import grids, numbers
 from ..report.document import Grid
 from ..search.maxima import match_groups
 from .estimate import Estimate
-from .jumps import effect_of_jumps
 from .members import saved
 from .optima import Optima
 from .result import Result
@@ -359,13 +358,6 @@ class UnitResult(Result):
 
     def _model_notes(self) -> list[str]:
         return self.remarks() + (list(self.hausman().notes) if self.estimate.contrasts else [])
-
-    @cached_property
-    def _caveats(self) -> list[str]:
-        notes = [
-            n for step in self.design.clauses.values() for n in step.caveats(self.design.sample)
-        ]
-        return [warning(notes[0] + effect_of_jumps(self)), *notes[1:]] if notes else []
 
     def remarks(self) -> list[str]:
         estimate, grouping = self.estimate, self.estimate.grouping

@@ -53,7 +53,11 @@ class _Study:
 def _study(fit: Result, term: str | None) -> _Study:
     """That of the call which holds the text `term`."""
     coefficients = set(fit.params.dropna().index)
-    calls = {call: own for call, own in dummy_levels(fit).items() if coefficients & {*own.index}}
+    calls = {
+        call: levels
+        for call, levels in dummy_levels(fit).items()
+        if levels.index.isin(fit.params.index).any()
+    }
     chosen = [term] if term in calls else [call for call in calls if term is None or term in call]
     if len(chosen) != 1:
         raise ValueError(

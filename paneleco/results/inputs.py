@@ -39,7 +39,7 @@ def marginal_effects(
     """Each variable's average effect on the response, through all the terms that hold it.
 
     It is the derivative in a lasting change for a continuous variable, and the change from the base
-    for a dummy or a category. With `ardl` it is the long run.
+    for a dummy or a category. In an error-correction model it is the long run.
 
     Args:
         level: The coverage of the intervals.

@@ -12,7 +12,7 @@ import pandas as pd
 from formulaic.utils.context import capture_context
 
 from .._errors import DataError, FormulaError, is_whole, listing, require_choice, require_whole
-from .._notes import Warned, by_importance, folded
+from .._notes import Warned, by_importance, folded, warning
 from .._typing import Bools, Floats
 from ..design.design import Design
 from ..design.fixed_effects import Effects
@@ -40,6 +40,7 @@ from ..report.summary import Summary
 from .about import About, MakeTablesPlugin
 from .bootstrap import Draws
 from .estimate import Estimate
+from .jumps import effect_of_jumps
 from .members import PLOTS, REPLACEABLE, STATISTICS, saved
 from .saving import snapshot
 from .short_run import Joint
@@ -645,7 +646,16 @@ class Result(MakeTablesPlugin):
         return {name: known.get(name) or Term._written(name) for name in self._terms.unique(-1)}
 
     def _model_notes(self) -> list[str]:
+        if self.design.controls or self.design.short_run is not None:  # units have own intercepts
+            return self.remarks() + self._caveats
         return self.remarks()
+
+    @cached_property
+    def _caveats(self) -> list[str]:
+        notes = [
+            n for step in self.design.clauses.values() for n in step.caveats(self.design.sample)
+        ]
+        return [warning(notes[0] + effect_of_jumps(self)), *notes[1:]] if notes else []
 
     @property
     def _about(self) -> About:

@@ -79,7 +79,7 @@ REFUSED = {
     **dict.fromkeys(["predict", "marginal_effects"], frozenset({"wooldridge"})),
     "pretrends": set(MODELS),
     "first_stage": set(MODELS) - {"iv"},
-    "for_forecasts": NONLINEAR | {"pooled_slopes"},
+    "for_forecasts": NONLINEAR | {"pooled_slopes", "between"},
     **dict.fromkeys(["policy_elasticities", "policy_percentiles"], CONTROL),
     **{
         name: {"between"}

@@ -290,3 +290,25 @@ def test_an_empty_cell_is_not_predicted_as_the_base(data):
     empty = (data.g == "c") & (data.d == 1)
     predicted = fit("y ~ x + g * C(d)", data[~empty]).predict(data)
     assert predicted.isna().equals(empty)
+
+
+def test_a_units_errors_follow_the_covariance_that_is_reported():
+    data = pe.datasets.simulate_groups(20, 30)
+    fits = [fit("lny ~ lnk | ardl(1,1)", data, vcov=vcov) for vcov in ("classical", "jackknife")]
+    low, high = (own.unit_coefficients().xs("Intercept", level="term") for own in fits)
+    assert fits[1].std_errors["lnk"] > fits[0].std_errors["lnk"]
+    assert (high["std_error"] > low["std_error"]).all()
+
+
+def test_two_way_clusters_do_not_depend_on_units_of_measurement():
+    rng = np.random.default_rng(5)
+    country, year = np.indices((6, 6)).reshape(2, -1)
+    columns = {"x": rng.normal(size=36), "w": rng.normal(size=36), "n": rng.poisson(4, 36)}
+    data = pd.DataFrame({"country": country, "year": year} | columns)
+    for formula in ("n ~ x + w | poisson()", "n ~ x + w | fe(bias=jackknife)"):
+        a, b = (
+            fit(formula, data.assign(x=data.x * scale), cluster=["country", "year"]).tstats
+            for scale in (1e-6, 1e6)
+        )
+        assert a.notna().all()
+        assert_allclose(a, b, rtol=1e-6)

@@ -29,6 +29,13 @@ class LinearResult(tk.Result):
         return super().fitted_values if own is None else self.design.aligned(own, "fitted_values")
 
     @property
+    def effects(self) -> dict[str, pd.Series]:
+        if (shifts := self.estimate.period_shifts) is None:
+            return super().effects
+        name = str(self.design.periods.name)
+        return {name: pd.Series(shifts, self.design.periods, name=name, copy=True)}
+
+    @property
     def bias(self) -> pd.Series:
         """What the jackknife has subtracted from the least-squares estimates.
 

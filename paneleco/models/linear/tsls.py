@@ -32,7 +32,11 @@ def tsls(design: Design) -> Estimate:
     Examples:
         >>> pe.fit("lny ~ lnh | iv(lnk ~ csh_i) | tsls()", data, index=index)
     """
-    return in_two_stages(design, lambda stages: stages)
+    if design.controls:  # a unit needs more periods than it has loadings
+        design, _ = tk.on_usable_units(
+            design, tk.UnitRegressions.of, tk.UnitRegressions.uninformative
+        )
+    return replace(in_two_stages(design, lambda stages: stages), design=design)
 
 
 def in_two_stages(design: Design, judged: Callable[[Stages], Stages | None]) -> LinearEstimate:

@@ -146,11 +146,23 @@ class LongRunResult(tk.UnitResult):
         weights = probabilities.repeat(len(table) // self.nunits, axis=1)
         return tk.allowing_for_alternatives(table, alternatives, weights, level)
 
+    def unit_coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        if self.estimate.own is None or self.estimate.roots_given is None:
+            return super().unit_coefficients(level)
+        other = copy(self)
+        other.estimate = copy(self.estimate)
+        other.estimate.own = partial(self.estimate.own, roots=self._roots())  # type: ignore[call-arg]
+        return super(LongRunResult, other).unit_coefficients(level)
+
+    def _roots(self) -> Floats:
+        """Those of the units' coefficients, with the error of a pooled θ that the fit reports."""
+        if self.estimate.roots_given is None:
+            return self.estimate.roots()
+        return self.estimate.roots_given(self.cov.to_numpy())
+
     def _unit_paths(self, moves: Floats, horizon: int, level: float) -> pd.DataFrame:
         estimate, k = self.estimate, len(self.design.names)
-        roots = (
-            estimate.roots_given(self.cov.to_numpy()) if estimate.roots_given else estimate.roots()
-        )
+        roots = self._roots()
         roots[:, -k - 1 : -1] = estimate.long_run_roots(roots)
         rows = np.nan_to_num(estimate.coefficients)
         rows[:, -k - 1 : -1] = estimate.long_run
@@ -410,7 +422,7 @@ class LongRunResult(tk.UnitResult):
 
     def prediction_errors(self, table: tk.Table) -> Floats:
         columns, unit = self._columns(table)
-        return np.asarray(np.einsum("ij,ijk->ik", columns, self.estimate.roots()[unit]))
+        return np.asarray(np.einsum("ij,ijk->ik", columns, self._roots()[unit]))
 
     def _columns(self, table: tk.Table) -> tuple[Floats, Ints]:
         """What each unit's `coefficients` multiply, NaN without lags; and the rows' units."""
@@ -500,9 +512,11 @@ class LongRunEstimate(tk.UnitEstimate):
         with np.errstate(divide="ignore", invalid="ignore"):
             return -(roots[:, -k - 1 : -1] + self.long_run[..., None] * roots[:, -1:]) / phi
 
-    def unit_errors(self, dynamics: Dynamics, free: Sequence[str]) -> tk.OwnErrors:
+    def unit_errors(
+        self, dynamics: Dynamics, free: Sequence[str], roots: Floats | None = None
+    ) -> tk.OwnErrors:
         """Of the long run of the `free` terms, φ and the short run."""
-        roots, phi = self.roots(), self.coefficients[:, -1:]
+        roots, phi = self.roots() if roots is None else roots, self.coefficients[:, -1:]
         short = len(dynamics.short_run_names)
         own = [j for j, name in enumerate(dynamics.long_run_names) if name in free]
         long = self.long_run_roots(roots)

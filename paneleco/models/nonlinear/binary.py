@@ -153,8 +153,8 @@ def _pooled(design: Design, model: _Model) -> Estimate:
         scale = np.sqrt(np.maximum(weights, 1e-300))
         cov = tk.covariance(design, X * scale[:, None], sign * score / scale, best.root)
     else:
-        cov = tk.sandwich(design, X @ best.root * (sign * score)[:, None], np.eye(len(names)))
-        cov = replace(cov, matrix=best.root @ cov.matrix @ best.root.T, df=None)
+        scores, root = X * (sign * score)[:, None], best.root
+        cov = replace(tk.sandwich(design, scores, root @ root.T, root=root), df=None)
     share = y.mean()
     null = len(y) * (share * np.log(share) + (1 - share) * np.log(1 - share))
     return IndexEstimate(

@@ -70,8 +70,8 @@ def poisson(design: Design, *, offset: str | float | None = None) -> Estimate:
         scale = np.sqrt(fit.information)
         cov = tk.covariance(design, fit.net * scale[:, None], score / scale, root)
     else:
-        cov = tk.sandwich(design, fit.net @ root * score[:, None], np.eye(len(root)), kind)
-        cov = replace(cov, matrix=root @ cov.matrix @ root.T, df=None)
+        cov = tk.sandwich(design, fit.net * score[:, None], root @ root.T, kind, root=root)
+        cov = replace(cov, df=None)
     title, effects, rank, of_effects = "Poisson", {}, 0, None
     if absorbing:
         absorber = absorbing(None)
