@@ -19,7 +19,7 @@ from .factors import components
 
 @dataclass(frozen=True)
 class CorrectedCD:
-    """`stat` is the one to test. `plain` is the paper's formula, which needs many units."""
+    """`stat` is the one to test. The other follows the paper, whose formula needs many units."""
 
     stat: float
     plain: float
