@@ -8,7 +8,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,10 @@ from ..inference.expressions import Evaluated
 from ..inference.intervals import coefficient_table
 from ..panel.transform import sums_by
 from .estimates import described
+from .fitted_terms import FittedTerms
 from .identified import is_absorbed, is_identified, unknown_directions
 from .result import Result
 from .varying import VaryingSlopes
-
-if TYPE_CHECKING:
-    from .inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -43,15 +41,6 @@ class Link:
     moves: Floats | None = None
     of_effects: Callable[[Floats], float] | None = None
     offsets: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class Setting:
-    """A discrete variable's `level`, and the `columns` that it leaves other than zero."""
-
-    level: Any
-    label: str
-    columns: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -95,7 +84,7 @@ class _Equation:
     each group's, or each unit's where the units have coefficients of their own.
     """
 
-    def __init__(self, fit: Result, inputs: "Inputs", link: Link | None) -> None:
+    def __init__(self, fit: Result, inputs: FittedTerms, link: Link | None) -> None:
         ties, fit = fit.estimate._unidentified.ties, fit._solved
         design, self.fit, self.inputs = fit.design, fit, inputs
         self.columns = inputs._values.columns
@@ -142,7 +131,7 @@ class _Equation:
             return None
         return np.asarray((values - values.mean()).reindex(columns=self.terms).fillna(0.0))
 
-    def point(self, inputs: "Inputs") -> _Point:
+    def point(self, inputs: FittedTerms) -> _Point:
         slopes = self.slopes.columns(inputs._frame, inputs._in_rows)
         return _Point(inputs._values.to_numpy(), slopes, inputs._offset(self.link.offsets))
 
@@ -180,7 +169,7 @@ class _Equation:
 
 
 def _effects(
-    equation: _Equation, inputs: "Inputs"
+    equation: _Equation, inputs: FittedTerms
 ) -> Iterator[tuple[str, dict[str, _Effect], _Point]]:
     """For each variable: its effects by label, and how far their point is from the fitted one."""
     here, link, slopes = equation.point(inputs), equation.link, equation.slopes
@@ -370,7 +359,7 @@ def _points(at: Mapping[str, Any] | None) -> tuple[list[str], list[dict[str, Any
 
 
 def marginal_effects_of(
-    fit: Result, inputs: "Inputs", link: Link | None, at: Mapping[str, Any] | None, level: float
+    fit: Result, inputs: FittedTerms, link: Link | None, at: Mapping[str, Any] | None, level: float
 ) -> pd.DataFrame:
     fit._table(level)
     equation, (listed, points) = _Equation(fit, inputs, link), _points(at)

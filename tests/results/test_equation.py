@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import paneleco as pe
+from paneleco.results.fitted_terms import FittedTerms
 from tests.plain import fit
 
 
@@ -152,10 +153,8 @@ def test_an_effect_that_is_not_identified_is_missing_with_its_reason(data):
 
 def test_many_levels_need_few_evaluations(data, monkeypatch):
     result, calls = fit("y ~ x * C(state)", data.assign(state=data.country)), []
-    evaluate = pe.toolkit.Inputs._evaluate
-    monkeypatch.setattr(
-        pe.toolkit.Inputs, "_evaluate", lambda *args: calls.append(1) or evaluate(*args)
-    )
+    evaluate = FittedTerms._evaluate
+    monkeypatch.setattr(FittedTerms, "_evaluate", lambda *args: calls.append(1) or evaluate(*args))
     effect = result.marginal_effects().loc["state[7]", "estimate"]
     assert effect == pytest.approx(changed(result, data, "state", 0, 7))
     assert len(calls) < 10
