@@ -167,11 +167,11 @@ cdef class Chain:
         self.sweeps_done, self.warm_up = 0, warm_up
         self.root, self.root_work = np.zeros(d * d), np.zeros(2 * d * d)
 
-        variance = 0.1 * random_gamma(&self.stream, 4) / 4
+        variance = 0.3 * random_gamma(&self.stream, 4) / 4
         flat = np.arange(d) < units.bounds[1]
         self.covariance = variance * np.eye(d)
         self.prior_precision = np.diag(np.where(flat, FLAT_PRECISION, 1 / variance))
-        self.speeds.centre, self.speeds.spread = -1.5 + 0.5 * random_normal(&self.stream), 0.5
+        self.speeds.centre, self.speeds.spread = -1.2 + 0.3 * random_normal(&self.stream), 0.5
         self.variances.shape, self.variances.rate = 1, 1e-6
         for i in range(units.count):
             self.speeds.logits[i] = self.speeds.centre + 0.5 * random_normal(&self.stream)
@@ -242,6 +242,12 @@ cdef class Chain:
                         row[j] = row[j] + in_all(self.prior_precision[i, j])
             factor_columns(factor, stride, first, stop, nrows)
 
+    cdef inline bint holds_speeds(self) noexcept nogil:
+        """Until the units' slopes have found their place, no gap seems to close. Speeds drawn then
+        would fall to zero, where the data say nothing of the slopes, and might never come back.
+        """
+        return self.sweeps_done < self.warm_up // 8
+
     cdef inline void draw_all_speeds(self) noexcept nogil:
         cdef Py_ssize_t size = self.d + 1, nfree = self.bounds[self.nfree], batch, i, j
         cdef lanes* v = <lanes*>&self.vectors[0, 0, 0]
@@ -275,7 +281,8 @@ cdef class Chain:
             stacked_solve_lower(factor, size, tilt, 0, nfree)
             (<lanes*>self.speeds.slopes)[batch] = slope + stacked_dot(level, tilt, nfree)
             (<lanes*>self.speeds.curvatures)[batch] = curvature - stacked_dot(tilt, tilt, nfree)
-        draw_speeds(&self.speeds, &self.stream)
+        if not self.holds_speeds():
+            draw_speeds(&self.speeds, &self.stream)
 
     cdef inline void finish_factor(self, Py_ssize_t batch, const double* speeds) noexcept nogil:
         """Add the rows that depend on φ. The last row is then C⁻¹h, with h the score at β = 0."""
@@ -414,7 +421,7 @@ cdef class Chain:
         cdef Py_ssize_t d = self.d, p = self.p, slot, batch, target, i
         cdef lanes* mean
         cdef lanes* z
-        if self.sweeps_done % 2 == 0:  # it costs half a sweep
+        if self.sweeps_done % 2 == 0 and not self.holds_speeds():  # it costs half a sweep
             slot = self.move_speeds_freely()
         else:
             slot = -1 if isnan(self.integrate(self.speeds.values, 0)) else 0

@@ -335,3 +335,12 @@ def test_too_little_data_is_named():
         fit(STATIC, data.query("country < 3 and year < 2001 + (country > 0)"))
     with pytest.raises(AttributeError, match="no traits"):
         fit(STATIC, data).explained  # noqa: B018
+
+
+def test_chains_find_fast_adjustment_when_the_units_differ_widely():
+    data = pe.datasets.simulate_groups(60, 26)
+    result = fit("lny ~ lnk + z*s | ardl(2,2) | hierarchical()", data)
+    truth = pe.datasets.true_long_run().loc[data.groupby("country").group.first()].mean()
+    assert result.estimate.population.precision.settled
+    assert result.short_run.loc["phi", "estimate"] == pytest.approx(-0.5, abs=0.06)
+    assert covered(result.tidy(), truth.to_numpy()) == 1
