@@ -34,6 +34,8 @@ class Row:
 
 
 def seconds(value: float) -> str:
+    if value >= 999.5:
+        return f"{float(f'{value:.3g}'):,.0f} s"
     return f"{value * 1000:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
 
 
