@@ -249,6 +249,7 @@ class _Gradients:
                 reasons[label] = "it runs through varying slopes that are not identified"
                 continue
             of_terms[row, 0] -= sums @ equation.fitted.terms
+            sizes[row, 0] += np.abs(sums) @ np.abs(equation.fitted.terms)
             of_index[row] += sums
             variances[row] = equation.slopes.spread(loads)
 

@@ -112,20 +112,16 @@ class FittedTerms:
         If `strict`, it is an error for the input to act through a term that has no coefficient.
         """
         first, *others = map(self._resolve, names)
-        try:
-            derivatives = self._derivative(first)
-            if not others and not derivatives.to_numpy().any():
-                raise FormulaError(
-                    f"No term moves with a lasting change in `{first}`. Make the term a column, "
-                    "and name that."
-                )
-            for second in others:
-                up, down = (self._shifted(second, h)._derivative(first) for h in (step, -step))
-                sides = (up - derivatives) / step, (derivatives - down) / step
-                derivatives[:] = _second_difference(*(side.to_numpy() for side in sides))
-        except ActsAcrossUnits as error:
-            advice = f"Write center({first}), or make it a column."
-            raise FormulaError(f"{error.message}' `{first}`. {advice}") from None
+        derivatives = self._derivative(first)
+        if not others and not derivatives.to_numpy().any():
+            raise FormulaError(
+                f"No term moves with a lasting change in `{first}`. Make the term a column, and "
+                "name that."
+            )
+        for second in others:
+            up, down = (self._shifted(second, h)._derivative(first) for h in (step, -step))
+            sides = (up - derivatives) / step, (derivatives - down) / step
+            derivatives[:] = _second_difference(*(side.to_numpy() for side in sides))
         lost = derivatives.drop(columns=self._terms, errors="ignore").any()
         if strict and lost.any():
             raise ValueError(
@@ -257,9 +253,7 @@ class FittedTerms:
         return self._change(name)
 
     def _rates(self, part: _Part, change: Change, held: bool) -> dict[str, Floats]:
-        """The derivative of each factor that moves. Those that depend on other units can be
-        `held` as they are.
-        """
+        """The derivative of each factor that moves. Spatial lags can be `held` as they are."""
         namespace, rates = self._namespace(part), {}
         for factor in part.factors:
             if factor.eval_method.value == "lookup":
@@ -268,7 +262,7 @@ class FittedTerms:
                 try:
                     rate = Code(factor.expr, namespace, part.spec).derivative(change)
                 except ActsAcrossUnits:
-                    if not held:
+                    if not (held and "spatial(" in factor.expr):
                         raise
                     rate = None
             if rate is not None:
@@ -289,7 +283,12 @@ class FittedTerms:
             self._change(name),
         )
         for part in self._parts:
-            for factor, rate in self._rates(part, change, held).items():
+            try:
+                rates = self._rates(part, change, held)
+            except ActsAcrossUnits as error:
+                advice = f"Write center({name}), or make it a column."
+                raise FormulaError(f"{error.message}' `{name}`. {advice}") from None
+            for factor, rate in rates.items():
                 along = self._along([part], factor, rate)
                 total[along.columns] += along
         return total

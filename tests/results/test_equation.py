@@ -73,6 +73,7 @@ def test_a_derivative_is_the_mean_change_in_predictions(terms, engine, data):
     [
         "y ~ x * w + x * d | country[x] + year",
         "y ~ x:w + x:d + w | country[x, x^2, d]",
+        "y ~ x:w + x:d + w + g | g[x] + country",
         "y ~ x * w + x * d | mg()",
         "y ~ x * w + x * d | re(mundlak=True)",
         "y ~ w + d + w:d | iv(x + x:w ~ z + z:w)",
@@ -311,3 +312,8 @@ def test_two_way_clusters_do_not_depend_on_units_of_measurement():
         )
         assert a.notna().all()
         assert_allclose(a, b, rtol=1e-6)
+
+
+def test_a_term_that_takes_a_mean_over_all_rows_is_named(data):
+    with pytest.raises(pe.FormulaError, match=r"depends on other units' `x`. Write center"):
+        fit("y ~ x + I((x - x.mean()) * w)", data).marginal_effects()
