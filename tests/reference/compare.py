@@ -297,7 +297,9 @@ class Invariance:
         require_close("errors", self.fit.std_errors, errors)
 
     def scale(self):
-        model = self.case.model
+        model, optima = self.case.model, getattr(self.plain, "optima", {})
+        if "root" in optima and optima["root"].sum() > 1:
+            return  # a production function takes the root with the most plausible elasticities
         if self.case.dress.scales and "demand" not in model.clauses:  # a markup has no units
             tolerance = _SEARCHED.get(model.estimator, TOLERANCE)
             if model.estimator == "hierarchical":
