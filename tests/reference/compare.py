@@ -191,7 +191,10 @@ class Comparison:
         firm = np.where(part["firm"] == part["firm"].max(), 500, part["firm"])
         part = part.changed(firm=firm, g=np.where(rng.random(part.n) < 0.1, 5.0, part["g"]))
         if rng.random() < 0.3:
-            part = changed.take(np.flatnonzero(rows["firm"] == 1)[-rng.integers(1, 5) :])
+            # Of a unit that was fitted: a model with unit coefficients refuses data without any.
+            fitted = rows["firm"] if self.twin.used is None else rows["firm"][self.twin.used]
+            of_one_unit = np.flatnonzero(rows["firm"] == fitted[fitted >= 1].min())
+            part = changed.take(of_one_unit[-rng.integers(1, 5) :])
         self._require_predictions("predictions for partial data", part)
 
         pooled = model.clauses.keys() <= {"ols", "tsls", "iv", "probit", "logit", "poisson"}
