@@ -28,12 +28,12 @@ def rises(fit: tk.Result, at: Mapping[str, Any] | None) -> Floats:
     if not (held or at):
         return moves
     inputs = tk.Inputs(fit, {})
-    continuous, discrete, inputs = inputs.continuous(), inputs.discrete(), inputs.at(at or {})
+    continuous, discrete, there = inputs.continuous(), inputs.discrete(), inputs.at(at or {})
     for name in held:
         if name in continuous:
-            rows = inputs.gradient(name, strict=False)
+            rows = there.gradient(name, strict=False)
         elif name in discrete:
-            low, high = (inputs.at({name: value}).columns() for value in (0, 1))
+            low, high = (there.at({name: value}).columns() for value in (0, 1))
             rows = high - low
         else:
             continue

@@ -55,7 +55,7 @@ def covered(table, truth):
     ],
 )
 def test_the_posterior_is_numpyros(case, formula, balanced, peers, monkeypatch):
-    monkeypatch.setattr(sampler, "_FIRST_ROUND", 9000)
+    monkeypatch.setattr(sampler, "_FIRST_ROUND", 45_000 if case == "ardl" else 9000)
     data = balanced[balanced.country.astype(str) < "F"]
     result = fit(formula, data.assign(start=data.groupby("country").lnk.transform("first")))
     own = result.unit_coefficients()
